@@ -1,0 +1,1 @@
+"""Scenarios, and the realizations drawn from them."""

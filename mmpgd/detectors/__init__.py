@@ -1,0 +1,35 @@
+"""The built-in detectors, one a file. None of them sees the true activity."""
+
+from dataclasses import fields
+from typing import Any
+
+from mmpgd.detectors.base import BuiltIn
+from mmpgd.detectors.cl_mp import ClMp
+from mmpgd.detectors.cwo import Cwo
+from mmpgd.detectors.cwo_mmle import CwoMmle
+from mmpgd.detectors.mm_pgd import MmPgd
+from mmpgd.detectors.nf_cd import NfCd
+from mmpgd.detectors.sbl import Sbl
+from mmpgd.detectors.sniht import Sniht
+from mmpgd.detectors.somp import Somp
+from mmpgd.validation import InputError, check_name
+
+DETECTORS: dict[str, type[Any]] = {kind.name: kind for kind in (MmPgd, CwoMmle, Cwo, ClMp, Sbl, Sniht, Somp, NfCd)}
+
+
+def detector(name: str, /, **options: object) -> BuiltIn:
+    """Return a built-in detector. ``mmpgd list`` shows the names and their options.
+
+    >>> from mmpgd import Scenario
+    >>> realization = Scenario(n_devices=40, n_active=3, snr_db=10).draw(seed=0, trial=7)
+    >>> found = detector("mm-pgd", iterations=25).detect(realization.problem).top(3)
+    >>> realization.active[found].tolist()
+    [True, True, True]
+    """
+    if name == "genie":
+        raise InputError("genie needs the true activity, so it runs only in sweeps")
+    check_name("detector", name, DETECTORS)
+    for option in options:
+        check_name(f"{name} option", option, [field.name for field in fields(DETECTORS[name])])
+    built: BuiltIn = DETECTORS[name](**options)
+    return built

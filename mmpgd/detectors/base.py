@@ -1,0 +1,53 @@
+"""What a detector is, and what the built-in ones share."""
+
+import abc
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from mmpgd.arrays import Complex
+from mmpgd.native import one_thread
+from mmpgd.problem import Detection, Problem
+from mmpgd.validation import InputError
+
+ACTIVITY_GUESS = 0.1
+"""Where a detector starts when K is unknown."""
+
+
+class Detector(Protocol):
+    """Any object with this method is a detector. An optional ``name`` attribute labels it in results."""
+
+    def detect(self, problem: Problem) -> Detection:
+        """Score every device of the problem's pool."""
+
+
+class BuiltIn(abc.ABC):
+    """A frozen dataclass of options, with a name, and a revision that rises whenever its scores change."""
+
+    name: ClassVar[str]
+    revision: ClassVar[int] = 1
+
+    def detect(self, problem: Problem) -> Detection:
+        """Score every device of the problem's pool, on one BLAS thread."""
+        if not isinstance(problem, Problem):
+            raise InputError(f"problem must be a Problem, such as realization.problem, not {type(problem).__name__}")
+        with one_thread():
+            return self._solve(problem)
+
+    @abc.abstractmethod
+    def _solve(self, problem: Problem) -> Detection: ...
+
+    def _required_count(self, problem: Problem) -> int:
+        if problem.n_active is None:
+            raise InputError(f"{self.name} needs n_active (K); amp-map and mm-pgd work without it")
+        return problem.n_active
+
+
+def typical_power(problem: Problem) -> float:
+    """Return the median stored channel power per antenna, or 1 for a pool without statistics."""
+    return float(np.median(problem.pool.channel_power)) or 1.0
+
+
+def compressed(received: Complex) -> Complex:
+    """Return Z with Z Z^H = Y Y^H and at most L columns. Row norms of X Z and X Y are the same for every X."""
+    return np.ascontiguousarray(np.linalg.qr(received.T, mode="r").T, dtype=complex)

@@ -1,0 +1,98 @@
+"""Majorization-minimization projected gradient descent."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import ClassVar
+
+import numpy as np
+
+from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn
+from mmpgd.likelihood import EVALUATORS
+from mmpgd.likelihood.model import Evaluation, Model
+from mmpgd.problem import Detection, Problem
+from mmpgd.validation import as_count, as_number, as_positive, check_name, set_fields
+
+
+@dataclass(frozen=True, kw_only=True)
+class MmPgd(BuiltIn):
+    """The paper's detector: projected gradient descent on the relaxed likelihood.
+
+    This is Algorithm 1 of Wang et al., from γ = K/N (0.1 without K). The score is γ, and the threshold 0.5.
+
+    Args:
+        iterations: T.
+        tolerance: stop early once an iteration moves no γ_n by more than this. None runs all T.
+        evaluator: ``auto``, ``subspace``, ``woodbury`` or ``cholesky``. All give the same iterates.
+        initial_curvature: L_0.
+        backtracking: c_bt.
+    """
+
+    name: ClassVar[str] = "mm-pgd"
+    iterations: int = 25
+    tolerance: float | None = None
+    evaluator: str = "auto"
+    initial_curvature: float = 20.0
+    backtracking: float = 1.5
+
+    def __post_init__(self) -> None:
+        check_name("evaluator", self.evaluator, EVALUATORS)
+        set_fields(
+            self,
+            iterations=as_count("iterations", self.iterations),
+            tolerance=None if self.tolerance is None else as_number("tolerance", self.tolerance, 0),
+            initial_curvature=as_positive("initial_curvature", self.initial_curvature),
+            backtracking=as_number("backtracking", self.backtracking, 1.01),
+        )
+
+    def iterates(self, problem: Problem) -> Iterator[tuple[Evaluation, int]]:
+        """Yield the start and each accepted iterate, with the number of likelihood evaluations so far.
+
+        The acceptance test allows for the likelihood's rounding error, which would otherwise decide it near a stationary
+        point, and differently for each evaluator. The sequence ends where the step is zero, or where a step that
+        promises no more than that error is refused.
+        """
+        likelihood, N = EVALUATORS[self.evaluator](Model.of(problem)), problem.pool.n_devices
+        current = likelihood.evaluate(np.full(N, problem.n_active / N if problem.n_active else ACTIVITY_GUESS))
+        curvature, evaluations = self.initial_curvature, 1
+        while True:
+            yield current, evaluations
+            gradient = current.projected_gradient()
+            rounding = 2e-14 * (abs(current.value) + problem.received.size)
+            while True:
+                gamma = np.clip(current.gamma - gradient / curvature, 0, 1)
+                step = gamma - current.gamma
+                promised = gradient @ step + curvature / 2 * (step @ step)
+                if not np.isfinite(current.value + promised):
+                    raise FloatingPointError("the likelihood overflows: rescale the channels and the noise")
+                if not step.any():
+                    return
+                candidate = likelihood.evaluate(gamma)
+                evaluations += 1
+                if candidate.value <= current.value + promised + rounding:  # the majorizer lies above the likelihood
+                    break
+                if -promised <= rounding:
+                    return
+                curvature *= self.backtracking
+            current = candidate
+
+    def _solve(self, problem: Problem) -> Detection:
+        objective: list[float] = []
+        gamma, status = np.empty(0), "iteration-limit"
+        for current, _ in islice(self.iterates(problem), self.iterations + 1):
+            previous, gamma = gamma, current.gamma
+            objective.append(current.value)
+            if self.tolerance is not None and len(previous) and np.abs(gamma - previous).max() <= self.tolerance:
+                status = "converged"
+                break
+        else:
+            if len(objective) <= self.iterations:
+                status = "stationary"
+        return Detection(
+            gamma,
+            iterations=len(objective) - 1,
+            converged=status != "iteration-limit",
+            status=status,
+            threshold=0.5,
+            objective=np.array(objective),
+        )

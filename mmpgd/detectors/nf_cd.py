@@ -1,0 +1,47 @@
+"""Near-field coordinate descent."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from mmpgd.detectors.base import BuiltIn
+from mmpgd.likelihood.coordinates import Coordinates
+from mmpgd.likelihood.model import Model
+from mmpgd.likelihood.rotation import rotate
+from mmpgd.likelihood.subspace import Subspace
+from mmpgd.problem import Detection, Problem
+from mmpgd.validation import as_count, as_number, set_fields
+
+
+@dataclass(frozen=True, kw_only=True)
+class NfCd(BuiltIn):
+    """Coordinate descent on MM-PGD's likelihood, with low-rank updates of the inverse covariance.
+
+    After Wang et al., arXiv 2411.05492, whose step minimises a polynomial model. This one minimises the likelihood
+    itself along each coordinate, from γ = 0 and in MM-PGD's rotated basis. The score is γ, and the threshold 0.5.
+
+    Args:
+        sweeps: the most passes over the devices.
+        tolerance: stop when no entry of γ − clip(γ − gradient, 0, 1) is larger than this.
+    """
+
+    name: ClassVar[str] = "nf-cd"
+    sweeps: int = 200
+    tolerance: float = 1e-3
+
+    def __post_init__(self) -> None:
+        set_fields(self, sweeps=as_count("sweeps", self.sweeps), tolerance=as_number("tolerance", self.tolerance, 0))
+
+    def _solve(self, problem: Problem) -> Detection:
+        model = rotate(Model.of(problem))
+        likelihood, state = Subspace(model), Coordinates(model)
+        objective, converged = [likelihood.evaluate(state.gamma).value], False
+        while len(objective) <= self.sweeps and not converged:
+            for device in range(len(state.gamma)):
+                state.minimise(device)
+            gamma, current = state.gamma, likelihood.evaluate(state.gamma)
+            objective.append(current.value)
+            converged = np.abs(gamma - np.clip(gamma - current.gradient(), 0, 1)).max() < self.tolerance
+        sweeps = len(objective) - 1
+        return Detection(gamma, iterations=sweeps, converged=converged, threshold=0.5, objective=np.array(objective))

@@ -1,0 +1,41 @@
+"""The default evaluator, which picks the cheaper exact one at every γ."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mmpgd.arrays import Real, energy
+from mmpgd.likelihood.model import Evaluation, Model
+from mmpgd.likelihood.subspace import Subspace
+from mmpgd.likelihood.woodbury import Woodbury
+
+LARGEST_GRAM = 2500
+"""Woodbury keeps a Gram matrix of all columns. Past this many (100 MB) it is used only if its W is the smaller."""
+
+
+class Auto:
+    """Compares operation counts, which depend on nothing but sizes, so that the choice is the same on every run."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._ranks = np.count_nonzero(energy(model.factors_h), axis=1)
+
+    @cached_property
+    def _subspace(self) -> Subspace:
+        return Subspace(self._model)
+
+    @cached_property
+    def _woodbury(self) -> Woodbury:
+        return Woodbury(self._model)
+
+    def evaluate(self, gamma: Real) -> Evaluation:
+        """Factorise the covariance at γ."""
+        block = self._model.factors.shape[1] * len(self._model.pilots)
+        total, present = int(self._ranks.sum()), int(self._ranks[gamma[self._model.structured] > 0].sum())
+        # Factorising and inverting n × n costs about 5 n³ operations an iteration. The n² terms are the passes
+        # over memory, in the same unit, and Woodbury's solves for about a third of the absent columns.
+        subspace = 5 * block**3 + 250 * block**2
+        woodbury = 5 * present**3 + (400 + 4 * (total - present) // 3) * present**2 + 4_000_000
+        if woodbury < subspace and total <= max(LARGEST_GRAM, block):
+            return self._woodbury.evaluate(gamma)
+        return self._subspace.evaluate(gamma)

@@ -1,0 +1,53 @@
+"""The change of antenna basis that confines all factors to as few coordinates as possible."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mmpgd.arrays import Complex, energy, largest
+from mmpgd.likelihood.model import Model
+
+ROUNDING = 1e-14
+"""A part of a device's statistics that is this much smaller than the whole is rounding error."""
+
+
+def rotate(model: Model) -> Model:
+    """Return a model with the same likelihood, whose first d coordinates span all factors.
+
+    With a unitary V whose first d columns are that span, Y becomes Y conj(V), h_n becomes V^H h_n, and F_n the first
+    d rows of V^H F_n. With shared scatterers d = L_n, whatever N is.
+    """
+    if len(model.structured) == 0:
+        return replace(model, factors=np.zeros((0, 0, 0), dtype=complex))
+    basis, d = _span(model.factors)
+    if d == len(basis):
+        return model
+    return replace(
+        model,
+        received=model.received @ basis.conj(),
+        mean=model.mean @ basis.conj(),
+        factors=basis[:, :d].conj().T @ model.factors,
+    )
+
+
+def _span(factors: Complex) -> tuple[Complex, int]:
+    """Return a unitary matrix, and how many of its columns span the factors (N_s, M, r).
+
+    A few devices usually span what all do. So take the span of some, and add the worst-fitting until all fit.
+    """
+    count, M, _ = factors.shape
+    power = energy(factors.reshape(count, -1))
+    chosen = np.array([0])
+    while True:
+        columns = np.hstack(list(factors[chosen]))
+        columns = columns / np.maximum(np.linalg.norm(columns, axis=0), np.finfo(float).tiny)
+        basis, values, _ = np.linalg.svd(columns, full_matrices=columns.shape[1] < M)
+        d = int((values > ROUNDING / 8 * values[0]).sum())
+        if d == M:
+            return basis, d
+        outside = factors - basis[:, :d] @ (basis[:, :d].conj().T @ factors)
+        excess = energy(outside.reshape(count, -1)) - ROUNDING**2 * power
+        excess[chosen] = 0
+        if excess.max() <= 0:
+            return basis, d
+        chosen = np.union1d(chosen, largest(excess, 2 * len(chosen)))

@@ -1,0 +1,56 @@
+"""Control over native code: loops compiled by Numba on first use, and the BLAS thread count."""
+
+import functools
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any, ParamSpec, TypeVar
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_dispatchers: list[Any] = []
+
+
+def compiled(function: Callable[P, T]) -> Callable[P, T]:
+    """Compile a loop at its first call, so that importing the package does not import Numba.
+
+    The loops may reorder sums, as BLAS does, but keep NaN and infinity. ``__wrapped__`` is the plain function.
+    """
+
+    @functools.cache
+    def dispatcher() -> Any:
+        import numba
+
+        options: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+        try:
+            result = numba.njit(cache=True, **options)(function)
+        except RuntimeError:  # neither the package's folder nor the user's cache is writable
+            result = numba.njit(**options)(function)
+        _dispatchers.append(result)
+        return result
+
+    @functools.wraps(function)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        result: T = dispatcher()(*arguments, **keywords)
+        return result
+
+    return call
+
+
+def compilations() -> int:
+    """Count the loops compiled or loaded so far. A timing across which this changes is void."""
+    return sum(len(dispatcher.signatures) for dispatcher in _dispatchers)
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Limit BLAS to one thread. At these sizes NumPy's and SciPy's thread pools only fight each other."""
+    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1)
+    return limit

@@ -1,0 +1,173 @@
+"""What a detector is given, and what it returns."""
+
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmpgd.arrays import Complex, Indices, Real, energy, largest
+from mmpgd.estimation import learn_statistics
+from mmpgd.validation import InputError, as_array, as_count, as_number, as_positive, check_name, set_fields
+
+
+class CheckedFields:
+    """Gives a dataclass's constructor a helpful message for a misspelt field."""
+
+    def __new__(cls, *_: object, **given: object) -> Self:
+        for name in given:
+            check_name(f"{cls.__name__} field", name, [field.name for field in fields(cls)])  # type: ignore[arg-type]
+        return super().__new__(cls)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Pool(CheckedFields):
+    """What the base station stores about its N devices: h_n ~ CN(mean_n, isotropic_n I + F_n F_n^H).
+
+    Args:
+        pilots: S, complex (L, N).
+        mean: the channels' means, complex (N, M). None is zero.
+        isotropic: g, scattered power per antenna, float (N,). None is zero.
+        factors: F, complex (N, M, r), zero-padded to a common r. None is zero.
+
+    The arrays are copied, and read-only.
+
+    >>> Pool(pilots=np.eye(3), isotropic=[1, 1, 2]).channel_power
+    array([1., 1., 2.])
+    """
+
+    pilots: Complex
+    mean: Complex | None = None
+    isotropic: Real | None = None
+    factors: Complex | None = None
+
+    def __post_init__(self) -> None:
+        set_fields(self, pilots=as_array("pilots", self.pilots, complex, L=None, N=None))
+        if self.pilots.size == 0:
+            raise InputError(f"pilots is empty, with shape {self.pilots.shape}")
+        silent = np.flatnonzero(~self.pilots.any(0))
+        if len(silent):
+            raise InputError(f"pilots: the pilot of device {silent[0]} (0-based) is all zero")
+        antennas = None
+        if self.mean is not None:
+            set_fields(self, mean=as_array("mean", self.mean, complex, N=self.n_devices, M=None))
+            antennas = self.mean.shape[1]
+        if self.factors is not None:
+            set_fields(self, factors=as_array("factors", self.factors, complex, N=self.n_devices, M=antennas, r=None))
+        if self.isotropic is not None:
+            set_fields(self, isotropic=as_array("isotropic", self.isotropic, float, N=self.n_devices))
+            if self.isotropic.min() < 0:
+                raise InputError(f"isotropic is a power, but is negative for device {self.isotropic.argmin()} (0-based)")
+
+    @classmethod
+    def from_samples(cls, *, pilots: ArrayLike, channels: ArrayLike, rank: int | None = None) -> "Pool":
+        """Learn means and covariances, as low rank plus an isotropic floor.
+
+        Args:
+            pilots: S, complex (L, N).
+            channels: complex (N, samples, M). Two samples are enough, however large M is.
+            rank: the most columns of each F_n; 8 by default. It is cut to samples − 1 and to M − 1.
+        """
+        checked = as_array("pilots", pilots, complex, L=None, N=None)
+        samples = as_array("channels", channels, complex, N=checked.shape[1], samples=None, M=None)
+        if samples.shape[1] < 2 or samples.size == 0:
+            raise InputError(f"channels needs at least 2 samples per device, but has shape {samples.shape}")
+        mean, isotropic, factors = learn_statistics(samples, None if rank is None else as_count("rank", rank, 0))
+        return cls(pilots=checked, mean=mean, isotropic=isotropic, factors=factors)
+
+    @property
+    def n_devices(self) -> int:
+        """N."""
+        return int(self.pilots.shape[1])
+
+    @property
+    def channel_power(self) -> Real:
+        """Each device's E|h_n|² / M, float (N,). All zero if the pool has no statistics."""
+        power = np.zeros(self.n_devices) if self.isotropic is None else self.isotropic.copy()
+        for part in (self.mean, self.factors):
+            if part is not None and part.size:
+                power += energy(part.reshape(self.n_devices, -1)) / part.shape[1]
+        return power
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem(CheckedFields):
+    """One observation Y = Σ α_n s_n h_n^T + W, and all that a detector may know about it.
+
+    Args:
+        pool: the registered devices.
+        received: Y, complex (L, M).
+        noise_variance: σ², of one complex entry of W.
+        n_active: K, if it is known.
+    """
+
+    pool: Pool
+    received: Complex
+    noise_variance: float
+    n_active: int | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.pool, Pool):
+            raise InputError(f"pool must be a Pool, not {type(self.pool).__name__}")
+        spatial = self.pool.mean if self.pool.mean is not None else self.pool.factors
+        antennas = None if spatial is None else spatial.shape[1]
+        set_fields(
+            self,
+            received=as_array("received", self.received, complex, L=len(self.pool.pilots), M=antennas),
+            noise_variance=as_positive("noise_variance", self.noise_variance),
+            n_active=None if self.n_active is None else as_count("n_active", self.n_active),
+        )
+        if self.received.size == 0:
+            raise InputError(f"received is empty, with shape {self.received.shape}")
+        if self.n_active is not None and self.n_active > self.pool.n_devices:
+            raise InputError(f"n_active is {self.n_active}, but the pool has only {self.pool.n_devices} devices")
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """A detector's answer.
+
+    Args:
+        scores: float (N,); larger is more likely active.
+        iterations: how many iterations, sweeps or rounds ran.
+        converged: whether the detector's stop rule was met, as opposed to its budget running out.
+        status: how it stopped, in a word or two.
+        threshold: the detector's own rule for deciding without K; see ``decide``.
+        objective: the objective at the start and after each iteration, where the detector keeps it.
+
+    >>> detection = Detection([0.2, 0.9, 0.2, 0.7], threshold=0.5)
+    >>> detection.top(3).tolist(), detection.decide().tolist()
+    ([1, 3, 0], [1, 3])
+    """
+
+    scores: Real
+    _: KW_ONLY
+    iterations: int = 0
+    converged: bool = True
+    status: str = ""
+    threshold: float | None = None
+    objective: Real | None = None
+
+    def __post_init__(self) -> None:
+        set_fields(
+            self,
+            scores=as_array("scores", self.scores, float, N=None),
+            iterations=as_count("iterations", self.iterations, 0),
+            converged=bool(self.converged),
+            status=str(self.status) or ("converged" if self.converged else "iteration-limit"),
+            threshold=None if self.threshold is None else as_number("threshold", self.threshold),
+        )
+
+    def top(self, count: int) -> Indices:
+        """Return the indices of the best-scored devices, best first. Ties go to the lower index."""
+        count = as_count("count", count, 0)
+        if count > len(self.scores):
+            raise InputError(f"count is {count}, but there are only {len(self.scores)} devices")
+        return largest(self.scores, count)
+
+    def decide(self, threshold: float | None = None) -> Indices:
+        """Return the devices that score above a threshold, best first. The default is the detector's own."""
+        threshold = self.threshold if threshold is None else as_number("threshold", threshold)
+        if threshold is None:
+            raise InputError("threshold is needed: this detection has none of its own")
+        return self.top(int((self.scores > threshold).sum()))

@@ -1,0 +1,93 @@
+"""Checks on users' input. Every message names the field at fault."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The command line prints the message and exits with status 2."""
+
+
+class UnknownNameError(InputError, TypeError):
+    """A misspelt field, option or name. It is a TypeError too, like any unexpected keyword."""
+
+
+def check_name(kind: str, name: object, known: Collection[str]) -> None:
+    """Refuse a name that is not among the known ones, and suggest the nearest."""
+    if not isinstance(name, str) or name not in known:
+        close = difflib.get_close_matches(str(name), list(known), n=1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        raise UnknownNameError(f"unknown {kind} {name!r}.{hint} Known: {', '.join(known) or 'none'}.")
+
+
+def as_number(field: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return a finite float in [low, high]."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{field} must be a finite number, not {value!r}")
+    number = float(value) + 0.0  # -0.0 and 0.0 are one value
+    if not low <= number <= high:
+        bounds = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        raise InputError(f"{field} must be {bounds}, not {number:g}")
+    return number
+
+
+def as_positive(field: str, value: object) -> float:
+    """Return a finite float above zero."""
+    number = as_number(field, value)
+    if number <= 0:
+        raise InputError(f"{field} must be positive, not {number:g}")
+    return number
+
+
+def as_count(field: str, value: object, least: int = 1) -> int:
+    """Return a whole number in [least, 2**63). ``5.0`` counts as ``5``."""
+    number = as_number(field, value, least)
+    whole = int(value) if isinstance(value, numbers.Integral) else int(number)
+    if not number.is_integer() or whole >= 2**63:
+        raise InputError(f"{field} must be a whole number below 2**63, not {value!r}")
+    return whole
+
+
+def as_flag(field: str, value: object) -> bool:
+    """Return a bool, and refuse anything that is merely truthy."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{field} must be true or false, not {value!r}")
+    return bool(value)
+
+
+def as_array(field: str, value: object, dtype: type, **axes: int | None) -> NDArray[Any]:
+    """Return a finite, read-only, contiguous copy. ``axes`` names each axis and gives its size, or None for any."""
+    try:
+        given = np.asarray(value)
+    except ValueError as error:
+        raise InputError(f"{field} must be a rectangular array of numbers") from error
+    if given.dtype.kind not in "biufc":
+        raise InputError(f"{field} must be an array of numbers, not of {given.dtype}")
+    sizes = zip(given.shape, axes.values(), strict=False)
+    if given.ndim != len(axes) or any(wanted not in (None, size) for size, wanted in sizes):
+        shape = ", ".join(name if size is None else f"{name}={size}" for name, size in axes.items())
+        raise InputError(f"{field} must have shape ({shape}), not {given.shape}")
+    if given.dtype.kind == "c" and dtype is not complex:
+        if given.imag.any():
+            raise InputError(f"{field} must be real")
+        given = given.real
+    array: NDArray[Any] = np.array(given, dtype=dtype, order="C")
+    if not np.isfinite(array.view(np.float64)).all():
+        where = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
+        raise InputError(f"{field} holds NaN or infinity, first at 0-based index {where}")
+    array.flags.writeable = False
+    return array
+
+
+def set_fields(record: object, **values: object) -> None:
+    """Store checked values on a frozen dataclass, from its ``__post_init__``."""
+    for field, value in values.items():
+        object.__setattr__(record, field, value)
