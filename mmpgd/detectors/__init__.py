@@ -3,6 +3,7 @@
 from dataclasses import fields
 from typing import Any
 
+from mmpgd.detectors.amp_map import AmpMap
 from mmpgd.detectors.base import BuiltIn
 from mmpgd.detectors.cl_mp import ClMp
 from mmpgd.detectors.cwo import Cwo
@@ -14,7 +15,7 @@ from mmpgd.detectors.sniht import Sniht
 from mmpgd.detectors.somp import Somp
 from mmpgd.validation import InputError, check_name
 
-DETECTORS: dict[str, type[Any]] = {kind.name: kind for kind in (MmPgd, CwoMmle, Cwo, ClMp, Sbl, Sniht, Somp, NfCd)}
+DETECTORS: dict[str, type[Any]] = {kind.name: kind for kind in (MmPgd, CwoMmle, Cwo, ClMp, Sbl, Sniht, Somp, NfCd, AmpMap)}
 
 
 def detector(name: str, /, **options: object) -> BuiltIn:

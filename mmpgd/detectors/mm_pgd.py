@@ -67,9 +67,10 @@ class MmPgd(BuiltIn):
                     raise FloatingPointError("the likelihood overflows: rescale the channels and the noise")
                 if not step.any():
                     return
-                candidate = likelihood.evaluate(gamma)
+                majorizer = current.value + promised + rounding
+                candidate = likelihood.evaluate(gamma, ceiling=majorizer)
                 evaluations += 1
-                if candidate.value <= current.value + promised + rounding:  # the majorizer lies above the likelihood
+                if candidate.value <= majorizer:
                     break
                 if -promised <= rounding:
                     return

@@ -1,5 +1,6 @@
 """The default evaluator, which picks the cheaper exact one at every γ."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -28,7 +29,7 @@ class Auto:
     def _woodbury(self) -> Woodbury:
         return Woodbury(self._model)
 
-    def evaluate(self, gamma: Real) -> Evaluation:
+    def evaluate(self, gamma: Real, ceiling: float = math.inf) -> Evaluation:
         """Factorise the covariance at γ."""
         block = self._model.factors.shape[1] * len(self._model.pilots)
         total, present = int(self._ranks.sum()), int(self._ranks[gamma[self._model.structured] > 0].sum())
@@ -36,6 +37,6 @@ class Auto:
         # over memory, in the same unit, and Woodbury's solves for about a third of the absent columns.
         subspace = 5 * block**3 + 250 * block**2
         woodbury = 5 * present**3 + (400 + 4 * (total - present) // 3) * present**2 + 4_000_000
-        if woodbury < subspace and total <= max(LARGEST_GRAM, block):
-            return self._woodbury.evaluate(gamma)
-        return self._subspace.evaluate(gamma)
+        if total == 0 or (woodbury < subspace and total <= max(LARGEST_GRAM, block)):
+            return self._woodbury.evaluate(gamma, ceiling)
+        return self._subspace.evaluate(gamma, ceiling)

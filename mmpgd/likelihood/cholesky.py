@@ -1,5 +1,7 @@
 """The paper's reference evaluator: factorise the whole LM × LM covariance."""
 
+import math
+
 import numpy as np
 
 from mmpgd.arrays import Real, energy
@@ -18,7 +20,7 @@ class Cholesky:
         self._covariances = covariances.reshape(N, -1)
         self._outer = np.einsum("in,jn->nij", model.pilots, model.pilots.conj()).reshape(N, -1)
 
-    def evaluate(self, gamma: Real) -> Evaluation:
+    def evaluate(self, gamma: Real, ceiling: float = math.inf) -> Evaluation:
         """Factorise the covariance at γ."""
         model, on = self._model, gamma > 0
         L, M = model.received.shape
@@ -29,8 +31,8 @@ class Cholesky:
         whitened = hermitian.whiten(factor, model.residual(gamma).T.ravel())
 
         def slope(_: bool) -> Real:
-            inverse = hermitian.inverse(factor).reshape(M, L, M, L).transpose(1, 3, 0, 2).reshape(L * L, M * M)
-            trace: Real = np.vecdot(self._covariances, self._outer.conj() @ inverse).real
+            inverse = hermitian.invert(factor.copy(order="F")).T.reshape(M, L, M, L).transpose(3, 1, 2, 0)
+            trace: Real = np.vecdot(self._covariances, self._outer.conj() @ inverse.reshape(L * L, M * M)).real
             return trace + model.data_term(hermitian.finish_solve(factor, whitened).reshape(M, L).T)
 
         return Evaluation(gamma, hermitian.log_determinant(factor) + float(energy(whitened)), slope)

@@ -28,9 +28,8 @@ class Coordinates:
         self._inner = np.eye(d * L, dtype=complex) / model.noise_variance
         self._outer = np.eye(L, dtype=complex) / model.noise_variance
         self._roots = [np.sqrt(g) * np.eye(d, dtype=complex) for g in model.isotropic]
-        for device, F in zip(model.structured, model.factors, strict=True):
-            both = np.hstack([self._roots[device], F]) if model.isotropic[device] else F
-            self._roots[device] = np.linalg.qr(both.T, mode="r").T
+        for device, root in zip(model.structured, model.roots, strict=True):
+            self._roots[device] = root
 
     def minimise(self, device: int) -> None:
         """Move one device to the minimum of D over the box."""

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from mmpgd.arrays import Complex
+from mmpgd.arrays import Complex, Real
+from mmpgd.native import compiled
 
 
 def factorise(matrix: Complex) -> Complex:
@@ -34,13 +35,48 @@ def finish_solve(factor: Complex, whitened: Complex) -> Complex:
     return result
 
 
-def lower_inverse(factor: Complex) -> Complex:
-    """Return (C C^H)⁻¹ in the lower triangle. The upper triangle is undefined."""
-    result: Complex = lapack.zpotri(factor, lower=1)[0]
+def invert_lower(factor: Complex) -> Complex:
+    """Overwrite C with the lower triangle of (C C^H)⁻¹. The upper triangle is undefined."""
+    result: Complex = lapack.zpotri(factor, lower=1, overwrite_c=1)[0]
     return result
 
 
-def inverse(factor: Complex) -> Complex:
-    """Return all of (C C^H)⁻¹."""
-    lower = lower_inverse(factor)
-    return np.where(np.tri(len(lower), dtype=bool), lower, lower.conj().T)
+def invert(factor: Complex) -> Complex:
+    """Overwrite C with all of (C C^H)⁻¹."""
+    return _mirror(invert_lower(factor))
+
+
+@compiled
+def _mirror(lower: Complex) -> Complex:
+    for j in range(len(lower)):
+        for i in range(j):
+            lower[i, j] = lower[j, i].conjugate()
+    return lower
+
+
+@compiled
+def whiten_each(matrices: Complex, rows: Complex) -> Real:
+    """For a stack of small matrices C C^H (n, k, k), overwrite each of the rows x (n, m, k) with C⁻¹ x.
+
+    Overwrites the matrices too, and returns their log-determinants: NaN for one that is not positive definite.
+    """
+    log_determinants = np.zeros(len(matrices))
+    for n in range(len(matrices)):
+        C, x = matrices[n], rows[n]
+        for i in range(len(C)):
+            pivot = C[i, i].real
+            for k in range(i):
+                pivot -= C[i, k].real ** 2 + C[i, k].imag ** 2
+            log_determinants[n] += np.log(pivot) if pivot > 0 else np.nan
+            scale = 1 / np.sqrt(pivot)
+            for j in range(i + 1, len(C)):
+                total = C[j, i]
+                for k in range(i):
+                    total -= C[j, k] * C[i, k].conjugate()
+                C[j, i] = total * scale
+            for j in range(len(x)):
+                total = x[j, i]
+                for k in range(i):
+                    total -= C[i, k] * x[j, k]
+                x[j, i] = total * scale
+    return log_determinants

@@ -1,5 +1,6 @@
 """A problem laid out for the evaluators, and the terms that they all share."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from mmpgd.arrays import Complex, Indices, Real, energy
+from mmpgd.arrays import Complex, Indices, Real
+from mmpgd.native import compiled
 from mmpgd.problem import Problem
 from mmpgd.validation import InputError
 
@@ -56,6 +58,15 @@ class Model:
         """F_n^H, (N_s, r, d)."""
         return np.ascontiguousarray(self.factors.conj().mT)
 
+    @cached_property
+    def roots(self) -> Complex:
+        """C_n with C_n C_n^H = g_n I_d + F_n F_n^H, of at most d columns, for the devices that have factors."""
+        floor, (_, d, r) = self.isotropic[self.structured], self.factors.shape
+        if r <= d and not floor.any():
+            return self.factors
+        both = np.concatenate([np.sqrt(floor)[:, None, None] * np.eye(d), self.factors], axis=2)
+        return np.ascontiguousarray(np.linalg.qr(both.mT, mode="r").mT)
+
     def residual(self, gamma: Real) -> Complex:
         """Return E = Y − Σ γ_n s_n h_n^T, (L, M)."""
         on = gamma.nonzero()[0]
@@ -79,10 +90,25 @@ class Model:
 
         With p_n = V^T conj(s_n) it is −g_n |p_n|² − |F_n^H p_n|² − 2 Re(h_n^H p_n).
         """
-        p = self.pilots_h @ solved
-        term: Real = self.isotropic * energy(p) + 2 * np.vecdot(self.mean.view(np.float64), p.view(np.float64))
-        term[self.structured] += energy((self.factors_h @ p[self.structured, : self.factors.shape[1], None])[..., 0])
-        return -term
+        return _data_term(self.pilots_h @ solved, self.mean, self.isotropic, self.structured, self.factors_h)
+
+
+@compiled
+def _data_term(p: Complex, mean: Complex, isotropic: Real, structured: Indices, factors_h: Complex) -> Real:
+    term = np.zeros(len(p))
+    for n in range(len(p)):
+        total = 0.0
+        for m in range(p.shape[1]):
+            x, h = p[n, m], mean[n, m]
+            total += x.real * (isotropic[n] * x.real + 2 * h.real) + x.imag * (isotropic[n] * x.imag + 2 * h.imag)
+        term[n] = -total
+    for slot, n in enumerate(structured):
+        for k in range(factors_h.shape[1]):
+            product = 0j
+            for m in range(factors_h.shape[2]):
+                product += factors_h[slot, k, m] * p[n, m]
+            term[n] -= product.real**2 + product.imag**2
+    return term
 
 
 @dataclass(frozen=True)
@@ -110,5 +136,5 @@ class Evaluation:
 class Evaluator(Protocol):
     """An exact way to compute one problem's likelihood."""
 
-    def evaluate(self, gamma: Real) -> Evaluation:
-        """Factorise the covariance at γ in [0, 1]^N."""
+    def evaluate(self, gamma: Real, ceiling: float = math.inf) -> Evaluation:
+        """Factorise the covariance at γ in [0, 1]^N. A value above the ceiling may be returned as infinity."""

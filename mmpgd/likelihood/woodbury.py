@@ -1,9 +1,11 @@
 """The paper's Kronecker–Woodbury evaluator, without its LM × r matrix B."""
 
+import math
+
 import numpy as np
 from scipy.linalg import blas
 
-from mmpgd.arrays import Complex, Indices, Real, energy
+from mmpgd.arrays import Complex, Indices, Mask, Real, energy
 from mmpgd.likelihood import hermitian
 from mmpgd.likelihood.model import Evaluation, Model
 from mmpgd.native import compiled
@@ -17,66 +19,103 @@ class Woodbury:
     """
 
     def __init__(self, model: Model) -> None:
-        self._model = model
+        self.model = model
         strength = energy(model.factors_h)
         order = np.argsort(-strength, axis=1, kind="stable")
-        device, self._place = np.nonzero(np.take_along_axis(strength, order, axis=1))
-        self._owner = model.structured[device]
-        self._columns_h = model.factors_h[device, order[device, self._place]]  # f^H, each device's strongest first
-        self._gram = self._columns_h.conj() @ self._columns_h.T  # conj(f^H f')
-        self._strength = energy(self._columns_h)
+        device, self.place = np.nonzero(np.take_along_axis(strength, order, axis=1))
+        self.owner = model.structured[device]
+        self.columns_h = model.factors_h[device, order[device, self.place]]  # f^H, each device's strongest first
+        self.strength = energy(self.columns_h)
+        self.gram = self.columns_h.conj() @ self.columns_h.T  # conj(f^H f')
+        self._bound_has_failed = False
 
-    def evaluate(self, gamma: Real) -> Evaluation:
-        """Factorise the covariance at γ."""
-        model = self._model
-        M, d = model.received.shape[1], model.factors.shape[1]
-        outer_factor = hermitian.factorise(model.isotropic_covariance(gamma))
-        A_inverse, residual = hermitian.inverse(outer_factor), model.residual(gamma)
-        solved = A_inverse @ residual
-        value = M * hermitian.log_determinant(outer_factor) + np.vdot(residual, solved).real
+    def evaluate(self, gamma: Real, ceiling: float = math.inf) -> Evaluation:
+        """Factorise the covariance at γ, unless a cheap bound shows that the value is above the ceiling.
 
-        columns = np.flatnonzero(gamma[self._owner])
-        devices, slot = np.unique(self._owner[columns], return_inverse=True)
+        Only a line search's first candidates are that far off, so the bound is tried until it first fails.
+        """
+        if ceiling < math.inf and not self._bound_has_failed and self.place.any():
+            if self._lower_bound(gamma) > ceiling + 1:  # 1 is far above rounding error
+                return Evaluation(gamma, math.inf, lambda projected: self.evaluate(gamma).slope(projected))
+            self._bound_has_failed = True
+        point = _Factorisation(self, gamma, gamma[self.owner] > 0)
+        return Evaluation(gamma, point.log_determinant + point.quadratic, point.slope)
+
+    def _lower_bound(self, gamma: Real) -> float:
+        """Keep each device's two strongest columns, in Σ' ≤ Σ, and put x = Σ'⁻¹ r.
+
+        Then log|Σ| ≥ log|Σ'|, and r^H Σ⁻¹ r ≥ (r^H x)² / x^H Σ x by Cauchy–Schwarz.
+        """
+        kept = self.place < 2
+        point = _Factorisation(self, gamma, kept & (gamma[self.owner] > 0))
+        p = self.model.pilots_h @ point.solved()[:, : self.columns_h.shape[1]]
+        dropped = (gamma[self.owner] * ~kept) @ np.abs((self.columns_h * p[self.owner]).sum(1)) ** 2
+        return point.log_determinant + (point.quadratic**2 / float(point.quadratic + dropped) if dropped else 0.0)
+
+
+class _Factorisation:
+    """A and W at one γ, with the chosen columns in B."""
+
+    def __init__(self, source: Woodbury, gamma: Real, chosen: Mask) -> None:
+        model, columns = source.model, np.flatnonzero(chosen)
+        self._source, self._gamma, self._columns = source, gamma, columns
+        outer_factor, residual = hermitian.factorise(model.isotropic_covariance(gamma)), model.residual(gamma)
+        self.log_determinant = residual.shape[1] * hermitian.log_determinant(outer_factor)
+        self._A_inverse = hermitian.invert(outer_factor)
+        self._solved = self._A_inverse @ residual
+        self.quadratic = float(np.vdot(residual, self._solved).real)
+        if len(columns) == 0:
+            return
+        self._devices, self._slot = devices, slot = np.unique(source.owner[columns], return_inverse=True)
         root = np.sqrt(gamma[devices])
-        left = root[:, None] * model.pilots_h[devices] @ A_inverse  # sqrt(γ_m) s_m^H A⁻¹
-        if len(columns):
-            coupling = left @ (model.pilots[:, devices] * root)
-            W = _entries(self._gram, coupling.T.copy(), columns, slot, columns, slot, True).T
-            W[np.diag_indices(len(W))] += 1
-            factor = hermitian.factorise(W)
-            whitened = hermitian.whiten(factor, (self._columns_h[columns] * (left @ residual[:, :d])[slot]).sum(1))
-            value += hermitian.log_determinant(factor) - energy(whitened)
+        self._left = root[:, None] * model.pilots_h[devices] @ self._A_inverse  # sqrt(γ_m) s_m^H A⁻¹
+        coupling = (model.pilots[:, devices] * root).T @ self._left.T
+        W = _entries(source.gram, coupling, columns, slot, columns, slot, True).T
+        W[np.diag_indices(len(W))] += 1
+        self._factor = hermitian.factorise(W)
+        heard = (self._left @ residual[:, : model.factors.shape[1]]).conj()
+        self._whitened = hermitian.whiten(self._factor, np.vecdot(heard[slot], source.columns_h[columns]))
+        self.log_determinant += hermitian.log_determinant(self._factor)
+        self.quadratic -= float(energy(self._whitened))
 
-        def slope(projected: bool) -> Real:
-            pilot_gain = model.pilot_forms(A_inverse)
-            if len(columns) == 0:
-                structured = np.bincount(self._owner, self._strength, len(gamma))
-                return (M * model.isotropic + structured) * pilot_gain + model.data_term(solved)
-            V = solved.copy()
-            V[:, :d] -= (left[slot].conj().T * hermitian.finish_solve(factor, whitened)) @ self._columns_h[columns].conj()
-            cross = np.ascontiguousarray((left @ model.pilots).T)  # sqrt(γ_m) s_m^H A⁻¹ s_n at [n, m]
-            W_inverse = hermitian.lower_inverse(factor)
-            sums = _block_sums(W_inverse.T, self._gram, columns, slot)
-            isotropic_trace = M * pilot_gain - np.vecdot(cross, cross @ sums.T).real
-            gradient: Real = model.isotropic * isotropic_trace + model.data_term(V)
-            # A device in W has the trace tr[I − W⁻¹]_nn / γ_n. That cancels when it is weak; tr[W⁻¹ (W − I)]_nn does not.
-            direct = np.bincount(slot, 1 - W_inverse.diagonal().real)
-            weak = (sums * cross[devices]).sum(1).real / root
-            gradient[devices] += np.divide(direct, gamma[devices], out=weak, where=direct > 1e-2)
-            # Each column of a device outside W adds a non-negative b^H Σ⁻¹ b. So, for the projected gradient, a device
-            # is settled as soon as its strongest columns have made its derivative non-negative.
-            absent = gamma[self._owner] == 0
-            for first, last in ((0, 1), (1, 3), (3, np.inf)) if projected else ((0, np.inf),):
-                wanted = absent & (first <= self._place) & (self._place < last)
-                batch = np.flatnonzero(wanted & (gradient[self._owner] < 0) if projected else wanted)
-                if len(batch):
-                    owner = self._owner[batch]
-                    overlap = _entries(self._gram, cross, batch, owner, columns, slot, False).T
-                    explained = energy(blas.ztrsm(1, factor, overlap, lower=1, overwrite_b=1).T)
-                    gradient += np.bincount(owner, self._strength[batch] * pilot_gain[owner] - explained, len(gamma))
-            return gradient
+    def solved(self) -> Complex:
+        """Return V, with vec(V) = Σ⁻¹ r."""
+        V, columns_h = self._solved.copy(), self._source.columns_h[self._columns]
+        if len(columns_h):
+            weights = hermitian.finish_solve(self._factor, self._whitened).conj()
+            V[:, : columns_h.shape[1]] -= ((self._left[self._slot].T * weights) @ columns_h).conj()
+        return V
 
-        return Evaluation(gamma, float(value), slope)
+    def slope(self, projected: bool) -> Real:
+        """Return the gradient; see ``Evaluation``."""
+        source, model, gamma = self._source, self._source.model, self._gamma
+        pilot_gain = model.pilot_forms(self._A_inverse)
+        gradient: Real = model.received.shape[1] * model.isotropic * pilot_gain + model.data_term(self.solved())
+        if len(self._columns) == 0:
+            return gradient + np.bincount(source.owner, source.strength, len(gamma)) * pilot_gain
+        devices, slot = self._devices, self._slot
+        cross = model.pilots.T @ self._left.T  # sqrt(γ_m) s_m^H A⁻¹ s_n at [n, m]
+        W_inverse = hermitian.invert_lower(self._factor.copy(order="F"))
+        sums = _block_sums(W_inverse.T, source.gram, self._columns, slot)
+        gradient -= model.isotropic * np.vecdot(cross, cross @ sums.T).real
+
+        # A device in W has the trace tr[I − W⁻¹]_nn / γ_n. That cancels when it is weak; tr[W⁻¹ (W − I)]_nn does not.
+        direct = np.bincount(slot, 1 - W_inverse.diagonal().real)
+        weak = (sums * cross[devices]).sum(1).real / np.sqrt(gamma[devices])
+        gradient[devices] += np.divide(direct, gamma[devices], out=weak, where=direct > 1e-2)
+
+        # Each column of a device outside W adds a non-negative b^H Σ⁻¹ b. So, for the projected gradient, a device
+        # is settled as soon as its strongest columns have made its derivative non-negative.
+        absent = gamma[source.owner] == 0
+        for first, last in ((0, 2), (2, math.inf)) if projected else ((0, math.inf),):
+            wanted = absent & (first <= source.place) & (source.place < last)
+            batch = np.flatnonzero(wanted & (gradient[source.owner] < 0) if projected else wanted)
+            if len(batch):
+                owner = source.owner[batch]
+                overlap = _entries(source.gram, cross, batch, owner, self._columns, slot, False).T
+                explained = energy(blas.ztrsm(1, self._factor, overlap, lower=1, overwrite_b=1).T)
+                gradient += np.bincount(owner, source.strength[batch] * pilot_gain[owner] - explained, len(gamma))
+        return gradient
 
 
 @compiled
@@ -86,9 +125,10 @@ def _entries(
     """Return gram[rows][:, columns] * pilot[row_slot][:, slot], or only its upper triangle."""
     result = np.empty((len(rows), len(columns)), dtype=np.complex128)
     for i in range(len(rows)):
-        gram_row, pilot_row = gram[rows[i]], pilot[row_slot[i]]
-        for j in range(i if upper else 0, len(columns)):
-            result[i, j] = gram_row[columns[j]] * pilot_row[slot[j]]
+        gram_row, pilot_row, first = gram[rows[i]], pilot[row_slot[i]], i if upper else 0
+        row, row_columns, row_slots = result[i, first:], columns[first:], slot[first:]
+        for j in range(len(row)):  # unsigned indices spare Numba its test for negative ones
+            row[j] = gram_row[np.uintp(row_columns[j])] * pilot_row[np.uintp(row_slots[j])]
     return result
 
 

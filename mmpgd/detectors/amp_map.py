@@ -1,0 +1,81 @@
+"""Binary activity detection by message passing and exact local search. Not in the paper; see docs/amp-map.md."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from mmpgd.arrays import energy
+from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn
+from mmpgd.detectors.flip_search import search
+from mmpgd.detectors.message_passing import pass_messages
+from mmpgd.detectors.mm_pgd import MmPgd
+from mmpgd.likelihood.model import Model
+from mmpgd.likelihood.rotation import rotate
+from mmpgd.problem import Detection, Problem
+from mmpgd.validation import as_count, as_flag, as_number, set_fields
+
+
+@dataclass(frozen=True, kw_only=True)
+class AmpMap(BuiltIn):
+    """Treats activity as binary: message passing, then single flips on the exact posterior. Works without K.
+
+    The score is a device's log-odds given the others, and the threshold 0. The status has ``fallback`` where message
+    passing diverged and MM-PGD gave the start instead, and ``learnt-gains`` where the stored powers did not fit.
+
+    Args:
+        iterations: the most message-passing iterations.
+        damping: the share of each update that is taken.
+        use_n_active: take the activity rate from K where the problem has it. Otherwise learn it.
+        learn_gains: test the stored powers against the observation, and integrate their errors out if they fail.
+    """
+
+    name: ClassVar[str] = "amp-map"
+    iterations: int = 20
+    damping: float = 0.7
+    use_n_active: bool = True
+    learn_gains: bool = True
+
+    def __post_init__(self) -> None:
+        set_fields(
+            self,
+            iterations=as_count("iterations", self.iterations),
+            damping=as_number("damping", self.damping, 0.01, 1),
+            use_n_active=as_flag("use_n_active", self.use_n_active),
+            learn_gains=as_flag("learn_gains", self.learn_gains),
+        )
+
+    def _solve(self, problem: Problem) -> Detection:
+        problem = problem if self.use_n_active else replace(problem, n_active=None)
+        model, N = _with_unit_pilots(rotate(Model.of(problem))), problem.pool.n_devices
+        rate = None if problem.n_active is None else min(problem.n_active, N - 0.5) / N
+        with np.errstate(all="ignore"):  # divergence is detected, and reported in the status
+            beliefs = pass_messages(
+                model,
+                rate=rate or ACTIVITY_GUESS,
+                learn_rate=rate is None,
+                iterations=self.iterations,
+                damping=self.damping,
+            )
+        start = MmPgd().detect(problem).scores > 0.5 if beliefs.diverged else beliefs.log_odds > 0
+        found = search(model, start, rate=rate, learn_gains=self.learn_gains)
+        notes = {"fallback": beliefs.diverged, "learnt-gains": found.learnt_gains, "iteration-limit": not found.converged}
+        return Detection(
+            found.log_odds,
+            iterations=beliefs.iterations + found.rounds,
+            converged=found.converged,
+            status=", ".join(note for note, applies in notes.items() if applies),
+            threshold=0.0,
+        )
+
+
+def _with_unit_pilots(model: Model) -> Model:
+    """Move each pilot's norm into its channel, which leaves the likelihood as it is."""
+    norm = np.sqrt(energy(model.pilots_h))
+    return replace(
+        model,
+        pilots=model.pilots / norm,
+        mean=model.mean * norm[:, None],
+        isotropic=model.isotropic * norm**2,
+        factors=model.factors * norm[model.structured, None, None],
+    )

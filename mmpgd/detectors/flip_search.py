@@ -1,0 +1,86 @@
+"""Local search on the exact posterior of the binary activities: the second stage of ``amp-map``."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_softmax, logit, logsumexp, softmax
+
+from mmpgd.arrays import Mask, Real
+from mmpgd.likelihood.effects import Effects
+from mmpgd.likelihood.model import Model
+
+GAINS_DB = np.linspace(-12, 12, 9)
+"""The errors in a stored power that the search can consider."""
+GAIN_PRIORS = log_softmax(-((GAINS_DB / np.array([[2.0], [3.0], [4.5], [6.5], [9.0]])) ** 2) / 2, axis=1)
+"""Log-probabilities of those errors, for several standard deviations in dB."""
+EVIDENCE_OF_ERRORS = 5.0
+"""The stored powers are trusted unless errors explain the observation better by this many nats."""
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """Each device's log-odds given the others' final states, and how the search ended."""
+
+    log_odds: Real
+    rounds: int
+    converged: bool
+    learnt_gains: bool
+
+
+def search(model: Model, start: Mask, *, rate: float | None, learn_gains: bool) -> Search:
+    """Flip the device that raises the posterior most, until none does.
+
+    A rate of None has a uniform prior, and is integrated out.
+    """
+    active, rounds = start.copy(), 0
+    while True:
+        effects, rounds = Effects(model, active.astype(float)), rounds + 1
+        log_odds = effects.log_likelihood_ratios() + _prior_log_odds(active, rate)
+        gain = np.where(active, -log_odds, log_odds)
+        converged = bool(gain.max() <= 0)
+        if converged or rounds > 2 * len(active):
+            break
+        active[gain.argmax()] ^= True
+    if learn_gains and active.any():
+        devices = np.flatnonzero(active)
+        ratios = -effects.changes(devices, np.outer(10 ** (GAINS_DB / 20), np.ones(len(devices))))
+        if _evidence(ratios).max() > EVIDENCE_OF_ERRORS:
+            return _search_with_gains(model, active, rate, rounds)
+    return Search(log_odds, rounds, converged, learnt_gains=False)
+
+
+def _search_with_gains(model: Model, active: Mask, rate: float | None, earlier_rounds: int) -> Search:
+    """Go on with each device's power error integrated out, under the prior that fits the active devices best.
+
+    Each round also moves the active devices' amplitudes toward their posterior means. That is no ascent step, so a
+    device is flipped at most twice, which rules out cycles.
+    """
+    N, levels = len(active), 10 ** (np.append(-np.inf, GAINS_DB) / 20)
+    amplitudes, flips = active.astype(float), np.zeros(N)
+    for rounds in range(earlier_rounds + 1, earlier_rounds + 2 * N + 20):
+        change = Effects(model, amplitudes).changes(np.arange(N), np.outer(levels, np.ones(N)))
+        ratios, active = change[0] - change[1:], amplitudes > 0
+        joint = ratios + GAIN_PRIORS[_evidence(ratios[:, active]).argmax(), :, None]
+        log_odds, expected = logsumexp(joint, axis=0) + _prior_log_odds(active, rate), levels[1:] @ softmax(joint, axis=0)
+        gain = np.where(active, -log_odds, log_odds) * (flips < 2)
+        drift = np.abs(amplitudes / expected - 1)[active].max(initial=0)
+        if gain.max() <= 0 and drift < 0.1:
+            return Search(log_odds, rounds, converged=True, learnt_gains=True)
+        amplitudes += 0.8 * (expected - amplitudes) * active
+        if gain.max() > 0:
+            device = gain.argmax()
+            amplitudes[device], flips[device] = 0 if active[device] else expected[device], flips[device] + 1
+    return Search(log_odds, rounds, converged=False, learnt_gains=True)
+
+
+def _evidence(ratios: Real) -> Real:
+    """Return each gain prior's log marginal likelihood, from log-likelihoods (gains, devices)."""
+    evidence: Real = np.logaddexp.reduce(GAIN_PRIORS[:, :, None] + ratios, axis=1).sum(1)
+    return evidence
+
+
+def _prior_log_odds(active: Mask, rate: float | None) -> Real:
+    """Return each device's prior log-odds given the others: for an unknown rate, Laplace's rule of succession."""
+    rates = (active.sum() - active + 1) / (len(active) + 1) if rate is None else np.full(len(active), rate)
+    log_odds: Real = logit(rates)
+    return log_odds
