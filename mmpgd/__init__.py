@@ -1,3 +1,50 @@
-from mmpgd.detectors import detector
+"""Activity detection for massive-MIMO random access with near- and far-field devices.
+
+``import mmpgd`` is a plain numerical library. The names that need pandas, Ray or MLflow load on first use.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from mmpgd.channels.sampled import SampledScenario
 from mmpgd.channels.scenario import Scenario
-from mmpgd.problem import *
+from mmpgd.detectors import detector
+from mmpgd.problem import Detection, Pool, Problem
+from mmpgd.sweep.definition import Sweep
+from mmpgd.sweep.stopping import Until
+from mmpgd.validation import InputError
+from mmpgd.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from mmpgd.cli import job
+    from mmpgd.files.observations import load_problems
+    from mmpgd.results.reader import Results
+    from mmpgd.workflow import TrialsFailedError, check_detector, experiment, run
+
+__all__ = [
+    "Detection",
+    "InputError",
+    "Pool",
+    "Problem",
+    "Results",
+    "SampledScenario",
+    "Scenario",
+    "Sweep",
+    "TrialsFailedError",
+    "Until",
+    "__version__",
+    "check_detector",
+    "detector",
+    "experiment",
+    "job",
+    "load_problems",
+    "run",
+]
+
+_LAZY = {"job": "cli", "load_problems": "files.observations", "Results": "results.reader"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'mmpgd' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"mmpgd.{_LAZY.get(name, 'workflow')}"), name)

@@ -57,7 +57,9 @@ class Pool(CheckedFields):
         if self.isotropic is not None:
             set_fields(self, isotropic=as_array("isotropic", self.isotropic, float, N=self.n_devices))
             if self.isotropic.min() < 0:
-                raise InputError(f"isotropic is a power, but is negative for device {self.isotropic.argmin()} (0-based)")
+                raise InputError(
+                    f"isotropic is a power, but is negative for device {self.isotropic.argmin()} (0-based)"
+                )
 
     @classmethod
     def from_samples(cls, *, pilots: ArrayLike, channels: ArrayLike, rank: int | None = None) -> "Pool":

@@ -15,7 +15,9 @@ from mmpgd.detectors.sniht import Sniht
 from mmpgd.detectors.somp import Somp
 from mmpgd.validation import InputError, check_name
 
-DETECTORS: dict[str, type[Any]] = {kind.name: kind for kind in (MmPgd, CwoMmle, Cwo, ClMp, Sbl, Sniht, Somp, NfCd, AmpMap)}
+DETECTORS: dict[str, type[Any]] = {
+    kind.name: kind for kind in (MmPgd, CwoMmle, Cwo, ClMp, Sbl, Sniht, Somp, NfCd, AmpMap)
+}
 
 
 def detector(name: str, /, **options: object) -> BuiltIn:

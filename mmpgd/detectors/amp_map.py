@@ -59,7 +59,11 @@ class AmpMap(BuiltIn):
             )
         start = MmPgd().detect(problem).scores > 0.5 if beliefs.diverged else beliefs.log_odds > 0
         found = search(model, start, rate=rate, learn_gains=self.learn_gains)
-        notes = {"fallback": beliefs.diverged, "learnt-gains": found.learnt_gains, "iteration-limit": not found.converged}
+        notes = {
+            "fallback": beliefs.diverged,
+            "learnt-gains": found.learnt_gains,
+            "iteration-limit": not found.converged,
+        }
         return Detection(
             found.log_odds,
             iterations=beliefs.iterations + found.rounds,

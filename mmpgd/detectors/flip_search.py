@@ -61,7 +61,10 @@ def _search_with_gains(model: Model, active: Mask, rate: float | None, earlier_r
         change = Effects(model, amplitudes).changes(np.arange(N), np.outer(levels, np.ones(N)))
         ratios, active = change[0] - change[1:], amplitudes > 0
         joint = ratios + GAIN_PRIORS[_evidence(ratios[:, active]).argmax(), :, None]
-        log_odds, expected = logsumexp(joint, axis=0) + _prior_log_odds(active, rate), levels[1:] @ softmax(joint, axis=0)
+        log_odds, expected = (
+            logsumexp(joint, axis=0) + _prior_log_odds(active, rate),
+            levels[1:] @ softmax(joint, axis=0),
+        )
         gain = np.where(active, -log_odds, log_odds) * (flips < 2)
         drift = np.abs(amplitudes / expected - 1)[active].max(initial=0)
         if gain.max() <= 0 and drift < 0.1:

@@ -1,6 +1,6 @@
 """The relaxed negative log-likelihood log|Σ| + r^H Σ⁻¹ r and its gradient, by exact evaluators.
 
-    Σ = σ² I + Σ_n γ_n R_n ⊗ s_n s_n^H          r = vec(Y) − Σ_n γ_n h_n ⊗ s_n          R_n = g_n I + F_n F_n^H
+Σ = σ² I + Σ_n γ_n R_n ⊗ s_n s_n^H          r = vec(Y) − Σ_n γ_n h_n ⊗ s_n          R_n = g_n I + F_n F_n^H
 """
 
 from collections.abc import Callable

@@ -69,7 +69,11 @@ class Effects:
         """Return the part of D in the first d coordinates, for devices that all have factors or all have none."""
         model, (d, rank, L) = self._model, self._Z.shape
         Q = (model.pilots[:, devices].T @ self._Z.reshape(-1, L).T).reshape(len(devices), d, rank)
-        J, h, p = self._c[devices, None, None] * np.eye(d) - Q.conj() @ Q.mT, model.mean[devices, :d], self._p[devices, :d]
+        J, h, p = (
+            self._c[devices, None, None] * np.eye(d) - Q.conj() @ Q.mT,
+            model.mean[devices, :d],
+            self._p[devices, :d],
+        )
         Jh = (J @ h[..., None])[..., 0]
         if self._structured(devices[:1])[0]:
             roots = model.roots[np.searchsorted(model.structured, devices)]

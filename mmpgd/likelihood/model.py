@@ -46,7 +46,9 @@ class Model:
         isotropic = np.zeros(N) if pool.isotropic is None else pool.isotropic
         if not (len(structured) or isotropic.any() or mean.any()):
             raise InputError("this detector needs channel statistics: give the pool mean, isotropic or factors")
-        return cls(pool.pilots, problem.received, problem.noise_variance, mean, isotropic, structured, factors[structured])
+        return cls(
+            pool.pilots, problem.received, problem.noise_variance, mean, isotropic, structured, factors[structured]
+        )
 
     @cached_property
     def pilots_h(self) -> Complex:

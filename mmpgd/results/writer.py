@@ -1,0 +1,137 @@
+"""The one process that adds rows to a results folder."""
+
+import contextlib
+import json
+import os
+import socket
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import filelock
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mmpgd.atomic import UNFINISHED, StorageError, write_text
+from mmpgd.results.parts import SCHEMA, Parts, latest
+from mmpgd.sweep.entry import Identity
+from mmpgd.sweep.point import Point
+from mmpgd.sweep.trial import Trial
+from mmpgd.validation import InputError
+
+FLUSH_SECONDS = 4.0
+FLUSH_ROWS = 20_000
+FILES_PER_MERGE = 8
+FULL_BYTES = 8 * 2**20
+"""A file of this size is not merged again, which bounds the time and memory that a merge takes."""
+
+
+@contextlib.contextmanager
+def locked(results: Path) -> Iterator[None]:
+    """Hold a results folder, or say who does. The system frees the lock when its holder dies."""
+    lock, holder = filelock.FileLock(results / "driver.lock", timeout=0), results / "driver.txt"
+    try:
+        results.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        who = holder.read_text() if holder.exists() else "another driver"
+        raise InputError(f"{results} is in use by {who}. Wait for it, or choose another --results.") from None
+    except OSError as error:
+        raise StorageError(results, error) from error
+    try:
+        write_text(
+            holder, f"process {os.getpid()} on {socket.gethostname()}, since {time.strftime('%Y-%m-%d %H:%M:%S')}"
+        )
+        yield
+    finally:
+        with contextlib.suppress(OSError):
+            holder.unlink()
+        lock.release()
+
+
+class Writer:
+    """Buffers rows for a few seconds, and keeps the number of files small. Use it inside ``locked``.
+
+    New files are of tier 0, and eight files of one tier merge into one of the next. So a point has few files, and a
+    row is rewritten few times. Failures have files of their own, from which a later success removes them.
+    """
+
+    def __init__(self, results: Path) -> None:
+        self._results = results
+        self._buffers: dict[tuple[str, bool], list[dict[str, Any]]] = defaultdict(list)
+        self._buffered, self._flushed_at = 0, time.monotonic()
+        self._to_merge: set[str] = set()
+        self._opened: set[str] = set()
+
+    def open(self, point: Point) -> pa.Table:
+        """Clear away what a killed driver left at a point, and return its rows' misses and checksums."""
+        parts = Parts(self._results, point.id)
+        parts.read(["checksum"])
+        parts.remove_replaced()
+        for path in parts.folder.glob(UNFINISHED):
+            path.unlink()
+        self._opened.add(point.id)
+        return parts.read(["checksum"])
+
+    def add(self, point: Point, index: int, detectors: Sequence[Identity], trial: Trial) -> None:
+        """Buffer a trial's rows."""
+        shared = {"point": point.id, "scenario": json.dumps(point.fields), "seed": point.seed, "trial": index}
+        shared |= {"active": trial.active, "checksum": trial.checksum, "host": trial.host}
+        for detector, outcome in zip(detectors, trial.outcomes, strict=True):
+            names = {"detector": detector.label, "detector_id": detector.id, "code_version": trial.code_version}
+            self._buffers[point.id, outcome.error is not None].append(shared | names | vars(outcome))
+        self._buffered += len(detectors)
+
+    def keep_up(self) -> None:
+        """Flush if it is time, or else do one point's merging. Call it often: it never takes long."""
+        if self._buffered >= FLUSH_ROWS or time.monotonic() - self._flushed_at >= FLUSH_SECONDS:
+            self.flush()
+        elif self._to_merge:
+            parts = Parts(self._results, self._to_merge.pop())
+            for tier in range(9):
+                if len(paths := _small(parts.paths(f"tier{tier}-*"))) >= FILES_PER_MERGE:
+                    _merge(parts, f"tier{tier + 1}", paths)
+            if len(parts.paths("failed-*")) >= FILES_PER_MERGE:
+                _merge_failures(parts)
+
+    def flush(self) -> None:
+        """Write every buffered row."""
+        for (point_id, failed), rows in list(self._buffers.items()):
+            Parts(self._results, point_id).write("failed" if failed else "tier0", pa.Table.from_pylist(rows, SCHEMA))
+            del self._buffers[point_id, failed]
+            self._to_merge.add(point_id)
+        self._buffered, self._flushed_at = 0, time.monotonic()
+
+    def tidy(self) -> Iterator[None]:
+        """Merge each point's small files, yielding after each point."""
+        for point_id in self._opened:
+            parts = Parts(self._results, point_id)
+            _merge(parts, "tier9", _small(parts.paths("tier*")))
+            if parts.paths("failed-*"):
+                _merge_failures(parts)
+            yield
+
+
+def _small(paths: list[Path]) -> list[Path]:
+    return [path for path in paths if path.stat().st_size < FULL_BYTES]
+
+
+def _merge(parts: Parts, kind: str, paths: list[Path]) -> None:
+    batch: list[Path] = []
+    for path in paths:
+        batch.append(path)
+        if path is paths[-1] or sum(member.stat().st_size for member in batch) >= FULL_BYTES:
+            if len(batch) > 1:
+                parts.write(kind, latest(parts.read_files(batch, SCHEMA.names)), replaces=batch)
+            batch = []
+
+
+def _merge_failures(parts: Parts) -> None:
+    paths, keys = parts.paths("failed-*"), ["detector_id", "trial"]
+    failures = latest(parts.read_files(sorted(paths, key=lambda path: -path.stat().st_mtime_ns), SCHEMA.names))
+    best = parts.read([])
+    standing = {(row["detector_id"], row["trial"]) for row in best.filter(pc.is_null(best["misses"])).to_pylist()}
+    keep = [(row["detector_id"], row["trial"]) in standing for row in failures.select(keys).to_pylist()]
+    parts.write("failed", failures.filter(pa.array(keep, pa.bool_())), replaces=paths)

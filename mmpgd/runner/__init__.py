@@ -1,0 +1,1 @@
+"""Getting a sweep's missing trials computed: in this process, or on Ray."""

@@ -1,0 +1,151 @@
+"""The loop that hands out missing trials, and stores what comes back."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import psutil
+
+from mmpgd.results.records import Record, Records
+from mmpgd.results.writer import Writer, locked
+from mmpgd.runner.executor import Executor, Serial
+from mmpgd.runner.plan import Plan, Task
+from mmpgd.runner.progress import Progress, say
+from mmpgd.runner.signals import Stopped, StopRequest
+from mmpgd.sweep.definition import Sweep
+from mmpgd.sweep.memory import check_memory
+from mmpgd.sweep.point import Point
+from mmpgd.sweep.trial import Trial
+from mmpgd.validation import InputError, as_count, as_positive
+from mmpgd.version import code_version
+
+
+@dataclass(frozen=True, kw_only=True)
+class Placement:
+    """Where to compute; see ``mmpgd.run``."""
+
+    serial: bool = False
+    workers: int | None = None
+    address: str | None = None
+    memory_limit_gb: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None:
+            as_count("workers", self.workers)
+        if self.memory_limit_gb is not None:
+            as_positive("memory_limit_gb", self.memory_limit_gb)
+        if self.serial and (self.address or (self.workers or 1) > 1):
+            raise InputError("serial runs in this process, so it takes neither address nor workers")
+
+    @property
+    def local_workers(self) -> int:
+        """The number of workers on a laptop: by default the cores that this process may use."""
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return 1 if self.serial else int(self.workers or cores)
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A detector's first failure in a run."""
+
+    point: Point
+    trial: int
+    detector: str
+    traceback: str
+
+
+@dataclass
+class Tally:
+    """How many trials a run computed, how many rows failed, and each detector's first failure."""
+
+    computed: int = 0
+    failed: int = 0
+    failures: dict[str, Failure] = field(default_factory=dict)
+
+
+def compute(sweeps: Sequence[Sweep], records: Sequence[Record], results: Path, placement: Placement) -> Tally:
+    """Compute and store the sweeps' missing trials, as one pool of tasks. Raises ``Stopped`` on a signal."""
+    code_version()  # now, before anyone edits the files that this process has loaded
+    plan, tally = Plan(sweeps), Tally()
+    _check_memory(plan, placement)
+    Records(results).load(sweeps[0].name)  # refuses a newer format before anything is written
+    with locked(results), StopRequest() as stop:
+        writer = Writer(results)
+        for index, point in enumerate(plan.points):
+            plan.restore(index, writer.open(point))
+            stop.check()
+        for record in records:
+            Records(results).save(record)
+        if missing := plan.missing():
+            say(f"Computing {missing} trials at {len(plan.points)} points.")
+            with _executor(plan, placement, stop) as executor:
+                _drive(plan, executor, writer, stop, tally)
+        else:
+            say("Nothing to compute: every trial is stored.")
+        for _ in writer.tidy():
+            stop.check()
+    return tally
+
+
+def _check_memory(plan: Plan, placement: Placement) -> None:
+    limit, reason = placement.memory_limit_gb, "--memory-limit"
+    if limit is None:
+        total, workers = psutil.virtual_memory().total / 1e9, placement.local_workers
+        workers = min(workers, os.cpu_count() or 1)  # more workers than cores are on other machines
+        limit, reason = total / workers, f"this machine's {total:.0f} GB, shared by {workers}"
+    for index, point in enumerate(plan.points):
+        check_memory(point, plan.entries_at(index), limit, reason)
+
+
+@contextlib.contextmanager
+def _executor(plan: Plan, placement: Placement, stop: StopRequest) -> Iterator[Executor]:
+    if placement.serial:
+        yield Serial(plan, stop)
+        return
+    from mmpgd.runner.connection import connected
+    from mmpgd.runner.payload import Payload
+
+    payload = Payload.of(plan)
+    with connected(placement.address, placement.local_workers):
+        stop.listen()
+        from mmpgd.runner.on_ray import OnRay
+
+        yield OnRay(payload, placement.workers)
+
+
+def _drive(plan: Plan, executor: Executor, writer: Writer, stop: StopRequest, tally: Tally) -> None:
+    progress, tasks = Progress(plan.missing()), plan.tasks()
+
+    def store(finished: list[tuple[Task, Trial]]) -> None:
+        for task, trial in finished:
+            stopped_early = plan.accept(task, trial)
+            point, detectors = plan.points[task.point], [plan.entries[index].identity for index in task.detectors]
+            writer.add(point, task.trial, detectors, trial)
+            for detector, outcome in zip(detectors, trial.outcomes, strict=True):
+                if outcome.error is not None:
+                    tally.failed += 1
+                    if detector.label not in tally.failures:
+                        tally.failures[detector.label] = Failure(point, task.trial, detector.label, outcome.error)
+                        say(f"{detector.label} failed on trial {task.trial}: {outcome.error.strip().splitlines()[-1]}")
+            tally.computed += 1
+            progress.advance()
+            if stopped_early:
+                progress.expect(plan.missing())
+
+    try:
+        task = next(tasks, None)
+        while task is not None or executor.pending:
+            stop.check()
+            while task is not None and executor.has_room():
+                executor.submit(task)
+                task = next(tasks, None)
+            store(executor.collect(wait=True))
+            writer.keep_up()
+    except Stopped:
+        store(executor.collect(wait=False))
+        raise
+    finally:
+        progress.close()
+        writer.flush()
