@@ -18,10 +18,14 @@ from mmpgd.version import VERSION as __version__
 if TYPE_CHECKING:
     from mmpgd.cli import job
     from mmpgd.files.observations import load_problems
+    from mmpgd.paper.experiments import experiment
+    from mmpgd.report.analysis import Analysis
     from mmpgd.results.reader import Results
-    from mmpgd.workflow import TrialsFailedError, check_detector, experiment, run
+    from mmpgd.workflow.conformance import check_detector
+    from mmpgd.workflow.sweeps import TrialsFailedError, run
 
 __all__ = [
+    "Analysis",
     "Detection",
     "InputError",
     "Pool",
@@ -41,10 +45,19 @@ __all__ = [
     "run",
 ]
 
-_LAZY = {"job": "cli", "load_problems": "files.observations", "Results": "results.reader"}
+_LAZY = {
+    "Analysis": "report.analysis",
+    "Results": "results.reader",
+    "TrialsFailedError": "workflow.sweeps",
+    "check_detector": "workflow.conformance",
+    "experiment": "paper.experiments",
+    "job": "cli",
+    "load_problems": "files.observations",
+    "run": "workflow.sweeps",
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
+    if name not in _LAZY:
         raise AttributeError(f"module 'mmpgd' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"mmpgd.{_LAZY.get(name, 'workflow')}"), name)
+    return getattr(importlib.import_module(f"mmpgd.{_LAZY[name]}"), name)

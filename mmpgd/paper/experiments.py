@@ -1,8 +1,11 @@
 """The paper's Monte Carlo sweeps. It gives the axes' end points; the values between them are this project's."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 from mmpgd.sweep.definition import DEFAULT_DETECTORS, PAPER_DETECTORS, Sweep
+from mmpgd.validation import check_name
 
 _TWO_SNRS = {"snr_db": (0, 5)}
 _ROBUSTNESS = ("mm-pgd", "cwo-mmle", "amp-map", "genie")
@@ -73,3 +76,13 @@ EXPERIMENTS = {
         ),
     )
 }
+
+
+def experiment(name: str, /, **changes: Any) -> Sweep:
+    """Return one of the paper's sweeps, with any of ``Sweep``'s arguments changed.
+
+    >>> len(experiment("exp8", trials=50, detectors=["mm-pgd", "cwo"]).points)
+    10
+    """
+    check_name("sweep", name, EXPERIMENTS)
+    return replace(EXPERIMENTS[name], **changes)

@@ -15,6 +15,7 @@ from mmpgd.runner.plan import Plan, Task
 from mmpgd.runner.progress import Progress, say
 from mmpgd.runner.signals import Stopped, StopRequest
 from mmpgd.sweep.definition import Sweep
+from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.memory import check_memory
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.trial import Trial
@@ -69,7 +70,8 @@ def compute(sweeps: Sequence[Sweep], records: Sequence[Record], results: Path, p
     """Compute and store the sweeps' missing trials, as one pool of tasks. Raises ``Stopped`` on a signal."""
     code_version()  # now, before anyone edits the files that this process has loaded
     plan, tally = Plan(sweeps), Tally()
-    _check_memory(plan, placement)
+    for index, point in enumerate(plan.points):
+        check_fits(point, plan.entries_at(index), placement)
     Records(results).load(sweeps[0].name)  # refuses a newer format before anything is written
     with locked(results), StopRequest() as stop:
         writer = Writer(results)
@@ -89,14 +91,14 @@ def compute(sweeps: Sequence[Sweep], records: Sequence[Record], results: Path, p
     return tally
 
 
-def _check_memory(plan: Plan, placement: Placement) -> None:
+def check_fits(point: Point, entries: Sequence[Entry], placement: Placement) -> None:
+    """Refuse a point that needs more than a worker's share of the memory."""
     limit, reason = placement.memory_limit_gb, "--memory-limit"
     if limit is None:
         total, workers = psutil.virtual_memory().total / 1e9, placement.local_workers
         workers = min(workers, os.cpu_count() or 1)  # more workers than cores are on other machines
         limit, reason = total / workers, f"this machine's {total:.0f} GB, shared by {workers}"
-    for index, point in enumerate(plan.points):
-        check_memory(point, plan.entries_at(index), limit, reason)
+    check_memory(point, entries, limit, reason)
 
 
 @contextlib.contextmanager

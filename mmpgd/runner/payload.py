@@ -12,15 +12,13 @@ import cloudpickle
 import numpy as np
 from numpy.typing import NDArray
 
+from mmpgd.results.location import restore_home
 from mmpgd.runner.plan import Plan, Task
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.trial import Trial, run_trial
 from mmpgd.validation import InputError
 from mmpgd.version import code_version
-
-REAL_HOME = "MMPGD_REAL_HOME"
-"""Ray starts with another HOME (see ``quiet``). This variable tells a worker the user's own."""
 
 _unpacked: dict[str, tuple[list[Point], list[Entry]]] = {}
 
@@ -64,8 +62,7 @@ def work(expected_code: str, key: str, data: NDArray[np.uint8], *task: int) -> T
         here = os.path.dirname(os.path.dirname(__file__))
         return f"{socket.gethostname()} runs mmpgd {code_version()} from {here}, but the driver runs {expected_code}"
     if key not in _unpacked:
-        if home := os.environ.get(REAL_HOME):
-            os.environ["HOME"] = home
+        restore_home()
         try:
             _unpacked[key] = pickle.loads(data.data)
         except Exception as error:

@@ -6,7 +6,7 @@ import site
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from mmpgd.runner.payload import REAL_HOME
+from mmpgd.results.location import REAL_HOME
 
 SWITCHES = {
     "RAY_USAGE_STATS_ENABLED": "0",

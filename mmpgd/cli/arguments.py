@@ -1,0 +1,164 @@
+"""Every command's options."""
+
+import argparse
+import math
+from collections.abc import Callable
+
+from mmpgd.files.containers import SIZE_LIMIT_GB
+from mmpgd.version import VERSION
+
+
+def main_parser() -> argparse.ArgumentParser:
+    """Return the parser of ``mmpgd``."""
+    parser = argparse.ArgumentParser(
+        prog="mmpgd",
+        description="Activity detection for massive-MIMO random access with near- and far-field devices.",
+        epilog="Exit status: 0 done, 1 some trials failed, 2 bad input. Try: mmpgd run exp8 --trials 20",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"mmpgd {VERSION}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, handler: str, summary: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(
+            name, help=summary, description=summary[0].upper() + summary[1:] + ".", allow_abbrev=False
+        )
+        added.set_defaults(handler=handler)
+        return added
+
+    command("list", "listing.everything", "describe the experiments, detectors and scenario fields")
+
+    run = command("run", "run.run", "compute what is missing, print the table, save the figure and log to MLflow")
+    run.add_argument("experiment", help="a name from 'mmpgd list', 'all', or a new name together with --axis")
+    _run_options(run)
+
+    report = command("report", "stored.report", "make the table, figure and MLflow runs from stored rows alone")
+    report.add_argument("experiment", help="a stored sweep or study, or 'all'")
+    _showing_options(report)
+
+    export = command("export", "stored.export", "write a summary as CSV, .mat, a LaTeX table and a pgfplots figure")
+    export.add_argument("experiment", help="a stored sweep")
+    export.add_argument("--formats", default="csv,mat,latex,pgfplots", help="default: %(default)s")
+    export.add_argument("--output", metavar="DIR", help="default: exports/ in the results folder")
+    _results_option(export)
+
+    compare = command("compare", "stored.compare", "compare results with the paper's values and trends, in Markdown")
+    compare.add_argument(
+        "--summaries", metavar="DIR", help="compare saved summaries instead, such as analysis/reference"
+    )
+    compare.add_argument("--seed", type=_whole(0), default=0, metavar="N", help="default: 0")
+    _results_option(compare)
+
+    ui = command("ui", "servers.ui", "open the MLflow UI on these results")
+    ui.add_argument("--port", type=_whole(1), help="default: 5000, or any free one")
+    _results_option(ui)
+
+    head = command("head", "servers.head", "start a Ray head in this folder, for 'ray job submit'")
+    head.add_argument(
+        "--workers", type=_whole(0), metavar="N", help="cores that the head itself computes on; default: all"
+    )
+    head.add_argument(
+        "--node-ip-address", metavar="IP", help="let other nodes join at this address; default: loopback only"
+    )
+    head.add_argument("--port", type=_whole(1), default=6379, help="default: %(default)s")
+    head.add_argument("--dashboard-port", type=_whole(1), default=8265, metavar="PORT", help="default: %(default)s")
+
+    detect = command("detect", "observation.detect", "detect the active devices in an .npz or MATLAB file")
+    detect.add_argument("file")
+    detect.add_argument(
+        "--detector", default="mm-pgd", metavar="NAME", help="default: %(default)s; amp-map misses less"
+    )
+    detect.add_argument(
+        "--threshold", type=_number(), metavar="X", help="declare the scores above this, even if K is given"
+    )
+    detect.add_argument(
+        "--layout", action="append", default=[], metavar="ARRAY=AXES", help="settle ambiguous axes: mean=MN"
+    )
+    detect.add_argument(
+        "--size-limit", type=_number(), default=SIZE_LIMIT_GB, metavar="GB", help="per array; default: 2"
+    )
+    detect.add_argument(
+        "--json", action="store_true", help='print {"active": [...], "scores": [...]}, a line per observation'
+    )
+
+    sample = command("sample", "observation.sample", "write a sample .npz or .mat file to start from")
+    sample.add_argument("file")
+    sample.add_argument("--observations", type=_whole(1), default=1, metavar="T", help="default: 1")
+
+    benchmark = command("benchmark", "listing.benchmark", "time the evaluators and detectors on one thread")
+    benchmark.add_argument("--trials", type=_whole(1), default=10, metavar="N", help="default: %(default)s")
+    benchmark.add_argument(
+        "--parts", default="evaluators,detectors,scaling", help="default: %(default)s; also: corners"
+    )
+    return parser
+
+
+def job_parser(name: str) -> argparse.ArgumentParser:
+    """Return the parser of a job script."""
+    parser = argparse.ArgumentParser(description=f"Run {name}, with the options of 'mmpgd run'.", allow_abbrev=False)
+    parser.set_defaults(handler="run.run")
+    _run_options(parser)
+    return parser
+
+
+def _run_options(parser: argparse.ArgumentParser) -> None:
+    what = parser.add_argument_group("what to compute")
+    what.add_argument("--trials", type=_whole(1), metavar="N", help="per point; default: the experiment's, mostly 1000")
+    what.add_argument("--detectors", metavar="A,B", help="such as mm-pgd,mm-pgd:iterations=50,cwo")
+    what.add_argument("--seed", type=_whole(0), metavar="N", help="default: 0")
+    what.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="FIELD=V[,V...]",
+        help="replace a field's value or axis; several values of another field make panels",
+    )
+    what.add_argument("--axis", metavar="FIELD=V,V...", help="sweep this field instead")
+    what.add_argument(
+        "--until-misses", type=_whole(1), metavar="N", help="stop a point once every detector has missed N"
+    )
+    what.add_argument(
+        "--until-width", type=_number(), metavar="X", help="stop a point once every 95%% interval is this narrow"
+    )
+    what.add_argument(
+        "--replay", metavar="POINT:TRIAL:DETECTOR", help="run one trial in this process, and store nothing"
+    )
+    where = parser.add_argument_group("where to compute")
+    where.add_argument(
+        "--workers", type=_whole(1), metavar="N", help="the most trials at a time; default: one per core"
+    )
+    where.add_argument("--serial", action="store_true", help="in this process, without Ray; for a debugger")
+    where.add_argument("--address", metavar="HOST:PORT", help="a running Ray cluster, or 'auto'")
+    where.add_argument("--memory-limit", type=_number(), metavar="GB", help="per worker; default: memory over workers")
+    _showing_options(parser)
+
+
+def _showing_options(parser: argparse.ArgumentParser) -> None:
+    _results_option(parser)
+    parser.add_argument("--no-mlflow", action="store_true", help="do not log to MLflow")
+    parser.add_argument("--one-column", action="store_true", help="stack the panels in one 3.5-inch column")
+    parser.add_argument(
+        "--p-fa", type=_number(0, 1), default=0.01, metavar="X", help="a ROC's false-alarm target; default: 0.01"
+    )
+
+
+def _results_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--results", metavar="DIR", help="default: $MMPGD_RESULTS, else ./results")
+
+
+def _whole(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"must be a whole number of at least {least}, not {text!r}")
+        return int(text)
+
+    return parse
+
+
+def _number(low: float = -math.inf, high: float = math.inf) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not (math.isfinite(value := float(text)) and low <= value <= high):
+            raise argparse.ArgumentTypeError(f"must be finite and between {low:g} and {high:g}, not {text!r}")
+        return value
+
+    return number

@@ -1,0 +1,63 @@
+"""``mmpgd list`` and ``mmpgd benchmark``."""
+
+import dataclasses
+import platform
+from argparse import Namespace
+from typing import Any
+
+from mmpgd.channels.sampled import SampledScenario
+from mmpgd.channels.scenario import Scenario
+from mmpgd.paper.experiments import EXPERIMENTS
+from mmpgd.paper.studies import STUDIES
+from mmpgd.sweep.entry import BUILT_IN
+from mmpgd.validation import check_name
+
+
+def everything(_: Namespace) -> int:
+    """Describe the experiments, detectors and scenario fields."""
+    print("Experiments")
+    for name, sweep in EXPERIMENTS.items():
+        grid = {**sweep.axis, **sweep.panels, **{field: [value] for field, value in sweep.fixed.items()}}
+        print(f"  {name:<13} {sweep.title}; {sweep.trials} trials")
+        print(" " * 18 + "  ".join(f"{field}={','.join(map(str, values))}" for field, values in grid.items()))
+    for name, study in STUDIES.items():
+        print(f"  {name:<13} {study.title}")
+    print(f"  {'all':<13} All of these but runtime, which is slow, with the sweeps as one pool of tasks")
+    print("\nDetectors (options go after colons: mm-pgd:iterations=50)")
+    for name, kind in BUILT_IN.items():
+        print(f"  {name:<13} {str(kind.__doc__).splitlines()[0]}")
+        if options := _defaults(kind):
+            print(" " * 18 + "  ".join(options))
+    for heading, kind in (
+        ("Scenario fields, for --set and --axis", Scenario),
+        ("With --set channels=FILE", SampledScenario),
+    ):
+        fields = _defaults(kind)
+        print(f"\n{heading}", *("  " + "  ".join(fields[i : i + 5]) for i in range(0, len(fields), 5)), sep="\n")
+    return 0
+
+
+def _defaults(kind: Any) -> list[str]:
+    return [
+        f"{f.name}={str(f.default).lower()}" for f in dataclasses.fields(kind) if f.default is not dataclasses.MISSING
+    ]
+
+
+def benchmark(options: Namespace) -> int:
+    """Print each part's lines as they are measured."""
+    from threadpoolctl import threadpool_info
+
+    from mmpgd.native import one_thread
+    from mmpgd.paper.benchmark import PARTS
+
+    parts = [part.strip() for part in options.parts.split(",")]
+    for part in parts:
+        check_name("part", part, PARTS)
+    with one_thread():
+        kernels = {f"{pool['internal_api']} {pool.get('architecture', '')}".strip() for pool in threadpool_info()}
+        print(f"One thread of {platform.machine()}, {', '.join(sorted(kernels))}. Keep the machine idle.")
+        for part in parts:
+            print()
+            for line in PARTS[part](options.trials):
+                print(line, flush=True)
+    return 0

@@ -1,0 +1,117 @@
+"""``mmpgd run``, and the job scripts."""
+
+import shlex
+import sys
+from argparse import Namespace
+from dataclasses import replace
+from typing import Any
+
+from mmpgd.paper.experiments import EXPERIMENTS
+from mmpgd.paper.studies import STUDIES
+from mmpgd.results.location import results_folder
+from mmpgd.runner.driver import Placement
+from mmpgd.runner.signals import StopRequest
+from mmpgd.sweep.definition import Sweep
+from mmpgd.sweep.entry import parse_value
+from mmpgd.sweep.stopping import Until
+from mmpgd.sweep.trial import score
+from mmpgd.validation import InputError, check_name
+
+
+def run(options: Namespace) -> int:
+    """Run one experiment, or all but the runtime study."""
+    with StopRequest() as stop, stop.at_once():
+        from mmpgd.cli.stored import publisher
+        from mmpgd.workflow.studies import run_study
+        from mmpgd.workflow.sweeps import run_sweeps
+
+        settings = [_setting(text) for text in [*options.set, *filter(None, [options.axis])]]
+        values = dict(settings)
+        if len(values) < len(settings):
+            raise InputError("a field is set twice: give its values once, as --set field=1,2")
+        sweeps, studies = _chosen(options, values)
+        placement = Placement(
+            serial=options.serial,
+            workers=options.workers,
+            address=options.address,
+            memory_limit_gb=options.memory_limit,
+        )
+    if options.replay:
+        return _replay(options.replay, [sweep for sweep, _ in sweeps])
+    shown, passed = publisher(results_folder(options.results), options), True
+    tally = run_sweeps(sweeps, shown, placement)[0] if sweeps else None
+    for name in studies:
+        single = {field: given[0] for field, given in values.items()}
+        seed, limit = options.seed or 0, options.memory_limit
+        passed &= run_study(STUDIES[name], shown, values=single, seed=seed, trials=options.trials, limit_gb=limit)
+    if tally and tally.failed:
+        for failure in tally.failures.values():
+            command = shlex.join(
+                [*options.command_line, "--replay", f"{failure.point.id}:{failure.trial}:{failure.detector}"]
+            )
+            print(f"{failure.detector} first failed on trial {failure.trial}:\n{failure.traceback}", file=sys.stderr)
+            print(f"Replay that trial with:\n  {command}\n", file=sys.stderr)
+        print(f"{tally.failed} trials failed. The same command tries them again.", file=sys.stderr)
+    return int(not passed or bool(tally and tally.failed))
+
+
+def _setting(text: str) -> tuple[str, list[Any]]:
+    field, equals, values = (part.strip() for part in text.partition("="))
+    if not equals or not all(value.strip() for value in values.split(",")):
+        raise InputError(f"cannot read {text!r}: write field=value, or field=value,value")
+    return field, [value if field == "channels" else parse_value(value) for value in values.split(",")]
+
+
+def _chosen(options: Namespace, values: dict[str, list[Any]]) -> tuple[list[tuple[Sweep, Sweep]], list[str]]:
+    """Return the sweeps, each with what it was before the options changed it, and the studies."""
+    name, axis = options.experiment, _setting(options.axis)[0] if options.axis else None
+    sweeps_only = options.detectors or axis or options.until_misses or options.until_width or options.replay
+    sweeps_only = sweeps_only or "channels" in values or any(len(given) > 1 for given in values.values())
+    if isinstance(name, Sweep):
+        return [(_changed(name, options, values, axis), name)], []
+    if name in STUDIES:
+        if sweeps_only:
+            raise InputError(
+                f"{name} is a fixed study of MM-PGD: it takes --trials, --seed and single values for --set"
+            )
+        return [], [name]
+    if name not in (*EXPERIMENTS, "all") and axis:
+        own = _changed(Sweep(name=name), options, values, axis)
+        return [(own, own)], []
+    check_name("experiment (a new name needs --axis)", name, [*EXPERIMENTS, *STUDIES, "all"])
+    originals = list(EXPERIMENTS.values()) if name == "all" else [EXPERIMENTS[name]]
+    studies = ["convergence"] if name == "all" and not sweeps_only else []
+    return [(_changed(sweep, options, values, axis), sweep) for sweep in originals], studies
+
+
+def _changed(sweep: Sweep, options: Namespace, values: dict[str, list[Any]], axis: str | None) -> Sweep:
+    changes: dict[str, Any] = {
+        key: getattr(options, key) for key in ("trials", "seed") if getattr(options, key) is not None
+    }
+    if options.until_misses is not None or options.until_width is not None:
+        changes["until"] = Until(misses=options.until_misses, width=options.until_width)
+    if options.detectors is not None:
+        own = {entry.identity.label: entry.detector for entry in sweep.entries()}
+        changes["detectors"] = [own.get(name.strip(), name) for name in options.detectors.split(",")]
+    return replace(sweep.with_values(values, axis=axis), **changes)
+
+
+def _replay(text: str, sweeps: list[Sweep]) -> int:
+    """Run one detector on one trial, and let its exception through to a debugger."""
+    point_id, trial, label = [*text.split(":", 2), "", ""][:3]
+    points = {point.id: point for sweep in sweeps for point in sweep.points}
+    entries = {entry.identity.label: entry for sweep in sweeps for entry in sweep.entries()}
+    check_name("point", point_id, points)
+    check_name("detector", label, entries)
+    if not trial.isdecimal():
+        raise InputError(f"--replay takes POINT:TRIAL:DETECTOR, not {text!r}")
+    point = points[point_id]
+    print(f"Replaying {label} on {point.scenario!r}.draw(seed={point.seed}, trial={trial})", flush=True)
+    try:
+        outcome = score(entries[label], point.scenario.draw(seed=point.seed, trial=int(trial)))
+    except InputError as error:
+        raise RuntimeError(f"{label} failed") from error
+    print(
+        f"It missed {outcome.misses} of {point.scenario.n_active} devices in {outcome.seconds:.3g} s ({outcome.status})."
+    )
+    return 0

@@ -1,0 +1,78 @@
+"""The commands that read stored results: ``report``, ``export`` and ``compare``."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from mmpgd.paper.comparison import comparison_page
+from mmpgd.paper.studies import STUDIES
+from mmpgd.report.exports import FORMATS
+from mmpgd.report.shelf import SavedTables, StoredTables
+from mmpgd.report.showing import Showing
+from mmpgd.report.view import View
+from mmpgd.results.reader import Results
+from mmpgd.results.records import Records
+from mmpgd.results.studies import Measurements
+from mmpgd.validation import InputError, check_name
+from mmpgd.workflow.publishing import Publisher
+from mmpgd.workflow.studies import report_study
+
+
+def publisher(folder: Path, options: Namespace, *, restore: bool = False) -> Publisher:
+    """Return a publisher with the command line's choices."""
+    showing = Showing(one_column=options.one_column, false_alarm_target=options.p_fa)
+    return Publisher(folder, showing, mlflow=not options.no_mlflow, restore=restore)
+
+
+def report(options: Namespace) -> int:
+    """Show every stored variant of an experiment."""
+    results = Results(options.results)
+    print(f"Results: {results.folder}", flush=True)
+    stored, shown, passed = StoredTables(results).names(), publisher(results.folder, options, restore=True), True
+    if not stored or options.experiment not in (*stored, "all"):
+        raise InputError(
+            f"{results.folder} has no results of {options.experiment!r} (it has: {', '.join(stored) or 'nothing'})"
+        )
+    for name in stored if options.experiment == "all" else [options.experiment]:
+        if name in STUDIES:
+            for stem in Measurements.stems(results.folder, name):
+                passed &= report_study(STUDIES[name], stem, shown)
+        else:
+            for record in Records(results.folder).load(name):
+                passed &= not shown.sweep(record).summary["failures"].any()
+    if shown.unlogged:
+        raise InputError(
+            f"MLflow did not take {', '.join(dict.fromkeys(shown.unlogged))}. Use --no-mlflow to do without it."
+        )
+    return int(not passed)
+
+
+def export(options: Namespace) -> int:
+    """Write every stored variant of a sweep in the chosen formats."""
+    results, formats = Results(options.results), [name.strip() for name in options.formats.split(",")]
+    for name in formats:
+        check_name("format", name, FORMATS)
+    if options.experiment in STUDIES:
+        raise InputError(
+            f"export takes Monte Carlo sweeps. The table of {options.experiment} is in {results.folder / 'tables'}"
+        )
+    results.variants(options.experiment)
+    folder = Path(options.output).expanduser().resolve() if options.output else results.folder / "exports"
+    views = {record.stem: View.of(results, record) for record in Records(results.folder).load(options.experiment)}
+    if all(view.summary.empty for view in views.values()):
+        raise InputError(f"no trial of {options.experiment} is stored yet")
+    for stem, view in views.items():
+        for ending, write in (FORMATS[name] for name in formats if not view.summary.empty):
+            write(view, folder / f"{stem}{ending}")
+            print(folder / f"{stem}{ending}")
+    return 0
+
+
+def compare(options: Namespace) -> int:
+    """Print the comparison with the paper."""
+    source = SavedTables(Path(options.summaries)) if options.summaries else StoredTables(Results(options.results))
+    tables = {name: table for name, table in source.papers_tables(options.seed).items() if len(table)}
+    if not tables:
+        where = options.summaries or Results(options.results).folder
+        raise InputError(f"{where} has no results at the paper's points with seed {options.seed}")
+    print(comparison_page(tables, options.seed), end="")
+    return 0

@@ -1,0 +1,1 @@
+"""Reading users' ``.npz`` and MATLAB files. Nothing is ever unpickled."""

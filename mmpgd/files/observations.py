@@ -1,0 +1,124 @@
+"""A file of observations, as problems in standard units."""
+
+import logging
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmpgd.arrays import energy
+from mmpgd.files.containers import SIZE_LIMIT_GB, Value, opened
+from mmpgd.files.covariances import split_covariances
+from mmpgd.files.layouts import LAYOUTS, arrange
+from mmpgd.files.names import find
+from mmpgd.problem import Pool, Problem
+from mmpgd.validation import InputError, as_array, as_count, as_positive
+
+SCALARS = ("noise_variance", "n_active")
+
+
+def load_problems(
+    path: str | os.PathLike[str], *, layouts: Mapping[str, str] | None = None, size_limit_gb: float = SIZE_LIMIT_GB
+) -> list[Problem]:
+    """Read an ``.npz`` or MATLAB file with one observation or a stack of them; see docs/your-observation.md.
+
+    The problems have unit-norm pilots and channels of unit mean power per antenna. That changes no likelihood ratio,
+    and makes the detectors whose constants assume those units independent of the file's.
+
+    Args:
+        path: the file.
+        layouts: the axes of arrays whose sizes leave them open, such as ``{"mean": "MN"}``.
+        size_limit_gb: the largest array that is read.
+    """
+    with opened(path, as_positive("size_limit_gb", size_limit_gb)) as variables:
+        found, unused = find(variables, [*LAYOUTS, *SCALARS], ["received", "pilots", "noise_variance"])
+        values = {role: (name, variable.read()) for role, (name, variable) in found.items() if variable.read}
+    if unused:
+        logging.getLogger("mmpgd").warning("Not used from %s: %s", path, ", ".join(unused[:40]))
+    try:
+        return _problems(values, dict(layouts or {}))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _problems(values: dict[str, tuple[str, Value]], layouts: dict[str, str]) -> list[Problem]:
+    arrays, rounding = {}, 1e-14
+    for role, (name, value) in values.items():
+        cells = value if isinstance(value, list) else [value]
+        if role == "covariance" and any(np.asarray(cell).dtype in (np.float32, np.complex64) for cell in cells):
+            rounding = 2e-7
+        label = role if name == role else f"{name} ({role})"
+        if isinstance(value, list):
+            value = _stacked(label, role, value)
+            if role in LAYOUTS and role != "pilots":
+                layouts[role] = LAYOUTS[role][0]
+        if value.size or role in ("received", "pilots", "noise_variance"):  # MATLAB's [] means "not given"
+            axes = dict.fromkeys(f"axis{axis}" for axis in range(value.ndim))
+            kind = float if role in (*SCALARS, "isotropic") else complex
+            arrays[role] = as_array(label, np.atleast_1d(value), kind, **(axes or {"axis0": None}))
+    noise, counts = (arrays.pop(role, np.array([None])).ravel() for role in SCALARS)
+    floor = None
+    if "isotropic" in arrays:
+        arrays["isotropic"] = arrays["isotropic"].squeeze()
+        floor = arrays.pop("isotropic") if arrays["isotropic"].ndim == 0 else None
+    arrays = arrange(arrays, layouts)
+    if floor is not None:
+        arrays["isotropic"] = np.full(arrays["pilots"].shape[1], floor)
+    stack = arrays.pop("received")
+    if len(stack) == 0:
+        raise InputError("received holds no observation")
+    for role, given in zip(SCALARS, (noise, counts), strict=True):
+        if len(given) not in (1, len(stack)):
+            raise InputError(
+                f"{role} must have one value, or one for each of {len(stack)} observations, not {len(given)}"
+            )
+    if "covariance" in arrays:
+        if "factors" in arrays:
+            raise InputError("give factors or covariance, not both")
+        arrays["isotropic"], arrays["factors"] = split_covariances(
+            arrays.pop("covariance"), arrays.get("isotropic"), rounding
+        )
+
+    pool, scale = _in_standard_units(Pool(**arrays))
+    problems = []
+    for received, variance, count in zip(
+        stack, np.resize(noise, len(stack)), np.resize(counts, len(stack)), strict=True
+    ):
+        variance, K = as_positive("noise_variance", variance), None if count is None else as_count("n_active", count)
+        # Without statistics, the power of an active device is estimated from the observation.
+        signal = max(float(energy(received).sum()) / received.shape[1] - len(received) * variance, variance)
+        power = scale or signal / (K or 1)
+        problems.append(Problem(pool=pool, received=received / power**0.5, noise_variance=variance / power, n_active=K))
+    return problems
+
+
+def _stacked(label: str, role: str, cells: list[NDArray[Any]]) -> NDArray[Any]:
+    """Stack a cell array along a new first axis. Empty cells are zero, and factors are padded with zero columns."""
+    if any(not isinstance(cell, np.ndarray) or cell.dtype.kind not in "biufc" for cell in cells):
+        raise InputError(f"every cell of {label} must be an array of numbers")
+    if role not in ("covariance", "factors", "received"):
+        cells = [cell.ravel() for cell in cells]
+    shapes = {cell.shape for cell in cells if cell.size}
+    if len({(len(shape), shape[0]) if role == "factors" else shape for shape in shapes}) > 1:
+        raise InputError(f"the cells of {label} differ in shape: {sorted(shapes)[:4]}")
+    stack = np.zeros((len(cells), *max(shapes, default=(0,))), dtype=complex)
+    for layer, cell in zip(stack, cells, strict=True):
+        if cell.size:
+            layer[..., : cell.shape[-1]] = cell
+    return stack
+
+
+def _in_standard_units(pool: Pool) -> tuple[Pool, float]:
+    """Move the pilots' norms into the channels, and divide by the mean channel power, which is returned too."""
+    norm = np.linalg.norm(pool.pilots, axis=0)
+    power = float((pool.channel_power * norm**2).mean())
+    gain = norm / (power or 1) ** 0.5
+    scaled = Pool(
+        pilots=pool.pilots / norm,
+        mean=None if pool.mean is None else pool.mean * gain[:, None],
+        isotropic=None if pool.isotropic is None else pool.isotropic * gain**2,
+        factors=None if pool.factors is None else pool.factors * gain[:, None, None],
+    )
+    return scaled, power

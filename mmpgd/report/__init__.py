@@ -1,0 +1,1 @@
+"""Showing stored results: tables, figures, exports and MLflow."""

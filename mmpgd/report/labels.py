@@ -1,0 +1,133 @@
+"""What fields, values and detectors are called in tables and figures."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from mmpgd.channels.sampled import SampledScenario
+from mmpgd.channels.scenario import Scenario
+
+FIELDS = {  # words, symbol in TeX's math mode, unit
+    "n_devices": ("Number of devices", "N", ""),
+    "n_active": ("Active devices", "K", ""),
+    "n_antennas": ("Number of antennas", "M", ""),
+    "pilot_length": ("Pilot length", "L", ""),
+    "snr_db": ("", r"\mathrm{SNR}", "dB"),
+    "rician_db": ("Rician factor", r"\kappa", "dB"),
+    "near_fraction": ("Near-field fraction", r"\eta_\mathrm{NF}", ""),
+    "n_scatterers": ("Number of scatterers", "L_n", ""),
+    "carrier_hz": ("Carrier frequency", "f_c", "Hz"),
+    "cell_radius_m": ("Cell radius", "R", "m"),
+    "scatterer_radius_m": ("Scatterers' radius", r"R_\mathrm{sc}", "m"),
+    "angle_error_deg": ("Angle error", r"\Delta\theta", "deg"),
+    "gain_error_db": ("Path-gain error", r"\Delta\rho", "dB"),
+    "power_spread_db": ("Power spread", r"\Delta", "dB"),
+}
+PAPER = {
+    "mm-pgd": "MM-PGD",
+    "cwo-mmle": "CWO-MMLE",
+    "cwo": "CWO",
+    "cl-mp": "CL-MP",
+    "sbl": "SBL",
+    "sniht": "SNIHT",
+    "somp": "SOMP",
+    "nf-cd": "NF-CD",
+}
+BEYOND = {"amp-map": "AMP-MAP", "genie": "Genie"}
+GREEDY = ("cl-mp", "sniht", "somp")
+COARSE_NOTE = "ranks only K devices, so its ROC and AUC are coarse"
+FAILED_NOTE = "A failed trial counts as missing all K devices, and voids the AUC."
+
+
+def base_name(label: str) -> str:
+    """Return a detector's name without its options."""
+    return label.partition(":")[0]
+
+
+def detector_title(label: str) -> str:
+    """Return a detector as a reader knows it: ``MM-PGD (iterations=50)``."""
+    name, _, options = label.partition(":")
+    return (PAPER | BEYOND).get(name, name) + (f" ({options.replace(':', ', ')})" if options else "")
+
+
+def in_order(labels: Sequence[str]) -> list[str]:
+    """Sort distinct detectors: the paper's, then this project's, then the user's."""
+    known = [*PAPER, *BEYOND]
+    return sorted(set(labels), key=lambda x: (known.index(base_name(x)) if base_name(x) in known else len(known), x))
+
+
+def value_text(value: Any) -> str:
+    """Return a field's value, short but not rounded."""
+    if isinstance(value, float):
+        return "Rayleigh" if value == -math.inf else f"{value:.12g}"
+    return str(value)
+
+
+def axis_title(field: str) -> str:
+    """Return an axis label, with math between dollars."""
+    if field not in FIELDS:
+        return field.replace("_", " ").capitalize()
+    words, symbol, unit = FIELDS[field]
+    return f"{words} ${symbol}$".strip() + (f" ({unit})" if unit else "")
+
+
+def setting(values: Mapping[str, Any]) -> str:
+    """Return fields and their values, with math between dollars."""
+    parts = []
+    for field, value in values.items():
+        _, symbol, unit = FIELDS.get(field, ("", "", ""))
+        name = f"${symbol}$" if symbol else field.replace("_", " ")
+        text = value_text(value)
+        parts.append(
+            "Rayleigh fading"
+            if text == "Rayleigh"
+            else f"{name} = {text.replace('-', '−') if symbol else text} {unit}".strip()
+        )
+    return ", ".join(parts)
+
+
+def plain_setting(values: Mapping[str, Any]) -> str:
+    """Return fields and their values as ``--set`` takes them."""
+    return ", ".join(f"{field}={value_text(value)}" for field, value in values.items())
+
+
+def scenario_fields(frame: pd.DataFrame) -> list[str]:
+    """Return the columns that are scenario fields."""
+    known = {*Scenario.__dataclass_fields__, *SampledScenario.__dataclass_fields__}
+    return [column for column in frame.columns if column in known]
+
+
+def constants(frame: pd.DataFrame, shown_elsewhere: Sequence[str | None]) -> dict[str, Any]:
+    """Return the fields that have one value throughout: the main ones, and any other that is not at its default."""
+    main = ("n_devices", "n_active", "n_antennas", "pilot_length", "snr_db", "rician_db", "near_fraction")
+    defaults, first = Scenario().describe(), frame.iloc[0]
+    same = [field for field in scenario_fields(frame) if field not in shown_elsewhere and frame[field].nunique() == 1]
+    return {field: first[field] for field in same if field in main or first[field] != defaults.get(field)}
+
+
+def trial_count(frame: pd.DataFrame) -> str:
+    """State the number of trials, and the seed."""
+    least, most = frame["trials"].min(), frame["trials"].max()
+    count = f"{most} trial{'s' * int(most != 1)}" if least == most else f"{least} to {most} trials"
+    return f"{count} a point, seed {', '.join(map(str, frame['seed'].unique()))}"
+
+
+def by_panel(frame: pd.DataFrame, panels: Sequence[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+    """Yield each panel's values and rows."""
+    if not panels:
+        yield {}, frame
+        return
+    for values, rows in frame.groupby(list(panels), sort=False):
+        yield dict(zip(panels, values, strict=True)), rows
+
+
+def positions(values: Sequence[Any]) -> dict[Any, float]:
+    """Place an axis's values on a line: words at 0, 1, ..., and Rayleigh one usual gap before the first number."""
+    distinct = list(dict.fromkeys(values))
+    if any(isinstance(value, str | bool) for value in distinct):
+        return {value: float(index) for index, value in enumerate(distinct)}
+    finite = sorted(value for value in distinct if value != -math.inf)
+    gap = (finite[-1] - finite[0]) / (len(finite) - 1) if len(finite) > 1 else 5
+    return {value: float(min(finite, default=0) - gap if value == -math.inf else value) for value in sorted(distinct)}

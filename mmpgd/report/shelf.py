@@ -1,0 +1,100 @@
+"""The tables of a results folder, or of a folder of summaries such as ``analysis/reference``."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from mmpgd.paper.experiments import EXPERIMENTS
+from mmpgd.paper.studies import STUDIES
+from mmpgd.report.exports import read_csv
+from mmpgd.report.view import View
+from mmpgd.results.reader import Results
+from mmpgd.results.records import Record, Records
+from mmpgd.results.studies import Measurements
+from mmpgd.validation import InputError, check_name
+
+PER_DEVICE = "exp6-per-device"
+"""The name under which exp6 with per-device scatterers is kept among the summaries."""
+
+
+class StoredTables:
+    """Summaries computed from a results folder."""
+
+    def __init__(self, results: Results) -> None:
+        self.results = results
+
+    def names(self) -> list[str]:
+        """List the sweeps and studies."""
+        studies = [name for name in STUDIES if Measurements.stems(self.results.folder, name)]
+        return sorted(self.results.sweeps() + studies)
+
+    def record(self, name: str) -> Record:
+        """Return the variant whose files bear the sweep's own name, or else the latest."""
+        self.results.variants(name)
+        records = Records(self.results.folder).load(name)
+        return ([record for record in records if record.stem == name] or records)[-1]
+
+    def view(self, name: str) -> View:
+        """Return a sweep or a study."""
+        if name not in STUDIES:
+            return View.of(self.results, self.record(name))
+        check_name("stored experiment", name, self.names())
+        rows = Measurements(self.results.folder, Measurements.stems(self.results.folder, name)[0]).frame()
+        return View(name, STUDIES[name].title, None, [], STUDIES[name].summarise(rows))
+
+    def paired(self, name: str, first: str, second: str) -> pd.DataFrame:
+        """Return ``Results.paired``."""
+        return self.results.paired(name, first, second, variant=self.record(name).variant)
+
+    def papers_tables(self, seed: int) -> dict[str, pd.DataFrame]:
+        """Return what is stored at the paper's own points, from whichever variant."""
+        tables = {}
+        grids = EXPERIMENTS | {PER_DEVICE: EXPERIMENTS["exp6"].with_values({"scatterers": ["per-device"]})}
+        for name, sweep in grids.items():
+            if sweep.name in self.results.sweeps():
+                points = pd.DataFrame([point.scenario.describe() | {"seed": seed} for point in sweep.points])
+                summary = self.results.summary(sweep.name)
+                if len(summary) and set(points) <= set(summary):
+                    tables[name] = points.merge(summary)
+        for name, study in STUDIES.items():
+            stem = study.stem({}, seed)
+            if stem in Measurements.stems(self.results.folder, name):
+                tables[name] = study.summarise(Measurements(self.results.folder, stem).frame())
+        return tables
+
+
+class SavedTables:
+    """Summaries read from ``<name>.csv``, with ``<name>-curves.csv`` for a ROC and ``paired.csv`` for differences."""
+
+    def __init__(self, folder: Path) -> None:
+        if not folder.is_dir():
+            raise InputError(f"{folder.resolve()} is not a folder of summaries")
+        self._folder = folder
+
+    def names(self) -> list[str]:
+        """List the sweeps and studies."""
+        return [name for name in (*EXPERIMENTS, PER_DEVICE, *STUDIES) if (self._folder / f"{name}.csv").exists()]
+
+    def view(self, name: str) -> View:
+        """Return a sweep or a study."""
+        check_name("saved experiment", name, self.names())
+        summary = read_csv(self._folder / f"{name}.csv")
+        if name in STUDIES:
+            return View(name, STUDIES[name].title, None, [], summary)
+        sweep = EXPERIMENTS["exp6" if name == PER_DEVICE else name]
+        roc = None if sweep.axis else read_csv(self._folder / f"{name}-curves.csv")
+        return View(name, sweep.title, next(iter(sweep.axis), None), list(sweep.panels), summary, roc)
+
+    def paired(self, name: str, first: str, second: str) -> pd.DataFrame:
+        """Return the saved rows of ``Results.paired``. Other pairs need the trials, which are not saved."""
+        table = read_csv(self._folder / "paired.csv")
+        rows = table[(table["sweep"] == name) & (table["first"] == first) & (table["second"] == second)]
+        if rows.empty:
+            pairs = ", ".join((table["first"] + " minus " + table["second"]).unique())
+            raise InputError(f"the saved summaries hold {pairs}. For {first} minus {second} in {name}, run that sweep.")
+        return rows.drop(columns="sweep").reset_index(drop=True)
+
+    def papers_tables(self, seed: int) -> dict[str, pd.DataFrame]:
+        """Return every summary."""
+        tables = {name: self.view(name).summary for name in self.names()}
+        return {name: table[table["seed"] == seed] for name, table in tables.items()}

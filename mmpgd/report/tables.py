@@ -1,0 +1,114 @@
+"""Summaries as text for a terminal."""
+
+import math
+from collections.abc import Sequence
+
+import pandas as pd
+
+from mmpgd.paper.studies import RUNTIME_AXES, SAME_GAMMA
+from mmpgd.report import labels
+from mmpgd.report.view import View
+
+
+def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> str:
+    """Pad cells into columns: the first ``left`` to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    padded = [
+        [c.ljust(w) if i < left else c.rjust(w) for i, (c, w) in enumerate(zip(row, widths, strict=True))]
+        for row in rows
+    ]
+    return "\n".join("  ".join(row).rstrip() for row in padded)
+
+
+def rate(value: float) -> str:
+    """Format a probability with three significant digits."""
+    return "-" if math.isnan(value) else "0" if value == 0 else f"{value:#.3g}"
+
+
+def sweep_table(view: View, false_alarm_target: float) -> str:
+    """Return a block per panel, with a line per point and detector."""
+    summary, axis = view.summary, [view.axis] if view.axis else []
+    if summary.empty:
+        return f"{view.name}: no trial is stored yet."
+    blocks = [f"{view.name}: {view.title}".rstrip(": ") + f" ({labels.trial_count(summary)})"]
+    blocks[0] += "\n" + labels.plain_setting(labels.constants(summary, [view.axis, *view.panels]))
+    failed = bool(summary["failures"].any())
+    for values, rows in labels.by_panel(summary, view.panels):
+        header = [*axis, "detector", "trials", *["failed"] * failed, "P_MD", "95% interval", "P_FA", "AUC", "seconds"]
+        lines = [
+            [
+                *(labels.value_text(row[field]) for field in axis),
+                row["detector"],
+                str(row["trials"]),
+                *[str(row["failures"])] * failed,
+                rate(row["p_md"]),
+                f"{rate(row['p_md_low'])} to {rate(row['p_md_high'])}"
+                if row["misses"]
+                else f"below {rate(row['p_md_high'])}",
+                rate(row["p_fa"]),
+                ("-" if math.isnan(row["auc"]) else f"{row['auc']:.5f}")
+                + " *"[labels.base_name(row["detector"]) in labels.GREEDY],
+                "-" if math.isnan(row["seconds"]) else f"{row['seconds']:.4f}",
+            ]
+            for row in rows.to_dict("records")
+        ]
+        blocks.append((labels.plain_setting(values) + "\n" + aligned([header, *lines], len(axis) + 1)).strip())
+    if view.roc is not None and not view.roc.empty:
+        blocks.append(
+            _thresholds(view.roc[view.roc["p_fa_target"] == false_alarm_target], view.panels, false_alarm_target)
+        )
+    greedy = summary["detector"].map(labels.base_name).isin(labels.GREEDY).any()
+    notes = [f"* {labels.COARSE_NOTE}."] * int(greedy) + [labels.FAILED_NOTE] * failed
+    return "\n\n".join([*blocks, "\n".join(notes)]).strip()
+
+
+def _thresholds(best: pd.DataFrame, panels: Sequence[str], target: float) -> str:
+    lines = [
+        [
+            *(labels.value_text(row[f]) for f in panels),
+            row["detector"],
+            f"{row['threshold']:.6g}",
+            rate(row["p_fa"]),
+            rate(row["p_md"]),
+        ]
+        for row in best.to_dict("records")
+    ]
+    table = aligned([[*panels, "detector", "score above", "P_FA", "P_MD"], *lines], len(panels) + 1)
+    return f"Best common threshold for P_FA at most {target:g}\n{table}"
+
+
+def convergence_table(summary: pd.DataFrame) -> str:
+    """Return the normalised objective gap at a few iterations."""
+    rows = summary[summary["iteration"].isin([1, 5, 10, 25, 50])].to_dict("records")
+    lines = [
+        [str(r["n_scatterers"]), str(r["iteration"]), *(f"{r[c]:.2e}" for c in ("gap", "gap_low", "gap_high"))]
+        for r in rows
+    ]
+    table = aligned([["n_scatterers", "iteration", "median gap", "least", "most"], *lines])
+    return f"convergence: share of MM-PGD's descent that is left ({labels.trial_count(summary)})\n\n{table}"
+
+
+def evaluators_agree(summary: pd.DataFrame) -> bool:
+    """Say whether every evaluator ended at Cholesky's γ and top K in every trial."""
+    return bool(summary["same_top_k"].all() and summary["gamma_difference"].max() <= SAME_GAMMA)
+
+
+def runtime_table(summary: pd.DataFrame) -> str:
+    """Return the paper's tables, with the third evaluator and the check that all agree."""
+    blocks = [f"runtime: seconds for 25 iterations on one thread ({labels.trial_count(summary)})"]
+    for sweep, rows in summary.groupby("sweep"):
+        axis = RUNTIME_AXES[str(sweep)]
+        lines = [
+            [axis, "cholesky", "woodbury", "speed-up", "subspace", "speed-up", "rank", "gamma off by", "same top K"]
+        ]
+        for value, point in rows.groupby(axis):
+            seconds = dict(zip(point["evaluator"], point["seconds"], strict=True))
+            line = [str(value), f"{seconds['cholesky']:.3f}"]
+            for evaluator in ("woodbury", "subspace"):
+                line += [f"{seconds[evaluator]:.3f}", f"{seconds['cholesky'] / seconds[evaluator]:.1f}x"]
+            line += [f"{point['effective_rank'].mean():.0f}", f"{point['gamma_difference'].max():.0e}"]
+            lines.append([*line, "yes" if point["same_top_k"].all() else "NO"])
+        blocks.append(f"Sweep {sweep}\n{aligned(lines)}")
+    verdict = "agree" if evaluators_agree(summary) else "DO NOT all agree"
+    blocks.append(f"The evaluators {verdict} on the top K, and on gamma to {SAME_GAMMA:g}. Rank is W's mean size.")
+    return "\n\n".join(blocks)

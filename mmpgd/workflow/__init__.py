@@ -1,0 +1,1 @@
+"""Whole tasks, from computing to showing. The command line and the Python interface both call these."""

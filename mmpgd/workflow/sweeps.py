@@ -1,0 +1,95 @@
+"""Running sweeps, and showing them."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from mmpgd.paper.experiments import EXPERIMENTS, experiment
+from mmpgd.paper.studies import STUDIES
+from mmpgd.results.location import results_folder
+from mmpgd.results.records import Record, Records
+from mmpgd.runner.driver import Placement, Tally, compute
+from mmpgd.runner.progress import say
+from mmpgd.sweep.definition import Sweep
+from mmpgd.validation import InputError
+from mmpgd.workflow.publishing import Publisher
+
+
+class TrialsFailedError(RuntimeError):
+    """Some trials failed. All others are stored, and ``summary`` counts the failures."""
+
+    def __init__(self, message: str, summary: pd.DataFrame) -> None:
+        super().__init__(message)
+        self.summary = summary
+
+
+def run(
+    sweep: Sweep | str,
+    *,
+    results: str | os.PathLike[str] | None = None,
+    serial: bool = False,
+    workers: int | None = None,
+    address: str | None = None,
+    memory_limit_gb: float | None = None,
+    mlflow: bool = True,
+) -> pd.DataFrame:
+    """Compute what is missing, print the table, save the figure, log to MLflow, and return the summary.
+
+    Args:
+        sweep: a ``Sweep``, or the name of one of the paper's.
+        results: the folder; by default ``$MMPGD_RESULTS``, else ``./results``.
+        serial: compute in this process, without Ray.
+        workers: the most trials at a time; by default one per core.
+        address: a running Ray cluster, as ``host:port`` or ``"auto"``. A Ray that the caller has started is used too.
+        memory_limit_gb: refuse points that need more, per worker; by default this machine's memory over its workers.
+        mlflow: whether to log.
+
+    Raises:
+        TrialsFailedError: after everything else is done, if a detector failed.
+    """
+    sweep = experiment(sweep) if isinstance(sweep, str) else sweep
+    placement = Placement(serial=serial, workers=workers, address=address, memory_limit_gb=memory_limit_gb)
+    tally, summaries = run_sweeps([(sweep, sweep)], Publisher(results_folder(results), mlflow=mlflow), placement)
+    if tally.failed:
+        notes = [
+            f"{failure.detector} failed on {failure.point.scenario!r}.draw(seed={sweep.seed}, trial={failure.trial}):\n"
+            f"{failure.traceback}"
+            for failure in tally.failures.values()
+        ]
+        raise TrialsFailedError(
+            "\n".join([f"{tally.failed} trials failed. The first of each detector:", *notes]), summaries[0]
+        )
+    return summaries[0]
+
+
+def run_sweeps(
+    sweeps: Sequence[tuple[Sweep, Sweep]], publisher: Publisher, placement: Placement
+) -> tuple[Tally, list[pd.DataFrame]]:
+    """Compute and show sweeps, each given as (what to run, what it was before the command line changed it).
+
+    A changed grid or seed gets files of its own, so that a quick look never overwrites a finished figure.
+    """
+    records = []
+    for sweep, original in sweeps:
+        if sweep.name in STUDIES:
+            raise InputError(f"the name {sweep.name} belongs to one of the paper's studies")
+        changed = sweep.variant() != EXPERIMENTS.get(sweep.name, original).variant()
+        records.append(Record.of(sweep, f"{sweep.name}-{sweep.variant()}" if changed else sweep.name))
+    print(f"Results: {publisher.folder}", flush=True)
+    tally = compute([sweep for sweep, _ in sweeps], records, publisher.folder, placement)
+    summaries = []
+    for record in records:
+        stored = stored_variant(publisher.folder, record)
+        if stored.trials > record.trials:
+            say(
+                f"An earlier run of {record.name} asked for {stored.trials} trials a point, so up to so many are shown."
+            )
+        summaries.append(publisher.sweep(stored).summary)
+    return tally, summaries
+
+
+def stored_variant(folder: Path, record: Record) -> Record:
+    """Return a record as it is stored: with the detectors and the budget of earlier runs."""
+    return next(found for found in Records(folder).load(record.name) if found.variant == record.variant)
