@@ -44,7 +44,8 @@ class Draws:
         source = np.random.PCG64(np.random.SeedSequence(self._seed, spawn_key=(self._trial, int(stream))))
         bits = np.asarray(source.random_raw(shape), dtype="<u8")
         self._digest.update(bits.data)
-        return (bits >> np.uint64(11)) * 2.0**-53
+        values: Real = (bits >> np.uint64(11)) * 2.0**-53
+        return values
 
     def gaussian(self, stream: Stream, *shape: int) -> Complex:
         """Draw from CN(0, 1), as an exponential power with a uniform phase."""

@@ -111,7 +111,5 @@ def _replay(text: str, sweeps: list[Sweep]) -> int:
         outcome = score(entries[label], point.scenario.draw(seed=point.seed, trial=int(trial)))
     except InputError as error:
         raise RuntimeError(f"{label} failed") from error
-    print(
-        f"It missed {outcome.misses} of {point.scenario.n_active} devices in {outcome.seconds:.3g} s ({outcome.status})."
-    )
+    print(f"It missed {outcome.misses} of {point.scenario.n_active} in {outcome.seconds:.3g} s ({outcome.status}).")
     return 0

@@ -50,4 +50,4 @@ def typical_power(problem: Problem) -> float:
 
 def compressed(received: Complex) -> Complex:
     """Return Z with Z Z^H = Y Y^H and at most L columns. Row norms of X Z and X Y are the same for every X."""
-    return np.ascontiguousarray(np.linalg.qr(received.T, mode="r").T, dtype=complex)
+    return np.ascontiguousarray(np.asarray(np.linalg.qr(received.T, mode="r")).T, dtype=np.complex128)

@@ -34,7 +34,10 @@ class Cwo(BuiltIn):
 
     def _solve(self, problem: Problem) -> Detection:
         Y, pilots = problem.received, problem.pool.pilots.T.copy()
-        sample, inverse = Y @ Y.conj().T / Y.shape[1], np.eye(len(Y), dtype=complex) / problem.noise_variance
+        sample, inverse = (
+            Y @ Y.conj().T / Y.shape[1],
+            np.diag(np.full(len(Y), 1 / problem.noise_variance, np.complex128)),
+        )
         gamma, sweeps, converged = np.zeros(len(pilots)), 0, False
         while sweeps < self.sweeps and not converged:
             change = _sweep(pilots, sample, inverse, gamma)

@@ -36,7 +36,7 @@ class CwoMmle(BuiltIn):
         power = model.isotropic.copy()
         power[model.structured] += energy(model.factors).sum(1) / M
         pilots, mean, residual = model.pilots.T.copy(), model.mean.copy(), model.received.copy()
-        inverse, activity = np.eye(L, dtype=complex) / model.noise_variance, np.zeros(len(power))
+        inverse, activity = np.diag(np.full(L, 1 / model.noise_variance, np.complex128)), np.zeros(len(power))
         total, sweeps, converged = 0.0, 0, False
         while sweeps < self.sweeps and not converged:
             decrease = _sweep(pilots, mean, power, residual, inverse, activity)

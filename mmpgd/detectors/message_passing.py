@@ -46,7 +46,7 @@ def pass_messages(model: Model, *, rate: float, learn_rate: bool, iterations: in
     block = (floor * np.eye(d) + rate * columns_h.conj().T @ columns_h + rate * (1 - rate) * inner.T @ inner.conj()) / L
     level = (floor + rate * (1 - rate) * energy(model.mean[:, d:]).sum() / max(M - d, 1)) / L
     log_odds, x = np.full(N, logit(rate)), rate * model.mean
-    anchor, z = x, np.zeros((L, M), dtype=complex)
+    anchor, z = x, np.zeros((L, M), dtype=np.complex128)
     for iteration in range(1, iterations + 1):
         share = 1.0 if iteration == 1 else damping
         values, vectors = np.linalg.eigh(block)
@@ -68,7 +68,9 @@ def pass_messages(model: Model, *, rate: float, learn_rate: bool, iterations: in
             rate = float(expit(log_odds).sum() + 1) / (N + 2)
         if moved < SETTLED and iteration > 4:
             break
-    return Beliefs(log_odds, rate, iteration, diverged=False)
+    # An estimate that explains Y far worse than silence does has diverged, even if it is still finite.
+    left, whole = energy((model.received - model.pilots @ x).ravel()), energy(model.received.ravel())
+    return Beliefs(log_odds, rate, iteration, diverged=not left <= 4 * (whole + L * M * model.noise_variance))
 
 
 def _turned(rows: Complex, matrix: Complex) -> Complex:

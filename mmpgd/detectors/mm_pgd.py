@@ -18,7 +18,8 @@ from mmpgd.validation import as_count, as_number, as_positive, check_name, set_f
 class MmPgd(BuiltIn):
     """The paper's detector: projected gradient descent on the relaxed likelihood.
 
-    This is Algorithm 1 of Wang et al., from γ = K/N (0.1 without K). The score is γ, and the threshold 0.5.
+    This is Algorithm 1 of Wang et al., from γ = K/N (0.1 without K). The score is γ. The threshold is half the
+    largest γ, and at least 0.1: at a high SNR, 25 iterations leave every γ well short of 1.
 
     Args:
         iterations: T.
@@ -48,9 +49,9 @@ class MmPgd(BuiltIn):
     def iterates(self, problem: Problem) -> Iterator[tuple[Evaluation, int]]:
         """Yield the start and each accepted iterate, with the number of likelihood evaluations so far.
 
-        The acceptance test allows for the likelihood's rounding error, which would otherwise decide it near a stationary
-        point, and differently for each evaluator. The sequence ends where the step is zero, or where a step that
-        promises no more than that error is refused.
+        The acceptance test allows for the likelihood's rounding error, which would otherwise decide it near a
+        stationary point, and differently for each evaluator. The sequence ends where the step is zero, or where a step
+        that promises no more than that error is refused.
         """
         likelihood, N = EVALUATORS[self.evaluator](Model.of(problem)), problem.pool.n_devices
         current = likelihood.evaluate(np.full(N, problem.n_active / N if problem.n_active else ACTIVITY_GUESS))
@@ -62,7 +63,7 @@ class MmPgd(BuiltIn):
             while True:
                 gamma = np.clip(current.gamma - gradient / curvature, 0, 1)
                 step = gamma - current.gamma
-                promised = gradient @ step + curvature / 2 * (step @ step)
+                promised = float(gradient @ step + curvature / 2 * (step @ step))
                 if not np.isfinite(current.value + promised):
                     raise FloatingPointError("the likelihood overflows: rescale the channels and the noise")
                 if not step.any():
@@ -94,6 +95,6 @@ class MmPgd(BuiltIn):
             iterations=len(objective) - 1,
             converged=status != "iteration-limit",
             status=status,
-            threshold=0.5,
+            threshold=max(gamma.max() / 2, ACTIVITY_GUESS),
             objective=np.array(objective),
         )

@@ -37,8 +37,8 @@ class Sbl(BuiltIn):
     def _solve(self, problem: Problem) -> Detection:
         (L, M), Z = problem.received.shape, compressed(problem.received)
         pilots = np.ascontiguousarray(problem.pool.pilots.T)
-        noise = np.asfortranarray(problem.noise_variance * np.eye(L, dtype=complex))
-        gamma, X = np.full(len(pilots), 0.1), np.zeros((len(pilots), Z.shape[1]), dtype=complex)
+        noise = np.asfortranarray(problem.noise_variance * np.eye(L, dtype=np.complex128))
+        gamma, X = np.full(len(pilots), 0.1), np.zeros((len(pilots), Z.shape[1]), dtype=np.complex128)
         iterations, converged = 0, False
         while iterations < self.iterations and not converged:
             scaled = (pilots.view(np.float64) * np.sqrt(gamma)[:, None]).view(complex).T

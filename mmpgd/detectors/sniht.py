@@ -40,7 +40,7 @@ class Sniht(BuiltIn):
         K, Z, S = self._required_count(problem), compressed(problem.received), problem.pool.pilots
         S_h, residual = np.ascontiguousarray(S.conj().T), Z.copy()
         pilot_norm = np.sqrt(energy(S_h))
-        X = np.zeros((len(S_h), Z.shape[1]), dtype=complex)
+        X = np.zeros((len(S_h), Z.shape[1]), dtype=np.complex128)
         support = np.sort(largest(energy(S_h @ Z), K))
         iterations, change = 0, np.inf
         while iterations < self.iterations and change >= self.tolerance:

@@ -26,7 +26,7 @@ class Somp(BuiltIn):
 
     def _solve(self, problem: Problem) -> Detection:
         K, S, Y = self._required_count(problem), problem.pool.pilots, problem.received
-        S_h, basis = np.ascontiguousarray(S.conj().T), np.zeros((len(S), 0), dtype=complex)
+        S_h, basis = np.ascontiguousarray(S.conj().T), np.zeros((len(S), 0), dtype=np.complex128)
         correlation = S_h @ Y
         match, picks = np.abs(correlation).sum(1), np.zeros(K, dtype=np.intp)
         for k in range(K):

@@ -37,7 +37,7 @@ def opened(path: str | os.PathLike[str], size_limit_gb: float) -> Iterator[dict[
     def check_size(name: str, entries: float) -> None:
         if entries * 16 > size_limit_gb * 1e9:
             raise InputError(
-                f"{name} takes {entries * 16 / 1e9:.3g} GB as complex doubles, past the size limit of {size_limit_gb:g} GB"
+                f"{name} takes {entries * 16 / 1e9:.3g} GB in memory, past the size limit of {size_limit_gb:g} GB"
             )
 
     try:

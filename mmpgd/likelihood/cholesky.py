@@ -15,7 +15,7 @@ class Cholesky:
     def __init__(self, model: Model) -> None:
         self._model = model
         N, M = model.mean.shape
-        covariances = model.isotropic[:, None, None] * np.eye(M, dtype=complex)
+        covariances = (model.isotropic[:, None, None] * np.eye(M)).astype(np.complex128)
         covariances[model.structured] += model.factors @ model.factors_h
         self._covariances = covariances.reshape(N, -1)
         self._outer = np.einsum("in,jn->nij", model.pilots, model.pilots.conj()).reshape(N, -1)

@@ -25,9 +25,9 @@ class Coordinates:
         (L, N), d = model.pilots.shape, model.factors.shape[1]
         self.gamma: Real = np.zeros(N)
         self._residual = model.received.copy()
-        self._inner = np.eye(d * L, dtype=complex) / model.noise_variance
-        self._outer = np.eye(L, dtype=complex) / model.noise_variance
-        self._roots = [np.sqrt(g) * np.eye(d, dtype=complex) for g in model.isotropic]
+        self._inner = np.eye(d * L, dtype=np.complex128) / model.noise_variance
+        self._outer = np.eye(L, dtype=np.complex128) / model.noise_variance
+        self._roots = [np.sqrt(g) * np.eye(d, dtype=np.complex128) for g in model.isotropic]
         for device, root in zip(model.structured, model.roots, strict=True):
             self._roots[device] = root
 

@@ -39,7 +39,8 @@ class Effects:
         """Return log p(Y | device on, others) − log p(Y | device off, others) for every device."""
         on = self._amplitudes > 0
         change = self.changes(np.arange(len(on)), np.where(on, 0.0, 1.0)[None])[0]
-        return np.where(on, change, -change)
+        ratios: Real = np.where(on, change, -change)
+        return ratios
 
     def changes(self, devices: Indices, targets: Real) -> Real:
         """Return D for each device and each of its target amplitudes: both have shape (targets, devices)."""
@@ -93,7 +94,7 @@ class Effects:
         model, L, (_, d, r) = self._model, len(A_inverse), self._model.factors.shape
         on = self._amplitudes[model.structured] > 0
         if not on.any():
-            return np.zeros((0, d * L), dtype=complex)
+            return np.zeros((0, d * L), dtype=np.complex128)
         devices, columns_h = model.structured[on], model.factors_h[on].reshape(-1, d)
         pilots_h = self._amplitudes[devices, None] * model.pilots_h[devices]
         left = pilots_h @ A_inverse
@@ -101,7 +102,7 @@ class Effects:
         W.flat[:: len(W) + 1] += 1
         B = (columns_h[:, :, None] * left.repeat(r, 0)[:, None]).reshape(len(W), d * L)
         Z: Complex = blas.ztrsm(1, hermitian.factorise(W), B.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
-        return np.linalg.qr(Z, mode="r") if len(W) > 2 * d * L else Z
+        return np.asarray(np.linalg.qr(Z, mode="r")) if len(W) > 2 * d * L else Z
 
     def _value(self, amplitudes: Real) -> float:
         scaled = replace(self._model, pilots=self._model.pilots * amplitudes)

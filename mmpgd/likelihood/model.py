@@ -40,9 +40,9 @@ class Model:
     def of(cls, problem: Problem) -> "Model":
         """Lay a problem out in its own antenna coordinates."""
         pool, N, M = problem.pool, problem.pool.n_devices, problem.received.shape[1]
-        factors = np.zeros((N, M, 0), dtype=complex) if pool.factors is None else pool.factors
+        factors = np.zeros((N, M, 0), dtype=np.complex128) if pool.factors is None else pool.factors
         structured = np.flatnonzero(factors.reshape(N, -1).view(np.float64).any(1))
-        mean = np.zeros((N, M), dtype=complex) if pool.mean is None else pool.mean
+        mean = np.zeros((N, M), dtype=np.complex128) if pool.mean is None else pool.mean
         isotropic = np.zeros(N) if pool.isotropic is None else pool.isotropic
         if not (len(structured) or isotropic.any() or mean.any()):
             raise InputError("this detector needs channel statistics: give the pool mean, isotropic or factors")
@@ -67,7 +67,7 @@ class Model:
         if r <= d and not floor.any():
             return self.factors
         both = np.concatenate([np.sqrt(floor)[:, None, None] * np.eye(d), self.factors], axis=2)
-        return np.ascontiguousarray(np.linalg.qr(both.mT, mode="r").mT)
+        return np.ascontiguousarray(np.asarray(np.linalg.qr(both.mT, mode="r")).mT)
 
     def residual(self, gamma: Real) -> Complex:
         """Return E = Y − Σ γ_n s_n h_n^T, (L, M)."""

@@ -18,7 +18,7 @@ def rotate(model: Model) -> Model:
     d rows of V^H F_n. With shared scatterers d = L_n, whatever N is.
     """
     if len(model.structured) == 0:
-        return replace(model, factors=np.zeros((0, 0, 0), dtype=complex))
+        return replace(model, factors=np.zeros((0, 0, 0), dtype=np.complex128))
     basis, d = _span(model.factors)
     if d == len(basis):
         return model

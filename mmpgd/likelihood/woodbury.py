@@ -50,7 +50,7 @@ class Woodbury:
         point = _Factorisation(self, gamma, kept & (gamma[self.owner] > 0))
         p = self.model.pilots_h @ point.solved()[:, : self.columns_h.shape[1]]
         dropped = (gamma[self.owner] * ~kept) @ np.abs((self.columns_h * p[self.owner]).sum(1)) ** 2
-        return point.log_determinant + (point.quadratic**2 / float(point.quadratic + dropped) if dropped else 0.0)
+        return float(point.log_determinant + (point.quadratic**2 / (point.quadratic + dropped) if dropped else 0))
 
 
 class _Factorisation:

@@ -66,7 +66,8 @@ def evaluators(trials: int) -> Iterator[str]:
             floors = [_lapack_seconds(scenario.draw(trial=trial).problem, size) for trial in range(trials)]
             times["bare LAPACK"] = float(np.mean(floors))
         for name, seconds in times.items():
-            yield f"  {scatterers:<11} {name:<12} {seconds:8.4f} s  {times['cholesky'] / seconds:6.1f}x Cholesky's speed"
+            speedup = times["cholesky"] / seconds
+            yield f"  {scatterers:<11} {name:<12} {seconds:8.4f} s  {speedup:6.1f}x Cholesky's speed"
 
 
 def detectors(trials: int) -> Iterator[str]:
@@ -85,7 +86,7 @@ def detectors(trials: int) -> Iterator[str]:
     yield "Detectors at the default point"
     for name, seconds in times.items():
         yield f"  {name:<24} {seconds:8.4f} s  {seconds / times['mm-pgd']:6.2f} of MM-PGD's time"
-    yield f"  {'drawing and scoring':<24} {overhead:8.4f} s  {overhead / total:6.1%} of a trial with the default detectors"
+    yield f"  {'drawing and scoring':<24} {overhead:8.4f} s  {overhead / total:6.1%} of a default trial"
 
 
 def scaling(trials: int) -> Iterator[str]:
@@ -101,7 +102,7 @@ def scaling(trials: int) -> Iterator[str]:
     tracemalloc.stop()
     yield "N = 2000 against N = 200, shared scatterers, K = 25"
     yield f"  MM-PGD's time per iteration: {large_time / small_time:.1f}x"
-    yield f"  a trial with the default detectors: {peak / 1e6:.0f} MB of arrays at its peak, in a process of {before / 1e6:.0f} MB"
+    yield f"  a default trial: {peak / 1e6:.0f} MB of arrays at its peak, in a process of {before / 1e6:.0f} MB"
 
 
 def corners(trials: int) -> Iterator[str]:

@@ -283,5 +283,5 @@ def _speedup(sweep: str, value: int, printed: float, table: pd.DataFrame) -> Fin
     row, fast = (
         line(table, sweep=sweep, evaluator=name, **{RUNTIME_AXES[sweep]: value}) for name in ("woodbury", "subspace")
     )
-    text = f"{row['speedup']:.1f}x, rank {row['effective_rank']:.0f}; subspace {fast['speedup']:.0f}x; {row['trials']} trials"
-    return Finding.of(text, 0.5 <= row["speedup"] / printed <= 2)
+    text = f"{row['speedup']:.1f}x, rank {row['effective_rank']:.0f}; subspace {fast['speedup']:.0f}x"
+    return Finding.of(f"{text}; {row['trials']} trials", 0.5 <= row["speedup"] / printed <= 2)

@@ -46,8 +46,9 @@ def comparison_page(tables: Mapping[str, pd.DataFrame], seed: int) -> str:
         blocks += [f"## {title}", _findings(judged)]
     blocks += [
         "## Shared or per-device scatterers",
-        "The paper's text can be read both ways. These are its all-near-field values again, beside per-device scatterers\n"
-        "(`mmpgd run exp6 --set scatterers=per-device`). They are the evidence for the default, and are not counted above.",
+        "The paper's text can be read both ways. These are its all-near-field values again, beside\n"
+        "per-device scatterers (`mmpgd run exp6 --set scatterers=per-device`). They are the evidence for the\n"
+        "default, and are not counted above.",
         _findings(_judged(claims.per_device_values(), tables)),
         "## Cost",
         _cost(tables),

@@ -80,10 +80,16 @@ def _draw_curve(axes: Axes, rows: pd.DataFrame, axis: str, places: dict[Any, flo
     x, seen = rows[axis].map(places).to_numpy(), rows["misses"].to_numpy() > 0
     rate, low, high = (rows[column].to_numpy() for column in ("p_md", "p_md_low", "p_md_high"))
     axes.plot(x, np.where(seen, rate, np.nan), **look)
-    bars = {"linestyle": "none", "color": look["color"], "elinewidth": 0.6, "capsize": 1.5, "capthick": 0.6}
+    bars: dict[str, Any] = {
+        "linestyle": "none",
+        "color": look["color"],
+        "elinewidth": 0.6,
+        "capsize": 1.5,
+        "capthick": 0.6,
+    }
     axes.errorbar(x[seen], rate[seen], [(rate - low)[seen], (high - rate)[seen]], **bars)
     if not seen.all():
-        axes.plot(x[~seen], high[~seen], **look | {"linestyle": "none"})
-        axes.errorbar(x[~seen], high[~seen], 0.45 * high[~seen], uplims=True, **bars | {"capsize": 2})
+        axes.plot(x[~seen], high[~seen], **style.varied(look, linestyle="none"))
+        axes.errorbar(x[~seen], high[~seen], 0.45 * high[~seen], uplims=True, **style.varied(bars, capsize=2))
     failed = rows["failures"].to_numpy() > 0
     axes.plot(x[failed], rate[failed], "s", color="black", markerfacecolor="none", markersize=10)

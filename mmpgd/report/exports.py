@@ -134,9 +134,8 @@ def _curve(rows: pd.DataFrame, axis: str, places: dict[Any, float], pen: str) ->
             else f"({x},nan)"
         )
         if not rate:
-            bounds.append(
-                rf"\addplot[forget plot, {pen}, solid, ->, mark indices=1] coordinates {{({x},{high:.6g}) ({x},{high / 2:.6g})}};"
-            )
+            arrow = f"({x},{high:.6g}) ({x},{high / 2:.6g})"
+            bounds.append(rf"\addplot[forget plot, {pen}, solid, ->, mark indices=1] coordinates {{{arrow}}};")
     bars = "error bars/.cd, y dir=both, y explicit, error bar style=solid"
     return [rf"\addplot[forget plot, {pen}, {bars}] coordinates {{{' '.join(points)}}};", *bounds]
 
@@ -154,7 +153,8 @@ def _caption(view: View) -> str:
         view.summary["failures"].any()
     )
     title = f"{_escaped(view.title)}. " * bool(view.title)
-    return f"{title}{_setting(labels.constants(view.summary, [view.axis, *view.panels]))}; {labels.trial_count(view.summary)}.{failed}"
+    fixed = _setting(labels.constants(view.summary, [view.axis, *view.panels]))
+    return f"{title}{fixed}; {labels.trial_count(view.summary)}.{failed}"
 
 
 def _setting(values: dict[str, Any]) -> str:

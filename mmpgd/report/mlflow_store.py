@@ -66,7 +66,7 @@ class Store:
             for left in self.results.glob(".mlflow-*.db*"):
                 left.unlink()
             draft = self.results / f".mlflow-{uuid.uuid4().hex}.db"
-            SqlAlchemyStore(_sqlite_uri(draft), self.artifacts.as_uri()).engine.dispose()  # type: ignore[no-untyped-call]
+            SqlAlchemyStore(_sqlite_uri(draft), self.artifacts.as_uri()).engine.dispose()
             draft.replace(self.results / "mlflow.db")
 
     def _follow_folder(self) -> None:

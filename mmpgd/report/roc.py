@@ -43,7 +43,8 @@ def roc_figure(view: View, false_alarm_target: float) -> Figure:
             c.set_ylabel("1 − AUC")
         note = f"{labels.setting(labels.constants(view.summary, view.panels))}. {labels.trial_count(view.summary)}. "
         note += rf"In (a), large markers show the best threshold for $P_\mathrm{{FA}}$ ≤ {false_alarm_target:g}. "
-        note += f"Bars: 95% intervals. Arrows: no error, drawn at the resolution. † {labels.COARSE_NOTE}."
+        note += f"Bars: 95% intervals. † {labels.COARSE_NOTE}."
+        note += " Arrows: no error, drawn at the resolution." * bool((view.summary["auc"] == 1).any())
         note += " Detectors with failed trials are left out." * bool(view.summary["failures"].any())
         style.frame(figure, styles, note, height=4.7 * len(points))
     return figure
@@ -85,9 +86,9 @@ def _draw_roc(axes: Axes, curves: pd.DataFrame, rows: pd.DataFrame, styles: Styl
     for index, label in enumerate(rows["detector"]):
         curve = curves[curves["detector"] == label]
         shown = curve[(curve["p_fa"] > 0) & (curve["p_md"] > 0)]
-        axes.plot(shown["p_fa"], shown["p_md"], markevery=(index % 10, 10), **styles[label] | {"markersize": 3})
+        axes.plot(shown["p_fa"], shown["p_md"], markevery=(index % 10, 10), **style.varied(styles[label], markersize=3))
         best = shown[shown["p_fa_target"] == target]
-        axes.plot(best["p_fa"], best["p_md"], **styles[label] | {"markersize": 8})
+        axes.plot(best["p_fa"], best["p_md"], **style.varied(styles[label], markersize=8))
     axes.axvline(target, color="0.4", linewidth=0.6, linestyle="--")
     axes.set_xlim(min(max(1 / (trials * (N - K)), 1e-4), target / 2 or 1), 1)
     style.log_axis(axes, 0.5 / (trials * K), 1.2)
@@ -122,12 +123,12 @@ def _draw_bars(axes: Axes, rows: pd.DataFrame, column: str, styles: Styles, name
 def _draw_against_time(axes: Axes, rows: pd.DataFrame, column: str, styles: Styles) -> None:
     axes.set(xscale="log", xlabel="Solver time a trial (s)")
     for row in rows.to_dict("records"):
-        value, look = row[column], styles[row["detector"]] | {"linestyle": "none"}
+        value, look = row[column], style.varied(styles[row["detector"]], linestyle="none")
         spread = [[value / 2 if row["none"] else value - row[f"{column}_low"]], [row[f"{column}_high"] - value]]
         axes.errorbar(
             row["seconds"], value, spread, uplims=row["none"], color=look["color"], elinewidth=0.6, capsize=1.5
         )
-        axes.plot(row["seconds"], value, **look | {"markersize": 1.3 * look["markersize"]})
+        axes.plot(row["seconds"], value, **style.varied(look, markersize=1.3 * look["markersize"]))
     if len(rows):
         axes.set_xlim(rows["seconds"].min() / 2.5, rows["seconds"].max() * 5)
         style.log_axis(axes, rows[column].min() / 4, rows[column].max() * 4)

@@ -48,7 +48,7 @@ def study_runs(summary: pd.DataFrame) -> list[Run]:
         for (sweep, evaluator), rows in summary.groupby(["sweep", "evaluator"]):
             axis, params = RUNTIME_AXES[str(sweep)], {"sweep": str(sweep), "evaluator": str(evaluator)}
             steps, meaning = _steps(rows, axis)
-            metrics = ("seconds", "speedup", "effective_rank", "gamma_difference")
+            metrics: Sequence[str] = ("seconds", "speedup", "effective_rank", "gamma_difference")
             runs.append(
                 _run(f"{evaluator}, sweep {sweep}", rows, params | {"axis": axis}, axis, steps, metrics, meaning)
             )

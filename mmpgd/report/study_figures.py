@@ -33,7 +33,8 @@ def convergence_figure(summary: pd.DataFrame) -> Figure:
             axes.set_ylabel("Normalised objective gap")
             style.log_axis(axes, 1e-6, 1.5)
         note = f"{labels.setting(labels.constants(summary, ['n_scatterers']))}. {labels.trial_count(summary)}. "
-        note += f"Line: median. Band: range. Dashes: 99% of the descent at 25 iterations. The gap is to the best of {HORIZON}."
+        note += "Line: median. Band: range. Dashes: 99% of the descent at 25 iterations. "
+        note += f"The gap is to the best of {HORIZON} iterations."
         style.frame(figure, styles, note, height=2.5)
     return figure
 

@@ -98,6 +98,11 @@ def looks(detectors: Sequence[str]) -> dict[str, dict[str, Any]]:
     return chosen
 
 
+def varied(look: dict[str, Any], **changes: Any) -> dict[str, Any]:
+    """Return line properties with some changed."""
+    return look | changes
+
+
 def title(label: str) -> str:
     """Return a detector's title, with dollars kept as text."""
     return labels.detector_title(label).replace("$", r"\$")
@@ -132,7 +137,7 @@ def frame(figure: Figure, styles: dict[str, dict[str, Any]], note: str, *, heigh
         columns["Paper:"] = len(labels.PAPER)
     rows = {heading: -(-len(members) // columns[heading]) for heading, members in groups.items()}
     lines = _wrapped(note, int(width * 22))
-    top, bottom = 0.155 * sum(rows.values()) + 0.05, 0.125 * len(lines) + 0.06
+    top, bottom = 0.155 * sum(rows.values()) + 0.05, 0.125 * len(lines) + 0.1
     total = top + height + bottom
     figure.set_size_inches(width, total)
     figure.set_layout_engine("constrained", rect=(0, bottom / total, 1, height / total))
@@ -158,7 +163,13 @@ def frame(figure: Figure, styles: dict[str, dict[str, Any]], note: str, *, heigh
 def _wrapped(note: str, width: int) -> list[str]:
     """Wrap text in which a formula is as wide as two letters, and stays with its value."""
     formulas = iter(re.findall(r"\$.*?\$", note))
-    lines = textwrap.wrap(re.sub(r"\$.*?\$", "\0\0", note).replace(" = ", "\xa0=\xa0").replace(" dB", "\xa0dB"), width)
+    lines = textwrap.wrap(
+        re.sub(r"\$.*?\$", "\0\0", note)
+        .replace(" = ", "\xa0=\xa0")
+        .replace(" ≤ ", "\xa0≤\xa0")
+        .replace(" dB", "\xa0dB"),
+        width,
+    )
     return [re.sub("\0\0", lambda _: next(formulas), line) for line in lines]
 
 

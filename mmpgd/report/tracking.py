@@ -95,8 +95,8 @@ def _create(client: Any, experiment: str, run: Run, tags: dict[str, str], files:
     ).info.run_id
     status, now = "FAILED", int(time.time() * 1000)
     try:
-        client.log_batch(run_id, params=[Param(key, value) for key, value in run.params.items()])  # type: ignore[no-untyped-call]
-        metrics = [Metric(key, value, now, step) for key, value, step in run.metrics]  # type: ignore[no-untyped-call]
+        client.log_batch(run_id, params=[Param(key, value) for key, value in run.params.items()])
+        metrics = [Metric(key, value, now, step) for key, value, step in run.metrics]
         for start in range(0, len(metrics), BATCH):
             client.log_batch(run_id, metrics=metrics[start : start + BATCH])
         for path in files:

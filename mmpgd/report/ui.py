@@ -13,6 +13,8 @@ import psutil
 from mmpgd.report.mlflow_store import Store
 from mmpgd.validation import InputError
 
+CHARTS = "workflowType=machine_learning&compareRunsMode=CHART"
+
 
 def serve(results: Path, port: int | None) -> int:
     """Serve on loopback until interrupted, and print a link per sweep. A remote server needs only the links."""
@@ -65,9 +67,7 @@ def _print_links(store: Store, base: str) -> None:
     """Link to the runs, since the UI's own first page is one for language models."""
     experiments = [found for found in store.client.search_experiments(order_by=["name"]) if found.name != "Default"]
     for found in experiments:
-        print(
-            f"{found.name}: {base}/#/experiments/{found.experiment_id}/runs?workflowType=machine_learning&compareRunsMode=CHART"
-        )
+        print(f"{found.name}: {base}/#/experiments/{found.experiment_id}/runs?{CHARTS}")
     if not experiments:
         print(f"Nothing is logged yet; try 'mmpgd report all'. {base}/#/experiments?workflowType=machine_learning")
     sys.stdout.flush()

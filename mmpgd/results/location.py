@@ -17,13 +17,12 @@ def restore_home() -> None:
 def results_folder(given: str | os.PathLike[str] | None = None) -> Path:
     """Return the absolute results folder: the given one, else ``$MMPGD_RESULTS``, else ``./results``.
 
-    Ray deletes a job's working directory. There the default is ``~/mmpgd-results``, and a relative path starts at ``~``.
+    Ray deletes a job's working directory. There the default is ``~/mmpgd-results``, and relative paths start at ``~``.
     """
     restore_home()
     chosen, base = given or os.environ.get("MMPGD_RESULTS"), Path.cwd()
     if "runtime_resources" in base.parts and "working_dir_files" in base.parts:
-        restore_home()
-    chosen, base = chosen or "mmpgd-results", Path.home()
+        chosen, base = chosen or "mmpgd-results", Path.home()
     folder = (base / Path(chosen or "results").expanduser()).resolve()
     if folder.exists() and not folder.is_dir():
         raise InputError(f"the results folder {folder} is a file")

@@ -23,6 +23,8 @@ def serve_head(*, workers: int, node_ip_address: str | None, port: int, dashboar
     command = [sys.executable, "-m", "ray.scripts.scripts", "start", "--head", "--block", "--disable-usage-stats"]
     command += [f"--node-ip-address={node_ip_address or '127.0.0.1'}", f"--port={port}", f"--num-cpus={workers}"]
     command += ["--dashboard-host=127.0.0.1", f"--dashboard-port={dashboard_port}"]
+    with socket.create_server(("127.0.0.1", 0)) as probe:  # the job agent's usual port may be a laptop run's
+        command.append(f"--dashboard-agent-listen-port={probe.getsockname()[1]}")
     with short_temporary_folder() as folder:
         variables = os.environ | quiet.SWITCHES | quiet.private_home(Path(folder) / "home")
         variables |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN_PATH": str(token)} | (
@@ -41,7 +43,8 @@ def serve_head(*, workers: int, node_ip_address: str | None, port: int, dashboar
             if head.poll() is None:
                 where = "" if dashboard_port == 8265 else f" --address http://127.0.0.1:{dashboard_port}"
                 print(
-                    f"The head is at {node_ip_address or '127.0.0.1'}:{port}, with {workers} cores. Its token is in {token}."
+                    f"The head is at {node_ip_address or '127.0.0.1'}:{port}, with {workers} cores."
+                    f" Its token is in {token}."
                 )
                 print(
                     f"In another terminal:  ray job submit{where} jobs/exp8_device_count.py\nCtrl-C stops it.",

@@ -92,7 +92,7 @@ class OnRay:
 
     def _survey(self) -> None:
         now = self._surveyed_at = time.monotonic()
-        nodes = [node for node in ray.nodes() if node["Alive"]]  # type: ignore[no-untyped-call]
+        nodes = [node for node in ray.nodes() if node["Alive"]]
         cores = int(sum(node["Resources"].get("CPU", 0) for node in nodes))
         if (len(nodes), cores) != self._size:
             self._size, self._heard_at = (len(nodes), cores), now
@@ -102,7 +102,7 @@ class OnRay:
             self._heard_at = now
             if cores == 0:
                 say("Waiting for a node with cores to join.")
-            elif ray.available_resources().get("CPU", 0) < 1:  # type: ignore[no-untyped-call]
+            elif ray.available_resources().get("CPU", 0) < 1:
                 say(f"Waiting: all {cores} cores are busy, with compilation, long trials or another job.")
         limited = self._most_workers is not None and self._most_workers < cores
         self._window = self._most_workers or 1 if limited else max(1, TASKS_PER_CORE * cores)

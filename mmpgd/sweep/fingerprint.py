@@ -133,11 +133,13 @@ class Fingerprint:
 
     def _is_users(self, name: str) -> bool:
         package, file = name.partition(".")[0], getattr(sys.modules.get(name), "__file__", None)
+        if name == "__main__":
+            return True
         if package == "mmpgd" or package in sys.stdlib_module_names:
             return False
         if file is not None and _is_installed(file):
             return package == self._own
-        if file is not None and name != "__main__":
+        if file is not None and file.endswith(".py"):
             self.modules.add(name)
         return file is None or file.endswith(".py")
 

@@ -72,7 +72,7 @@ def _faults(detector: Detector, entry: Entry, base: Scenario) -> Iterator[str]:
         yield f"it cannot be sent to a worker: {error}"
     above = np.mean([(s[r.active, None] > s[~r.active]).mean() for s, r in zip(scores, realizations, strict=True)])
     if above <= 0.6:
-        yield f"on an easy problem only {above:.0%} of active devices outscore idle ones: larger must mean more likely active"
+        yield f"on an easy problem its AUC is only {above:.2f}: a larger score must mean more likely active"
 
 
 def _scores(detector: Detector, problem: Problem) -> Real:

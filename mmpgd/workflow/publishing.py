@@ -65,6 +65,7 @@ class Publisher:
                 self.unlogged.append(view.name)
                 cause = (str(error).strip() or type(error).__name__).splitlines()[0][:300]
                 say(
-                    f"Not logged to MLflow: {cause}\nThe results are stored. 'mmpgd report {view.name}' logs them later."
+                    f"Not logged to MLflow: {cause}\n"
+                    f"The results are stored. 'mmpgd report {view.name}' logs them later."
                 )
             stop.check()

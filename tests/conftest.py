@@ -1,0 +1,24 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from mmpgd.native import one_thread
+from mmpgd.report import mlflow_store
+from mmpgd.runner import quiet
+
+for name in ("MMPGD_RESULTS", "MLFLOW_TRACKING_URI", "RAY_ADDRESS"):
+    os.environ.pop(name, None)
+os.environ.update(mlflow_store.SWITCHES | quiet.SWITCHES | quiet.LOOPBACK)
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _own_folder_and_one_thread(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with one_thread():
+        yield

@@ -1,0 +1,141 @@
+"""A real MLflow store, server and browser."""
+
+import os
+import re
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+from mlflow import MlflowClient
+from support import MMPGD, TINY, Background, Matched, free_port, raw, store, tiny, wait_for
+
+import mmpgd
+from mmpgd.cli import main
+
+
+def client(folder="results"):
+    return MlflowClient(f"sqlite:///{Path(folder).resolve() / 'mlflow.db'}")
+
+
+def runs(name="tiny", folder="results", tracking=None):
+    tracking = tracking or client(folder)
+    found = tracking.search_runs([tracking.get_experiment_by_name(name).experiment_id])
+    assert len({run.info.run_name for run in found}) == len(found)
+    return {run.info.run_name: run for run in found}
+
+
+def ids(found):
+    return {name: run.info.run_id for name, run in found.items()}
+
+
+def test_runs_hold_the_summary_and_are_never_duplicated():
+    sweep = tiny(axis={"near_fraction": [0, 0.25]}, panels={"snr_db": [0, 5]})
+    summary, first = mmpgd.run(sweep, serial=True), runs()
+    run = first["cwo, snr_db=5"]
+    expected = summary.query("detector == 'cwo' and snr_db == 5")
+    for metric in ("p_md", "p_md_high", "p_fa", "auc", "seconds"):
+        history = client().get_metric_history(run.info.run_id, metric)
+        assert {point.step: point.value for point in history} == dict(zip([0, 25], expected[metric], strict=True))
+    assert set(mmpgd.Scenario().describe()) < set(run.data.params)
+    assert {"seed": "0", "trials": "6", "snr_db": "5", "near_fraction": "0,0.25"}.items() < run.data.params.items()
+    assert run.data.params["code_version"].startswith(mmpgd.__version__)
+    assert {item.path for item in client().list_artifacts(run.info.run_id)} == {"tiny.png", "tiny.pdf", "tiny.csv"}
+
+    mmpgd.run(sweep, serial=True)
+    assert main(["report", "tiny"]) == 0
+    assert ids(runs()) == ids(first)
+
+    client().set_tag(run.info.run_id, "mine", "kept")
+    mmpgd.run(
+        tiny(axis=sweep.axis, panels=sweep.panels, trials=8, detectors=["cwo", Matched("it's = 100%")]), serial=True
+    )
+    later = runs()
+    assert len(later) == 6
+    assert later["mm-pgd, snr_db=0"].info.run_id == first["mm-pgd, snr_db=0"].info.run_id
+    assert (later["cwo, snr_db=5"].data.params["trials"], later["cwo, snr_db=5"].data.tags["mine"]) == ("8", "kept")
+    assert {run.info.status for run in later.values()} == {"FINISHED"}
+
+    shutil.move("results", "moved to 100%")
+    assert main(["report", "tiny", "--results", "moved to 100%"]) == 0
+    assert not Path("results").exists()
+    assert mmpgd.Analysis("moved to 100%").mlflow_metric("tiny").shape == (6, 2)
+
+
+def test_a_deleted_experiment_stops_no_sweep_and_report_restores_it(capsys):
+    mmpgd.run(tiny(), serial=True)
+    client().delete_experiment(client().get_experiment_by_name("tiny").experiment_id)
+    assert mmpgd.run(tiny(trials=7), serial=True)["trials"].min() == 7
+    assert "was deleted" in capsys.readouterr().err
+    assert main(["report", "tiny"]) == 0
+    assert [run.data.params["trials"] for run in runs().values()] == ["7", "7"]
+
+
+def test_a_signal_while_logging_leaves_no_run_running(monkeypatch):
+    store(tiny())
+    original = MlflowClient.log_batch
+
+    def interrupted(*arguments, **keywords):
+        os.kill(os.getpid(), signal.SIGTERM)
+        return original(*arguments, **keywords)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(MlflowClient, "log_batch", interrupted)
+        assert main(["report", "tiny"]) == 128 + signal.SIGTERM
+    assert [run.info.status for run in runs().values()] == ["FINISHED"]
+    assert main(["report", "tiny"]) == 0
+    assert len(runs()) == 2
+
+
+def test_a_server_that_is_down_is_caught_up_later(monkeypatch, capsys):
+    port = free_port()
+    with monkeypatch.context() as patch:
+        patch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
+        mmpgd.run(tiny(), serial=True)
+    assert "'mmpgd report tiny' logs them later" in capsys.readouterr().err
+    assert len(raw("results")) == 24
+    Path("server").mkdir()
+    with Background(*MMPGD, "ui", "--results=server", f"--port={port}", log="log") as server:
+        server.until_it_says("Ctrl-C")
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
+        assert main(["report", "tiny"]) == main(["report", "tiny"]) == 0
+        assert set(runs(tracking=MlflowClient())) == {"mm-pgd", "cwo"}
+    assert not Path("results/mlflow.db").exists()
+
+
+@pytest.mark.skipif(shutil.which("chromium") is None, reason="needs chromium on PATH")
+def test_the_printed_link_opens_on_curves_filters_and_artifacts(tmp_path):
+    from playwright.sync_api import expect, sync_playwright
+
+    mmpgd.run(tiny(axis={"snr_db": [-5, 0, 5]}, panels={"rician_db": [-10, 0]}, fixed=TINY), serial=True)
+    flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+    flags.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
+    with Background(*MMPGD, "ui", f"--port={free_port()}", log="log") as server, sync_playwright() as playwright:
+        server.until_it_says("Ctrl-C")
+        link = re.search(r"tiny: (\S+)", server.output)[1]
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags).new_page(
+            viewport={"width": 1500, "height": 1900}
+        )
+        expect.set_options(timeout=90_000)
+        page.goto(link)
+        chart = page.locator('[data-testid="experiment-view-compare-runs-card"]').filter(
+            has=page.get_by_role("heading", name="p_md", exact=True)
+        )
+        expect(chart.locator(".scatterlayer .trace")).to_have_count(4)
+        page.screenshot(path=tmp_path / "curves.png")
+
+        search = page.get_by_test_id("search-box")
+        search.fill("params.rician_db = '0'")
+        search.press("Enter")
+        expect(chart.locator(".scatterlayer .trace")).to_have_count(2)
+
+        run = runs()["cwo, rician_db=0"].info
+        page.goto(f"{link.split('/#')[0]}/#/experiments/{run.experiment_id}/runs/{run.run_id}/artifacts/tiny.csv")
+        expect(page.get_by_text("n_antennas").first).to_be_visible()
+        page.get_by_text("tiny.png").first.click()
+        expect(page.locator("img[src^='data:image'], img[src^='blob:']").first).to_be_visible()
+        page.screenshot(path=tmp_path / "artifact.png")
+        server.family()
+        server.process.send_signal(signal.SIGINT)
+        server.finish()
+        wait_for(lambda: not server.family(), server.family, 20)

@@ -1,0 +1,148 @@
+"""``ray job submit`` on a real head, and nodes that come and go."""
+
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+import yaml
+from support import MMPGD, ROOT, TINY_FLAGS, Background, assert_same_trials, call, environment, free_port, raw, wait_for
+
+pytestmark = pytest.mark.xdist_group("cluster")
+
+NODES = """
+import sys, ray.cluster_utils
+cluster = ray.cluster_utils.Cluster(initialize_head=True, head_node_args={"num_cpus": 0, "include_dashboard": False})
+print("address", cluster.address, flush=True)
+nodes = []
+for line in sys.stdin:
+    if line.strip() == "add":
+        nodes.append(cluster.add_node(num_cpus=1, wait=False))
+    else:
+        cluster.remove_node(nodes.pop(0), allow_graceful=False)
+cluster.shutdown()
+"""
+
+
+@pytest.fixture(scope="module")
+def head(tmp_path_factory):
+    home, dashboard = tmp_path_factory.mktemp("home"), free_port()
+    variables = environment(
+        HOME=str(home), FAULTS=str(home), MMPGD_RESULTS="", RAY_API_SERVER_ADDRESS=f"http://127.0.0.1:{dashboard}"
+    )
+    command = [*MMPGD, "head", "--workers=2", f"--port={free_port()}", f"--dashboard-port={dashboard}"]
+    shutil.copytree(ROOT / "jobs", home / "checkout" / "jobs")
+    shutil.copy(Path(__file__).with_name("fault_job.py"), home / "checkout")
+    with Background(*command, log=home / "log", env=variables, cwd=home / "checkout") as process:
+        process.until_it_says("Ctrl-C stops it")
+        yield home, {"env": variables, "cwd": home / "checkout"}, process
+        process.family()
+        process.process.terminate()
+        process.finish()
+        wait_for(lambda: not process.family(), process.family, 30)
+
+
+def test_the_head_wants_its_token_and_listens_on_loopback_only(head, tmp_path):
+    _, options, process = head
+    stranger = options["env"] | {"HOME": str(tmp_path)}
+    assert "uthentication" in call("ray", "job", "list", status=1, env=stranger)
+    sockets = [found for member in process.family() for found in member.net_connections() if found.status == "LISTEN"]
+    assert {found.laddr.ip for found in sockets} <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+
+
+def test_the_literal_command_runs_and_ray_job_stop_saves_its_trials(head):
+    home, options, process = head
+    results = home / "checkout" / "results"
+    with Background("ray", "job", "submit", "jobs/exp8_device_count.py", log="log", **options) as submit:
+        submit.until(lambda: any(results.glob("trials/*/*.parquet")))
+        drivers = [member for member in process.family() if "exp8_device_count.py" in " ".join(member.cmdline())]
+        call("ray", "job", "stop", re.search(r"raysubmit_\w+", submit.output)[0], **options)
+        submit.process.wait(60)
+    assert "Computing 10000 trials" in submit.output
+    assert "Finished trials are saved" in submit.output
+    assert drivers
+    assert not psutil.wait_procs(drivers, timeout=20)[1]
+    rows = raw(results)
+    assert not rows.duplicated(["point", "detector", "trial"]).any()
+    assert rows["detector"].value_counts().nunique() == 1
+    shutil.copytree(results, "results")
+    call(*MMPGD, "run", "exp8", "--serial", "--no-mlflow", "--trials=1", "--detectors=cwo", "--results=again")
+    both = raw("results").merge(raw("again"), on=["point", "detector", "trial"])
+    assert len(both) > 0
+    assert both["misses_x"].equals(both["misses_y"])
+
+
+def test_options_follow_two_dashes(head):
+    home, options, _ = head
+    flags = ["--trials=2", "--detectors=cl-mp", "--no-mlflow", *TINY_FLAGS, f"--results={home / 'options'}"]
+    assert "Ray has 1 node, 2 cores" in call(
+        "ray", "job", "submit", "--", "jobs/exp8_device_count.py", *flags, **options
+    )
+    assert len(raw(home / "options")) == 4
+
+
+def test_a_working_directory_job_keeps_its_results_in_the_real_home(head, serial):
+    home, options, _ = head
+    output = call("ray", "job", "submit", "--working-dir", ".", "--", "python", "fault_job.py", **options)
+    assert f"Results: {home / 'mmpgd-results'}" in output
+    assert "MLflow: experiment faults" in output
+    assert_same_trials(home / "mmpgd-results", serial)
+
+
+def test_trials_follow_nodes_that_join_and_leave(job, serial, tmp_path):
+    from mmpgd.runner import quiet
+
+    Path("slow").touch()
+    variables = environment(
+        FAULTS=str(tmp_path), RAY_AUTH_MODE="token", RAY_AUTH_TOKEN="test", **quiet.private_home(tmp_path / "home")
+    )
+    with Background(
+        sys.executable, "-c", NODES, log="nodes", env=variables, stdin=subprocess.PIPE, cwd=tmp_path / "home"
+    ) as nodes:
+
+        def tell(command):
+            print(command, file=nodes.process.stdin, flush=True)
+
+        def workers():
+            return (
+                {line.split()[0] for line in Path("finished").read_text().splitlines()}
+                if Path("finished").exists()
+                else set()
+            )
+
+        nodes.until_it_says("address ")
+        with Background(
+            *job, "--address", re.search(r"address (\S+)", nodes.output)[1], log="log", env=variables
+        ) as driver:
+            driver.until_it_says("Waiting for a node with cores")
+            tell("add")
+            driver.until(lambda: Path("finished").exists() and Path("finished").read_text().count("\n") > 4)
+            tell("remove")
+            driver.until(lambda: driver.output.count("1 node, 0 cores") == 2)
+            tell("add")
+            tell("add")
+            driver.until(lambda: len(workers()) >= 3)
+            Path("slow").unlink()
+            driver.finish()
+        nodes.family()
+        nodes.process.stdin.close()
+        nodes.finish()
+    assert_same_trials("results", serial)
+    statuses = raw("results").query("detector == 'probe'")["status"]
+    assert statuses.str.split().str[0].nunique() == 3
+    assert statuses.str.contains("py_modules_files").all()  # the workers ran the shipped code, not the checkout's
+
+
+def test_cluster_yaml_fits_rays_schema_and_never_runs_ray_stop():
+    from ray.autoscaler._private.util import prepare_config, validate_config
+
+    config = prepare_config(yaml.safe_load((ROOT / "cluster.yaml").read_text()))
+    validate_config(config)
+    commands = [line for key, lines in config.items() if key.endswith("_commands") for line in lines]
+    assert not [line for line in commands if "ray stop" in line]
+    for line in commands:
+        call("bash", "-n", "-c", line)
+    assert all((ROOT / source).exists() for source in config["file_mounts"].values())

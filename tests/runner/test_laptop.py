@@ -1,0 +1,177 @@
+"""Real drivers, workers and signals on one machine."""
+
+import os
+import re
+import resource
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+from support import MMPGD, TINY_FLAGS, Background, assert_same_trials, call, environment, free_port, raw, wait_for
+
+import mmpgd
+
+
+def finished():
+    """The (process, trial) pairs that the slow detector has finished."""
+    return [line.split() for line in Path("finished").read_text().splitlines()] if Path("finished").exists() else []
+
+
+def trials_finished():
+    return len({mark for _, mark in finished()})
+
+
+def test_serial_one_worker_and_two_store_the_same(tmp_path):
+    command = [*MMPGD, "run", "exp8", "--trials=3", *TINY_FLAGS, "--no-mlflow"]
+    call(*command, "--serial", "--results=serial")
+    for workers in (1, 2):
+        output = call(
+            *command, f"--workers={workers}", f"--results={workers}", env=environment(HOME=str(tmp_path / "home"))
+        )
+        assert f"Ray has 1 node, {workers} core" in output
+        assert_same_trials(str(workers), "serial")
+    assert not (tmp_path / "home" / "ray_bootstrap_config.yaml").exists()
+
+
+@pytest.mark.skipif(shutil.which("strace") is None, reason="needs strace")
+def test_a_laptop_run_addresses_only_loopback(job):
+    bare = {name: value for name, value in environment().items() if not name.startswith(("RAY_", "MLFLOW_"))}
+    if len(psutil.net_if_addrs()) > 1:
+        pytest.skip("runs without the suite's own switches, so only in a network namespace, as in .ci/run")
+    calls = "trace=connect,sendto,sendmsg,sendmmsg"
+    output = call("strace", "-f", "--seccomp-bpf", "-qq", "-e", calls, "-o", "trace", *job[:2], "--trials=2", env=bare)
+    addresses = set(re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', Path("trace").read_text()))
+    assert "MLflow: experiment faults" in output
+    assert addresses
+    assert addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+
+
+def test_a_killed_worker_and_ctrl_c_lose_nothing(job, serial):
+    Path("slow").touch()
+    with Background(*job, "--workers=2", log="log") as driver:
+        driver.until(lambda: trials_finished() >= 4)
+        victim = finished()[0][0]
+        os.kill(int(victim), signal.SIGKILL)
+        driver.until(lambda: len({process for process, _ in finished()}) >= 3)
+        assert len(driver.family()) > 4
+        before = trials_finished()
+        os.killpg(driver.process.pid, signal.SIGINT)
+        driver.finish(130)
+        wait_for(lambda: not driver.family(), driver.family, 20)
+    assert "the same command resumes" in driver.output
+    assert "Traceback" not in driver.output
+    assert before - 3 <= len(raw("results")) / 2 < 80  # each worker may have been in the middle of a trial
+    assert raw("results")["error"].isna().all()
+    Path("slow").unlink()
+    call(*job, "--serial")
+    assert_same_trials("results", serial)
+
+
+def test_a_killed_driver_leaves_no_process_and_no_lock(job, serial):
+    Path("slow").touch()
+    with Background(*job, "--workers=1", log="log") as driver:
+        driver.until(lambda: any(Path("results").glob("trials/*/*.parquet")))
+        assert f"in use by process {driver.process.pid}" in call(*job, "--serial", status=2)
+        driver.family()
+        driver.process.kill()
+        wait_for(lambda: not driver.family(), driver.family, 60)
+    assert (trials_finished() - len(raw("results")) / 2) * 0.15 <= 10
+    Path("slow").unlink()
+    call(*job, "--serial")
+    assert_same_trials("results", serial)
+
+
+@pytest.mark.parametrize("moment", ["die-in-write", "die-in-merge"])
+def test_a_driver_killed_at_the_worst_moment_resumes(job, serial, moment):
+    call(*job, "--serial", "--trials=10")
+    Path(moment).touch()
+    call(*job, "--serial", status=-signal.SIGKILL)
+    assert mmpgd.Results().summary("faults")["trials"].tolist() == [10 if moment == "die-in-write" else 40] * 4
+    Path(moment).unlink()
+    call(*job, "--serial")
+    assert_same_trials("results", serial)
+    assert not list(Path("results").rglob("*.unfinished"))
+
+
+def test_a_detector_that_kills_its_worker_fails_alone(job):
+    sizes = {"n_devices": 24, "n_active": 5, "n_antennas": 6, "pilot_length": 6}
+    Path("crash").write_text(str(mmpgd.Scenario(**sizes, snr_db=5).draw(trial=1).problem.received[0, 0].real))
+    assert "worker died in each of 4 attempts" in call(*job, "--trials=3", "--workers=2", status=1)
+    rows = raw("results")
+    assert len(rows) == 12
+    assert rows[rows["error"].notna()][["detector", "trial"]].to_numpy().tolist() == [["probe", 1]]
+
+
+def test_a_failure_is_shown_counted_and_replayed(job):
+    Path("raise").touch()
+    output = call(*job, "--serial", "--trials=5", status=1)
+    assert 'raise ArithmeticError("no luck")' in output
+    assert re.search(r"trials +failed +P_MD", output)
+    replay = shlex.split(output.split("Replay that trial with:\n")[1].splitlines()[0])
+    assert "ArithmeticError: no luck" in call(*replay, status=1)
+    Path("raise").unlink()
+    assert "It missed" in call(*replay)
+
+
+def test_a_worker_with_other_code_is_refused_by_name(job, own_copy):
+    Path("slow").touch()
+    with Background(*job, "--workers=1", log="log", env=own_copy) as driver:
+        driver.until(lambda: trials_finished() >= 3)
+        with Path("copy/mmpgd/metrics.py").open("a") as file:
+            file.write("EDITED = True\n")
+        os.kill(int(finished()[0][0]), signal.SIGKILL)
+        driver.finish(2)
+    assert re.search(
+        rf"worker at 127.0.0.1 is refused: {os.uname().nodename} runs mmpgd .* but the driver runs", driver.output
+    )
+    assert raw("results")["code_version"].nunique() == 1
+
+
+def test_a_full_disk_leaves_earlier_results_whole(job, serial):
+    call(*job, "--serial", "--trials=2")
+    before = raw("results")
+    output = call(
+        *job, "--serial", status=2, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))
+    )
+    assert re.search(r"cannot write .*parquet: File too large. Earlier results are whole", output)
+    assert raw("results")["seconds"].equals(before["seconds"])
+    call(*job, "--serial")
+    assert_same_trials("results", serial)
+
+
+def read_only(folder, command):
+    """Return a command that sees this folder read-only. Root ignores permissions, so it gets a mount."""
+    if os.geteuid() != 0:
+        call("chmod", "-R", "a-w", folder)
+        return command
+    if subprocess.run(["unshare", "--mount", "true"], check=False).returncode:
+        pytest.skip("root cannot make a mount namespace here")
+    return ["unshare", "--mount", "sh", "-c", f'mount --bind -o ro {folder} {folder} && exec "$@"', "sh", *command]
+
+
+def test_a_read_only_folder_is_refused_and_still_read(job, serial):
+    shutil.copytree(serial, "results")
+    assert "cannot write" in call(*read_only("results", [*job, "--serial", "--trials=50"]), status=2)
+    call(*read_only("results", [*MMPGD, "export", "faults", "--formats=csv", "--output=out"]))
+    assert_same_trials("results", serial)
+
+
+def test_compiled_loops_work_on_a_worker_with_a_read_only_package(own_copy):
+    command = [*MMPGD, "run", "exp8", "--trials=2", *TINY_FLAGS, "--detectors=somp", "--no-mlflow", "--workers=1"]
+    call(*read_only("copy", command), env=own_copy | {"XDG_CACHE_HOME": str(Path("copy/cache").resolve())})
+    assert raw("results")["misses"].notna().sum() == 4
+    assert not list(Path("copy").rglob("*.nbi"))
+
+
+def test_an_address_without_a_head_fails_at_once(job):
+    assert "no Ray head answers" in call(*job, f"--address=127.0.0.1:{free_port()}", status=2)
+
+
+def test_serial_needs_no_ray():
+    script = "import sys; sys.modules['ray'] = None; import mmpgd; mmpgd.job('exp8')"
+    call(sys.executable, "-c", script, "--serial", "--trials=1", "--no-mlflow", "--detectors=cl-mp", *TINY_FLAGS)

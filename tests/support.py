@@ -1,0 +1,131 @@
+"""Small sweeps, small detectors, and real processes."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+
+import mmpgd
+from mmpgd.results.records import Record
+from mmpgd.runner.driver import Placement, compute
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+MORE_DATA = Path(os.environ["MMPGD_TEST_DATA"]).resolve() if os.environ.get("MMPGD_TEST_DATA") else None
+TINY = {"n_devices": 24, "n_active": 5, "n_antennas": 6, "pilot_length": 6, "n_scatterers": 2}
+TINY_FLAGS = [f"--set={field}={value}" for field, value in TINY.items()]
+MMPGD = [sys.executable, "-m", "mmpgd"]
+
+
+@dataclass
+class Matched:
+    name: str = "matched"
+    order: float = 2
+
+    def detect(self, problem):
+        return mmpgd.Detection(np.linalg.norm(problem.pool.pilots.conj().T @ problem.received, self.order, axis=1))
+
+
+def tiny(**changes):
+    defaults = {"name": "tiny", "axis": {"snr_db": [-5, 5]}, "fixed": TINY, "detectors": ["mm-pgd", "cwo"], "trials": 6}
+    return mmpgd.Sweep(**defaults | changes)
+
+
+def store(*sweeps, folder="results"):
+    """Compute serially, without showing anything."""
+    return compute(sweeps, [Record.of(sweep) for sweep in sweeps], Path(folder).resolve(), Placement(serial=True))
+
+
+def raw(folder):
+    """The rows as plain pandas reads them, so that a doubled trial shows."""
+    return pd.read_parquet(Path(folder) / "trials").sort_values(["point", "detector", "trial"]).reset_index(drop=True)
+
+
+def assert_same_trials(folder, expected):
+    ours, theirs = raw(folder), raw(expected)
+    columns = ["point", "detector", "trial", "misses", "checksum"]
+    pd.testing.assert_frame_equal(ours[columns], theirs[columns])
+    assert np.array_equal(np.concatenate(ours["scores"]), np.concatenate(theirs["scores"]))
+
+
+def environment(**more):
+    return os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"} | more
+
+
+def call(*command, status=0, **options):
+    options = {"env": environment(), "timeout": 240} | options
+    done = subprocess.run(
+        list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
+    )
+    assert done.returncode == status, done.stdout
+    return done.stdout
+
+
+class Background:
+    """A process in a session of its own, which is ended with all its descendants."""
+
+    def __init__(self, *command, log, **options):
+        self._log, self._family = Path(log).resolve(), set()
+        with self._log.open("w") as file:
+            options = {"env": environment(), "stdout": file, "stderr": file, "start_new_session": True} | options
+            self.process = subprocess.Popen(list(map(str, command)), text=True, **options)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        family = self.family()
+        self.process.terminate()
+        for process in psutil.wait_procs(family, timeout=10)[1]:
+            process.kill()
+        self.process.wait()
+
+    @property
+    def output(self):
+        return self._log.read_text()
+
+    def family(self):
+        """The process and those descendants, now or at an earlier call, that are still alive."""
+        try:
+            if self.process.poll() is None:
+                parent = psutil.Process(self.process.pid)
+                self._family |= {parent, *parent.children(recursive=True)}
+        except psutil.NoSuchProcess:
+            pass
+        return [process for process in self._family if alive(process)]
+
+    def until(self, condition):
+        wait_for(lambda: condition() or self.process.poll() is not None, lambda: self.output)
+        assert condition(), self.output
+
+    def until_it_says(self, text):
+        self.until(lambda: text in self.output)
+
+    def finish(self, status=0):
+        assert self.process.wait(240) == status, self.output
+
+
+def alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def wait_for(condition, describe=str, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, describe()
+        time.sleep(0.05)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]

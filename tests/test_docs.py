@@ -1,0 +1,72 @@
+"""The how-to pages' commands, the example job and the notebooks all run."""
+
+import re
+import runpy
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+from support import ROOT, tiny
+
+import mmpgd
+from mmpgd.cli import main
+from mmpgd.runner.driver import Placement
+
+NOTEBOOKS = sorted((ROOT / "analysis").glob("*.ipynb"))
+
+
+@pytest.mark.parametrize("page", sorted((ROOT / "docs").glob("your-*.md")), ids=lambda page: page.stem)
+def test_how_to(page, monkeypatch):
+    if page.stem != "your-detector":  # that page runs on Ray as written; the others spare its start-up
+        monkeypatch.setattr(Placement, "__post_init__", lambda self: object.__setattr__(self, "serial", True))
+    shutil.copytree(ROOT / "examples", "examples")
+    blocks, namespace = (
+        re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.M | re.S),
+        {"__name__": "__main__"},
+    )
+    assert blocks
+    for language, code in blocks:
+        if language == "python":
+            exec(code, namespace)
+            continue
+        for program, *arguments in (shlex.split(line, comments=True) for line in code.replace("\\\n", "").splitlines()):
+            if program == "mmpgd":
+                assert main(arguments) == 0
+            else:
+                monkeypatch.setattr(sys, "argv", arguments)
+                with pytest.raises(SystemExit, match="0"):
+                    runpy.run_path(arguments[0], run_name="__main__")
+
+
+def test_links_lead_to_files():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def execute(monkeypatch):
+    """Run all notebooks in one kernel, and return their outputs."""
+    shutil.copytree(ROOT / "analysis", "analysis")
+    monkeypatch.setenv("JUPYTER_DATA_DIR", str(Path("jupyter").resolve()))
+    cells = [cell for path in NOTEBOOKS for cell in nbformat.read(path, 4).cells]
+    assert not any(cell.get("outputs") for cell in cells)
+    NotebookClient(
+        nbformat.v4.new_notebook(cells=cells), kernel_name="python3", resources={"metadata": {"path": "analysis"}}
+    ).execute()
+    return [output.get("data", {}) for cell in cells for output in cell.get("outputs", [])]
+
+
+def test_notebooks_on_a_tiny_sweep(monkeypatch):
+    mmpgd.run(tiny(name="exp8", detectors=["mm-pgd", "amp-map"]), serial=True)
+    outputs = execute(monkeypatch)
+    assert sum("image/png" in output for output in outputs) == 3
+    assert not any("reference summaries" in output.get("text/plain", "") for output in outputs)
+
+
+def test_notebooks_without_results_open_on_the_reference(monkeypatch):
+    assert sum("image/png" in output for output in execute(monkeypatch)) == 17
+    assert not Path("results").exists()
