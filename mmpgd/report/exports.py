@@ -81,7 +81,7 @@ def write_pgfplots(view: View, path: Path) -> None:
     options = [
         f"group style={{group size={across} by {-(-len(panels) // across)}, vertical sep=18mm, ylabels at=edge left}}",
         r"width=0.48\textwidth, height=0.38\textwidth, ymode=log, grid=major, unbounded coords=jump",
-        r"ylabel={$P_\mathrm{MD}$}, font=\footnotesize, legend cell align=left",
+        r"ylabel={$P_\mathrm{MD}$}, /tikz/font=\footnotesize, legend cell align=left",
         "legend style={at={(0,1.2)}, anchor=south west, draw=none, legend columns=5}",
     ]
     places = labels.positions(list(view.summary[view.axis])) if view.axis else {}

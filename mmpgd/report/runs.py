@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from mmpgd.paper.studies import RUNTIME_AXES
-from mmpgd.report import labels
+from mmpgd.report import labels, style
 from mmpgd.report.view import View
 from mmpgd.results.records import Record
 
@@ -23,6 +23,7 @@ class Run:
     params: dict[str, str]
     metrics: list[tuple[str, float, int]]
     description: str
+    colour: str = ""
 
 
 def sweep_runs(view: View, record: Record) -> list[Run]:
@@ -37,7 +38,8 @@ def sweep_runs(view: View, record: Record) -> list[Run]:
             name = ", ".join(filter(None, [found.label, labels.plain_setting(panel)]))
             name += f" [{record.variant}]" * (record.stem != record.name)
             note = meaning + f" This detector {labels.COARSE_NOTE}." * (found.name in labels.GREEDY)
-            runs.append(_run(name, own, params, view.axis, steps, SWEEP_METRICS, note))
+            run = _run(name, own, params, view.axis, steps, SWEEP_METRICS, note)
+            runs.append(replace(run, colour=style.looks([found.label])[found.label]["color"]))
     return runs
 
 

@@ -41,6 +41,7 @@ def log_runs(
             between_runs()
             tags = {"mmpgd.source": source, "mmpgd.variant": variant, "mmpgd.key": run.name}
             tags["mmpgd.content"] = stable_id(dataclasses.asdict(run))
+            tags |= {"mlflow.runColor": run.colour} if run.colour else {}
             earlier = [found for found in stale.values() if found.data.tags.get("mmpgd.key") == run.name]
             same = [old for old in earlier if tags.items() <= old.data.tags.items() and old.info.status == "FINISHED"]
             if not same:

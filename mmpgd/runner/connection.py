@@ -4,6 +4,7 @@ import contextlib
 import json
 import logging
 import os
+import secrets
 import socket
 import sys
 import tempfile
@@ -15,6 +16,8 @@ from mmpgd.runner import quiet
 from mmpgd.validation import InputError
 
 JOB_CONFIG = "RAY_JOB_CONFIG_JSON_ENV_VAR"
+_TOKEN = secrets.token_hex(32)
+"""Authenticates a private Ray. Ray caches a process's token, so every run in this process has the same."""
 
 
 @contextlib.contextmanager
@@ -43,7 +46,8 @@ def short_temporary_folder() -> tempfile.TemporaryDirectory[str]:
 
 @contextlib.contextmanager
 def _private(workers: int) -> Iterator[None]:
-    with short_temporary_folder() as folder, quiet.environment(quiet.SWITCHES | quiet.LOOPBACK):
+    token = {"RAY_AUTH_TOKEN": os.environ.get("RAY_AUTH_TOKEN", _TOKEN)}
+    with short_temporary_folder() as folder, quiet.environment(quiet.SWITCHES | quiet.LOOPBACK | token):
         import ray
 
         path = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]))

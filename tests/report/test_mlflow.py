@@ -116,18 +116,18 @@ def test_the_printed_link_opens_on_curves_filters_and_artifacts(tmp_path):
         page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags).new_page(
             viewport={"width": 1500, "height": 1900}
         )
-        expect.set_options(timeout=90_000)
+        expect.set_options(timeout=60_000)
         page.goto(link)
         chart = page.locator('[data-testid="experiment-view-compare-runs-card"]').filter(
             has=page.get_by_role("heading", name="p_md", exact=True)
         )
-        expect(chart.locator(".scatterlayer .trace")).to_have_count(4)
+        expect(chart.locator(".scatterlayer .trace")).to_have_count(2 * 4)  # MLflow draws two a run
         page.screenshot(path=tmp_path / "curves.png")
 
         search = page.get_by_test_id("search-box")
         search.fill("params.rician_db = '0'")
         search.press("Enter")
-        expect(chart.locator(".scatterlayer .trace")).to_have_count(2)
+        expect(chart.locator(".scatterlayer .trace")).to_have_count(2 * 2)
 
         run = runs()["cwo, rician_db=0"].info
         page.goto(f"{link.split('/#')[0]}/#/experiments/{run.experiment_id}/runs/{run.run_id}/artifacts/tiny.csv")

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support import MMPGD, TINY_FLAGS, Background, assert_same_trials, call, environment, free_port, raw, wait_for
+from support import MMPGD, TINY, TINY_FLAGS, Background, assert_same_trials, call, environment, free_port, raw, wait_for
 
 import mmpgd
 
@@ -27,12 +27,15 @@ def trials_finished():
 
 
 def test_serial_one_worker_and_two_store_the_same(tmp_path):
-    command = [*MMPGD, "run", "exp8", "--trials=3", *TINY_FLAGS, "--no-mlflow"]
-    call(*command, "--serial", "--results=serial")
+    """All three in one process, as in a notebook."""
+    script = (
+        "import mmpgd\n"
+        f"sweep = mmpgd.Sweep(name='tiny', axis={{'snr_db': [0, 5]}}, fixed={TINY}, trials=3)\n"
+        "mmpgd.run(sweep, results='serial', serial=True, mlflow=False)\n"
+        "for workers in (1, 2): mmpgd.run(sweep, results=str(workers), workers=workers, mlflow=False)"
+    )
+    output = call(sys.executable, "-c", script, env=environment(HOME=str(tmp_path / "home")))
     for workers in (1, 2):
-        output = call(
-            *command, f"--workers={workers}", f"--results={workers}", env=environment(HOME=str(tmp_path / "home"))
-        )
         assert f"Ray has 1 node, {workers} core" in output
         assert_same_trials(str(workers), "serial")
     assert not (tmp_path / "home" / "ray_bootstrap_config.yaml").exists()
