@@ -42,9 +42,7 @@ def driver(folder: Path) -> None:
     finally:
         done.set()
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    print(
-        f"{trials} trials, {trials / wall:.0f} a second, {cpu / trials * 1e3:.2f} ms of driver CPU each"
-    )
+    print(f"{trials} trials, {trials / wall:.0f} a second, {cpu / trials * 1e3:.2f} ms of driver CPU each")
     print(
         "Driver MB, by fifths of the run:", [round(part[:, 0].max()) for part in np.array_split(np.array(samples), 5)]
     )
@@ -77,10 +75,11 @@ def summary(folder: Path) -> None:
                 parts.write(
                     "tier9", pa.table({name: columns.get(name, [None] * 10_000) for name in SCHEMA.names}, SCHEMA)
                 )
-    script = "import mmpgd, sys; r = mmpgd.Results(sys.argv[1])"
+    script = (
+        "import mmpgd, sys; results = mmpgd.Results(sys.argv[1])\n"
+        "print(sum(results.summary(name)['trials'].sum() for name in results.sweeps()))\n"
+        "print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
     )
-    script += ("; print(sum(r.summary(s)['trials'].sum() for s in r.sweeps()))"
-    script += "; print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
     start = time.perf_counter()
     rows, peak = map(int, subprocess.check_output([sys.executable, "-c", script, folder]).split())
     print(f"{rows:,} rows summarised in {time.perf_counter() - start:.0f} s, at a peak of {peak * 1024 / 1e9:.2f} GB")

@@ -27,7 +27,7 @@ echo '127.0.0.1 localhost' >> "$scratch/hosts" && mount --bind "$scratch/hosts" 
 on() { ip netns exec "node$1" unshare --uts --mount bash -c "hostname node$1; $2"; }
 
 on 1 "cd '$checkout' && mmpgd head --workers 1 --node-ip-address 192.0.2.1" > "$scratch/head.log" 2>&1 &
-until grep -q Ctrl-C "$scratch/head.log"; do kill -0 $! || { cat "$scratch/head.log"; exit 1; }; sleep 1; done
+until grep -qs Ctrl-C "$scratch/head.log"; do kill -0 $! || { cat "$scratch/head.log"; exit 1; }; sleep 1; done
 for n in 2 3; do
     on $n "mount -t tmpfs none '$checkout/mmpgd' && mount -t tmpfs none '$checkout/jobs' && mount -t tmpfs none '$scratch/head' \
         && for d in /tmp/mmpgd-*/home; do mount -t tmpfs none \$(dirname \$d); done && cd / \

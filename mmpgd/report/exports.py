@@ -60,6 +60,7 @@ def write_latex(view: View, path: Path) -> None:
         r"% \usepackage{booktabs}",
         r"\begin{table*}\centering\scriptsize\setlength{\tabcolsep}{3pt}",
         rf"\caption{{$P_\mathrm{{MD}}$ with its 95\% interval. {_caption(view)}}}",
+        r"\smallskip",
         rf"\begin{{tabular}}{{l{'c' * len(values)}}}\toprule",
         " & ".join([labels.axis_title(axis) if axis else "", *heads]) + r" \\",
     ]
@@ -158,7 +159,7 @@ def _caption(view: View) -> str:
 
 
 def _setting(values: dict[str, Any]) -> str:
-    return labels.setting(values).replace("−", "$-$")
+    return labels.setting(values).replace("−", "$-$").replace(" = ", "~=~").replace(" dB", "~dB")
 
 
 def _escaped(text: str) -> str:
