@@ -3,6 +3,9 @@ VENV ?= .venv
 TRIALS ?= 20
 BIN = $(VENV)/bin
 
+# pip is told not to compile every module, which takes a minute. So Python must cache those that it does load.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test lint install
 
 run: install ## A small experiment 8

@@ -10,29 +10,28 @@ from mmpgd.likelihood.model import Evaluation, Model
 
 
 class Cholesky:
-    """Forms Σ as one matrix product over devices, and inverts it for the gradient. Costs O((LM)³)."""
+    """Forms Σ with one matrix product over devices, and inverts it for the gradient. Costs O((LM)³)."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        N, M = model.mean.shape
-        covariances = (model.isotropic[:, None, None] * np.eye(M)).astype(np.complex128)
-        covariances[model.structured] += model.factors @ model.factors_h
-        self._covariances = covariances.reshape(N, -1)
-        self._outer = np.einsum("in,jn->nij", model.pilots, model.pilots.conj()).reshape(N, -1)
+        (L, M), pilots = model.received.shape, model.pilots.T[model.structured]
+        self._covariances = (model.factors @ model.factors_h).reshape(len(pilots), M * M)
+        self._outer = (pilots[:, :, None] * pilots.conj()[:, None]).reshape(len(pilots), L * L)
 
     def evaluate(self, gamma: Real, ceiling: float = math.inf) -> Evaluation:
         """Factorise the covariance at γ."""
-        model, on = self._model, gamma > 0
-        L, M = model.received.shape
-        blocks = ((self._covariances[on].T * gamma[on]) @ self._outer[on]).reshape(M, M, L, L)
-        covariance = blocks.transpose(1, 3, 0, 2).reshape(L * M, L * M).T  # Fortran-ordered
-        covariance[np.diag_indices(L * M)] += model.noise_variance
-        factor = hermitian.factorise(covariance)
+        model, weights = self._model, gamma[self._model.structured]
+        (L, M), on = model.received.shape, weights > 0
+        blocks = ((self._covariances[on].T * weights[on]) @ self._outer[on].conj()).reshape(M, M, L, L)
+        blocks[range(M), range(M)] += model.isotropic_covariance(gamma).T  # each block is transposed, ...
+        factor = hermitian.factorise(blocks.transpose(1, 2, 0, 3).reshape(L * M, L * M).T)  # ... for Fortran order
         whitened = hermitian.whiten(factor, model.residual(gamma).T.ravel())
 
         def slope(_: bool) -> Real:
-            inverse = hermitian.invert(factor.copy(order="F")).T.reshape(M, L, M, L).transpose(3, 1, 2, 0)
-            trace: Real = np.vecdot(self._covariances, self._outer.conj() @ inverse.reshape(L * L, M * M)).real
-            return trace + model.data_term(hermitian.finish_solve(factor, whitened).reshape(M, L).T)
+            inverse = hermitian.invert(factor.copy(order="F")).T.reshape(M, L, M, L).transpose(0, 2, 1, 3)
+            gradient = model.data_term(hermitian.finish_solve(factor, whitened).reshape(M, L).T)
+            gradient += model.isotropic * model.pilot_forms(np.trace(inverse).T)
+            gradient[model.structured] += (self._covariances @ inverse.reshape(M * M, L * L) * self._outer).real.sum(1)
+            return gradient
 
         return Evaluation(gamma, hermitian.log_determinant(factor) + float(energy(whitened)), slope)
