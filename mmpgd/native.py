@@ -39,7 +39,7 @@ def compiled(function: Callable[P, T]) -> Callable[P, T]:
 
 def compilations() -> int:
     """Count the loops compiled or loaded so far. A timing across which this changes is void."""
-    return sum(len(dispatcher.signatures) for dispatcher in _dispatchers)
+    return sum(len(dispatcher.overloads) for dispatcher in _dispatchers)
 
 
 @functools.cache

@@ -40,5 +40,7 @@ class LinearArray:
         r = distance[..., None]
         excess = offset * (offset - 2 * r * np.sin(angle)[..., None])
         phase = -2 * np.pi / self.wavelength * excess / (np.sqrt(np.maximum(r * r + excess, 0)) + r)
-        vectors: Complex = np.exp(1j * phase) / np.sqrt(self.n_antennas)
+        vectors = np.empty(phase.shape, dtype=np.complex128)
+        vectors.real, vectors.imag = np.cos(phase), np.sin(phase)
+        vectors *= 1 / np.sqrt(self.n_antennas)
         return vectors

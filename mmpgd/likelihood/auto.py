@@ -33,10 +33,10 @@ class Auto:
         """Factorise the covariance at γ."""
         block = self._model.factors.shape[1] * len(self._model.pilots)
         total, present = int(self._ranks.sum()), int(self._ranks[gamma[self._model.structured] > 0].sum())
-        # Factorising and inverting n × n costs about 5 n³ operations an iteration. The n² terms are the passes
-        # over memory, in the same unit, and Woodbury's solves for about a third of the absent columns.
-        subspace = 5 * block**3 + 250 * block**2
-        woodbury = 5 * present**3 + (400 + 4 * (total - present) // 3) * present**2 + 4_000_000
-        if total == 0 or (woodbury < subspace and total <= max(LARGEST_GRAM, block)):
+        # Factorising and inverting n × n costs about 5 n³ operations an iteration. The other terms are in the same
+        # unit: passes over memory, Woodbury's solves for the absent columns, and its many small calls.
+        subspace = 5 * block**3 + 250 * block**2 + 4 * self._model.pilots.size * len(self._model.pilots)
+        woodbury = 5 * present**3 + (1000 + total - present) * present**2 + 8_000_000
+        if woodbury < subspace and total <= max(LARGEST_GRAM, block):
             return self._woodbury.evaluate(gamma, ceiling)
         return self._subspace.evaluate(gamma, ceiling)

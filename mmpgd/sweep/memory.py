@@ -28,7 +28,7 @@ def trial_bytes(point: Point, entries: Sequence[Entry]) -> float:
     subspace = 3 * (d * L) ** 2 + N * L * L // 2 + 3 * near * d * d + basis * L * L
     needs = {
         "subspace": subspace,
-        "auto": subspace + 5 * (near * r) ** 2 * (near * r <= max(LARGEST_GRAM, d * L)) if near else 0,
+        "auto": subspace + 5 * (near * r) ** 2 * (near * r <= max(LARGEST_GRAM, d * L)) if near else 2**20,
         "woodbury": 5 * (near * r) ** 2,
         "cholesky": 5 * (L * M) ** 2 + 3 * N * (M * M + L * L),
         "nf-cd": subspace + (d * L) ** 2 + N * d * d,
