@@ -56,7 +56,7 @@ def runtime_figure(summary: pd.DataFrame) -> Figure:
             axes.set(title=f"Sweep {sweep}: {labels.setting(fixed)}", xlabel=labels.axis_title(axis))
         figure.axes[0].set_ylabel("Time for 25 iterations (s)")
         style.log_axis(figure.axes[0], summary["seconds_low"].min() / 2, summary["seconds_high"].max() * 2)
-        figure.axes[0].legend(loc="upper left")
+        figure.axes[len(sweeps) // 2].legend(loc="lower right")
         note = f"MM-PGD on one thread. {labels.setting(labels.constants(summary, []))}. {labels.trial_count(summary)}."
         style.frame(figure, {}, f"{note} Bars: range.", height=2.6)
     return figure
