@@ -68,5 +68,6 @@ def test_notebooks_on_a_tiny_sweep(monkeypatch):
 
 
 def test_notebooks_without_results_open_on_the_reference(monkeypatch):
-    assert sum("image/png" in output for output in execute(monkeypatch)) == 17
+    figures = list((ROOT / "analysis" / "reference").glob("*.png"))
+    assert sum("image/png" in output for output in execute(monkeypatch)) == len(figures) + 2 > 14
     assert not Path("results").exists()
