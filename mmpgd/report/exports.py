@@ -34,8 +34,8 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
 
 
 def read_csv(path: Path) -> pd.DataFrame:
-    """Invert ``write_csv``."""
-    frame = pd.read_csv(path, float_precision="round_trip", dtype={"detector": str, "channels": str})
+    """Invert ``write_csv``. Before pandas 3.1, a float's last digit may differ."""
+    frame = pd.read_csv(path, dtype={"detector": str, "channels": str})
     return frame.map(lambda cell: cell.removeprefix("'") if isinstance(cell, str) else cell)
 
 

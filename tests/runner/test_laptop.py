@@ -75,14 +75,18 @@ def test_a_killed_worker_and_ctrl_c_lose_nothing(job, serial):
     assert_same_trials("results", serial)
 
 
-def test_a_killed_driver_leaves_no_process_and_no_lock(job, serial):
+def test_a_killed_driver_leaves_no_worker_and_no_lock(job, serial):
     Path("slow").touch()
     with Background(*job, "--workers=1", log="log") as driver:
         driver.until(lambda: any(Path("results").glob("trials/*/*.parquet")))
         assert f"in use by process {driver.process.pid}" in call(*job, "--serial", status=2)
-        driver.family()
+        # Ray's two idle agents outlive it by a minute, in which they try to report its death.
+        agents = {member for member in driver.family() if "Agent" in member.name() + "".join(member.cmdline()[:1])}
+        assert len(agents) == 2
         driver.process.kill()
-        wait_for(lambda: not driver.family(), driver.family, 60)
+        wait_for(lambda: set(driver.family()) <= agents, driver.family, 30)
+        for agent in driver.family():
+            agent.kill()
     assert (trials_finished() - len(raw("results")) / 2) * 0.15 <= 10
     Path("slow").unlink()
     call(*job, "--serial")
