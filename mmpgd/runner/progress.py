@@ -1,5 +1,6 @@
 """Progress, on standard error."""
 
+import os
 import sys
 import time
 
@@ -14,12 +15,20 @@ def say(message: str) -> None:
     sys.stderr.flush()
 
 
+def _on_screen() -> bool:
+    """Is standard error a terminal with a size? A container's may report none, and tqdm then draws nothing."""
+    try:
+        return sys.stderr.isatty() and min(os.get_terminal_size(sys.stderr.fileno())) > 0
+    except OSError:
+        return False
+
+
 class Progress:
     """A bar with the time left on a terminal, and a plain line now and then elsewhere."""
 
     def __init__(self, total: int) -> None:
         self.done, self._total = 0, total
-        self._bar = tqdm(total=total, unit="trial", smoothing=0.02, dynamic_ncols=True) if sys.stderr.isatty() else None
+        self._bar = tqdm(total=total, unit="trial", smoothing=0.02, dynamic_ncols=True) if _on_screen() else None
         self._first_at = self._said_at = time.monotonic()
 
     def advance(self) -> None:
