@@ -34,8 +34,11 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
 
 
 def read_csv(path: Path) -> pd.DataFrame:
-    """Invert ``write_csv``. Before pandas 3.1, a float's last digit may differ."""
-    frame = pd.read_csv(path, dtype={"detector": str, "channels": str})
+    """Invert ``write_csv``."""
+    # From 3.1 on, pandas reads floats exactly by default, and deprecates the option.
+    older = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    exact: dict[str, Any] = {"float_precision": "round_trip"} if older else {}
+    frame = pd.read_csv(path, dtype={"detector": str, "channels": str}, **exact)
     return frame.map(lambda cell: cell.removeprefix("'") if isinstance(cell, str) else cell)
 
 
