@@ -38,7 +38,7 @@ def read_csv(path: Path) -> pd.DataFrame:
     # From 3.1 on, pandas reads floats exactly by default, and deprecates the option.
     older = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
     exact: dict[str, Any] = {"float_precision": "round_trip"} if older else {}
-    frame = pd.read_csv(path, dtype={"detector": str, "channels": str}, **exact)
+    frame: pd.DataFrame = pd.read_csv(path, dtype={"detector": str, "channels": str}, **exact)
     return frame.map(lambda cell: cell.removeprefix("'") if isinstance(cell, str) else cell)
 
 
