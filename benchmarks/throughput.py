@@ -10,7 +10,7 @@ import mmpgd
 from mmpgd.results.writer import Writer
 from mmpgd.runner import driver
 from mmpgd.runner.plan import Plan
-from mmpgd.runner.signals import StopRequest
+from mmpgd.signals import StopRequest
 from mmpgd.sweep.trial import run_trial
 
 TRIALS, ROUNDS = 100, 3

@@ -22,6 +22,13 @@ MORE_DATA = Path(os.environ["MMPGD_TEST_DATA"]).resolve() if os.environ.get("MMP
 TINY = {"n_devices": 24, "n_active": 5, "n_antennas": 6, "pilot_length": 6, "n_scatterers": 2}
 TINY_FLAGS = [f"--set={field}={value}" for field, value in TINY.items()]
 MMPGD = [sys.executable, "-m", "mmpgd"]
+# A prefix that starts a command as a script's "command &" does, however the tests themselves were started.
+AS_BACKGROUND_JOB = [
+    sys.executable,
+    "-c",
+    "import os, sys; from signal import *; signal(SIGINT, SIG_IGN); signal(SIGHUP, SIG_DFL);"
+    " os.execvp(sys.argv[1], sys.argv[1:])",
+]
 
 
 @dataclass

@@ -10,7 +10,7 @@ from mmpgd.paper.experiments import EXPERIMENTS
 from mmpgd.paper.studies import STUDIES
 from mmpgd.results.location import results_folder
 from mmpgd.runner.driver import Placement
-from mmpgd.runner.signals import StopRequest
+from mmpgd.signals import StopRequest
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.entry import parse_value
 from mmpgd.sweep.stopping import Until

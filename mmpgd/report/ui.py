@@ -1,7 +1,6 @@
 """The MLflow UI on a results folder."""
 
 import contextlib
-import signal
 import socket
 import subprocess
 import sys
@@ -11,6 +10,7 @@ from pathlib import Path
 import psutil
 
 from mmpgd.report.mlflow_store import Store
+from mmpgd.signals import Stopped, StopRequest
 from mmpgd.validation import InputError
 
 CHARTS = "workflowType=machine_learning&compareRunsMode=CHART"
@@ -39,28 +39,32 @@ def serve(results: Path, port: int | None) -> int:
         "--workers",
         "1",
     ]
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     log = results / "mlflow-ui.log"
-    with log.open("w") as output:
+    with StopRequest() as stop, log.open("w") as output:
         server = psutil.Popen(command, stdout=output, stderr=subprocess.STDOUT, cwd=results)
-    try:
-        while server.poll() is None and not _answers(port):
-            time.sleep(0.2)
-        if server.poll() is None:
-            _print_links(store, f"http://127.0.0.1:{port}")
-            print("Ctrl-C stops the UI.", flush=True)
-            server.wait()
-        raise InputError(f"the MLflow server has stopped; see {log}")
-    except KeyboardInterrupt:
-        return 0
-    finally:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            family = [server, *server.children(recursive=True)]
-            for process in family:
-                with contextlib.suppress(psutil.NoSuchProcess):
-                    process.terminate()
-            for process in psutil.wait_procs(family, timeout=3)[1]:
-                process.kill()
+        try:
+            with stop.at_once():
+                while server.poll() is None and not _answers(port):
+                    time.sleep(0.2)
+                if server.poll() is None:
+                    _print_links(store, f"http://127.0.0.1:{port}")
+                    print("Ctrl-C stops the UI.", flush=True)
+                    server.wait()
+            raise InputError(f"the MLflow server has stopped; see {log}")
+        except Stopped:
+            return 0
+        finally:
+            _end_with_children(server)
+
+
+def _end_with_children(server: psutil.Process) -> None:
+    with contextlib.suppress(psutil.NoSuchProcess):
+        family = [server, *server.children(recursive=True)]
+        for process in family:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.terminate()
+        for process in psutil.wait_procs(family, timeout=3)[1]:
+            process.kill()
 
 
 def _print_links(store: Store, base: str) -> None:

@@ -13,7 +13,7 @@ from mmpgd.results.writer import Writer, locked
 from mmpgd.runner.executor import Executor, Serial
 from mmpgd.runner.plan import Plan, Task
 from mmpgd.runner.progress import Progress, say
-from mmpgd.runner.signals import Stopped, StopRequest
+from mmpgd.signals import Stopped, StopRequest
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.memory import check_memory

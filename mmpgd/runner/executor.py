@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from mmpgd.runner.plan import Plan, Task
-from mmpgd.runner.signals import StopRequest
+from mmpgd.signals import StopRequest
 from mmpgd.sweep.trial import Trial, run_trial
 
 

@@ -2,7 +2,6 @@
 
 import os
 import secrets
-import signal
 import socket
 import subprocess
 import sys
@@ -11,6 +10,7 @@ from pathlib import Path
 
 from mmpgd.runner import quiet
 from mmpgd.runner.connection import short_temporary_folder
+from mmpgd.signals import Stopped, StopRequest
 from mmpgd.validation import InputError
 
 
@@ -25,34 +25,34 @@ def serve_head(*, workers: int, node_ip_address: str | None, port: int, dashboar
     command += ["--dashboard-host=127.0.0.1", f"--dashboard-port={dashboard_port}"]
     with socket.create_server(("127.0.0.1", 0)) as probe:  # the job agent's usual port may be a laptop run's
         command.append(f"--dashboard-agent-listen-port={probe.getsockname()[1]}")
-    with short_temporary_folder() as folder:
+    with StopRequest() as stop, short_temporary_folder() as folder:
         variables = os.environ | quiet.SWITCHES | quiet.private_home(Path(folder) / "home")
         variables |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN_PATH": str(token)} | (
             {} if node_ip_address else quiet.LOOPBACK
         )
         variables["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
         log = Path(folder) / "head.log"
         with log.open("w") as output:
             head = subprocess.Popen(
                 [*command, f"--temp-dir={folder}"], env=variables, stdout=output, stderr=output, start_new_session=True
             )
         try:
-            while head.poll() is None and "--block" not in log.read_text(errors="replace"):
-                time.sleep(0.2)
-            if head.poll() is None:
-                where = "" if dashboard_port == 8265 else f" --address http://127.0.0.1:{dashboard_port}"
-                print(
-                    f"The head is at {node_ip_address or '127.0.0.1'}:{port}, with {workers} cores."
-                    f" Its token is in {token}."
-                )
-                print(
-                    f"In another terminal:  ray job submit{where} jobs/exp8_device_count.py\nCtrl-C stops it.",
-                    flush=True,
-                )
-                head.wait()
+            with stop.at_once():
+                while head.poll() is None and "--block" not in log.read_text(errors="replace"):
+                    time.sleep(0.2)
+                if head.poll() is None:
+                    where = "" if dashboard_port == 8265 else f" --address http://127.0.0.1:{dashboard_port}"
+                    print(
+                        f"The head is at {node_ip_address or '127.0.0.1'}:{port}, with {workers} cores."
+                        f" Its token is in {token}."
+                    )
+                    print(
+                        f"In another terminal:  ray job submit{where} jobs/exp8_device_count.py\nCtrl-C stops it.",
+                        flush=True,
+                    )
+                    head.wait()
             raise InputError(f"the Ray head has stopped. It said:\n{log.read_text(errors='replace')[-3000:]}")
-        except KeyboardInterrupt:
+        except Stopped:
             return 0
         finally:
             head.terminate()  # "ray start --block" ends its own processes, and no others

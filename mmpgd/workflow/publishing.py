@@ -14,7 +14,7 @@ from mmpgd.report.view import View
 from mmpgd.results.reader import Results
 from mmpgd.results.records import Record
 from mmpgd.runner.progress import say
-from mmpgd.runner.signals import StopRequest
+from mmpgd.signals import StopRequest
 
 
 @dataclass

@@ -11,7 +11,7 @@ from mmpgd.results.studies import Measurements
 from mmpgd.results.writer import locked
 from mmpgd.runner.driver import Placement, check_fits
 from mmpgd.runner.progress import Progress, say
-from mmpgd.runner.signals import StopRequest
+from mmpgd.signals import StopRequest
 from mmpgd.sweep.entry import Entry
 from mmpgd.workflow.publishing import Publisher
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from mlflow import MlflowClient
-from support import MMPGD, TINY, Background, Matched, free_port, raw, store, tiny, wait_for
+from support import AS_BACKGROUND_JOB, MMPGD, TINY, Background, Matched, free_port, raw, store, tiny, wait_for
 
 import mmpgd
 from mmpgd.cli import main
@@ -110,7 +110,8 @@ def test_the_printed_link_opens_on_curves_filters_and_artifacts(tmp_path):
     mmpgd.run(tiny(axis={"snr_db": [-5, 0, 5]}, panels={"rician_db": [-10, 0]}, fixed=TINY), serial=True)
     flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
     flags.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-    with Background(*MMPGD, "ui", f"--port={free_port()}", log="log") as server, sync_playwright() as playwright:
+    command = [*AS_BACKGROUND_JOB, *MMPGD, "ui", f"--port={free_port()}"]
+    with Background(*command, log="log") as server, sync_playwright() as playwright:
         server.until_it_says("Ctrl-C")
         link = re.search(r"tiny: (\S+)", server.output)[1]
         page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags).new_page(

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +10,19 @@ from pathlib import Path
 import psutil
 import pytest
 import yaml
-from support import MMPGD, ROOT, TINY_FLAGS, Background, assert_same_trials, call, environment, free_port, raw, wait_for
+from support import (
+    AS_BACKGROUND_JOB,
+    MMPGD,
+    ROOT,
+    TINY_FLAGS,
+    Background,
+    assert_same_trials,
+    call,
+    environment,
+    free_port,
+    raw,
+    wait_for,
+)
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
@@ -36,11 +49,11 @@ def head(tmp_path_factory):
     command = [*MMPGD, "head", "--workers=2", f"--port={free_port()}", f"--dashboard-port={dashboard}"]
     shutil.copytree(ROOT / "jobs", home / "checkout" / "jobs")
     shutil.copy(Path(__file__).with_name("fault_job.py"), home / "checkout")
-    with Background(*command, log=home / "log", env=variables, cwd=home / "checkout") as process:
+    with Background(*AS_BACKGROUND_JOB, *command, log=home / "log", env=variables, cwd=home / "checkout") as process:
         process.until_it_says("Ctrl-C stops it")
         yield home, {"env": variables, "cwd": home / "checkout"}, process
         process.family()
-        process.process.terminate()
+        process.process.send_signal(signal.SIGHUP)  # its terminal is closed
         process.finish()
         wait_for(lambda: not process.family(), process.family, 30)
 

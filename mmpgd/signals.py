@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM, turned into an orderly stop."""
+"""Ctrl-C, SIGTERM and a closed terminal, turned into an orderly stop."""
 
 import contextlib
 import signal
@@ -19,7 +19,7 @@ class Stopped(KeyboardInterrupt):
 
 
 class StopRequest:
-    """Notes a signal, so that the driver acts on it between two writes and not in the middle of one."""
+    """Notes a signal, so that it is acted on between two steps, and not in the middle of a write or a clean-up."""
 
     def __init__(self) -> None:
         self._number: int | None = None
