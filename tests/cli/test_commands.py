@@ -37,7 +37,7 @@ def test_all_runs_every_sweep_as_one_pool(capsys, monkeypatch):
 
 
 def test_runtime_says_its_cost_checks_its_evaluators_and_resumes(capsys):
-    command = ["run", "runtime", "--trials=1", "--set=pilot_length=3", "--set=n_antennas=8"]
+    command = ["run", "runtime", "--trials=1", "--set=pilot_length=3", "--set=n_antennas=8", "--set=near_fraction=0.1"]
     assert main(command) == 0
     output = capsys.readouterr()
     assert "will take about" in output.err
