@@ -11,7 +11,7 @@ SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if 
 
 
 class Stopped(KeyboardInterrupt):
-    """The run was stopped by a signal. Finished trials are stored."""
+    """A signal has stopped a run or a server. A run's finished trials are stored."""
 
     def __init__(self, number: int) -> None:
         super().__init__(signal.Signals(number).name)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import psutil
 
+from mmpgd.ports import answers
 from mmpgd.report.mlflow_store import Store
 from mmpgd.signals import Stopped, StopRequest
 from mmpgd.validation import InputError
@@ -44,7 +45,7 @@ def serve(results: Path, port: int | None) -> int:
         server = psutil.Popen(command, stdout=output, stderr=subprocess.STDOUT, cwd=results)
         try:
             with stop.at_once():
-                while server.poll() is None and not _answers(port):
+                while server.poll() is None and not answers(port):
                     time.sleep(0.2)
                 if server.poll() is None:
                     _print_links(store, f"http://127.0.0.1:{port}")
@@ -84,8 +85,3 @@ def _free_port(wanted: int | None) -> int:
             probe.bind(("127.0.0.1", port))
             return int(probe.getsockname()[1])
     raise InputError(f"port {wanted} is not free: choose another --port")
-
-
-def _answers(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0

@@ -8,6 +8,7 @@ import sys
 import time
 from pathlib import Path
 
+from mmpgd.ports import answers
 from mmpgd.runner import quiet
 from mmpgd.runner.connection import short_temporary_folder
 from mmpgd.signals import Stopped, StopRequest
@@ -17,7 +18,7 @@ from mmpgd.validation import InputError
 def serve_head(*, workers: int, node_ip_address: str | None, port: int, dashboard_port: int) -> int:
     """Run a head in the current folder until interrupted. Without an address of its own, it stays on loopback."""
     for number, option in ((port, "--port"), (dashboard_port, "--dashboard-port")):
-        if not 0 < number < 2**16 or _answers(number):
+        if not 0 < number < 2**16 or answers(number):
             raise InputError(f"port {number} is not free: is a head running already? Otherwise choose another {option}")
     token = _token()
     command = [sys.executable, "-m", "ray.scripts.scripts", "start", "--head", "--block", "--disable-usage-stats"]
@@ -67,8 +68,3 @@ def _token() -> Path:
         path.touch(mode=0o600)
         path.write_text(os.environ.get("RAY_AUTH_TOKEN") or secrets.token_hex(32))
     return path
-
-
-def _answers(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
