@@ -7,13 +7,13 @@ from pathlib import Path
 import pandas as pd
 
 from mmpgd import Results
-from mmpgd.paper.comparison import comparison_page
-from mmpgd.paper.experiments import EXPERIMENTS
-from mmpgd.paper.studies import STUDIES
+from mmpgd.experiments import EXPERIMENTS
+from mmpgd.experiments.wang.studies import STUDIES
+from mmpgd.report.comparison import comparison_page
 from mmpgd.report.exports import read_csv, write_csv
 from mmpgd.report.labels import scenario_fields
 from mmpgd.report.shelf import SavedTables, StoredTables
-from mmpgd.report.showing import Showing
+from mmpgd.workflow.showing import Showing
 
 REFERENCE = Path(__file__).resolve().parent / "reference"
 

@@ -14,7 +14,7 @@ import psutil
 import pyarrow as pa
 
 import mmpgd
-from mmpgd.paper.experiments import EXPERIMENTS
+from mmpgd.experiments import EXPERIMENTS
 from mmpgd.results.parts import SCHEMA, Parts
 from mmpgd.results.records import Record, Records
 from mmpgd.runner.driver import Placement, compute

@@ -10,8 +10,8 @@ import mmpgd
 from mmpgd.results.writer import Writer
 from mmpgd.runner import driver
 from mmpgd.runner.plan import Plan
-from mmpgd.signals import StopRequest
 from mmpgd.sweep.trial import run_trial
+from mmpgd.system.signals import StopRequest
 
 TRIALS, ROUNDS = 100, 3
 SWEEP = mmpgd.Sweep(name="default", trials=TRIALS)

@@ -6,21 +6,21 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from mmpgd.channels.sampled import SampledScenario
-from mmpgd.channels.scenario import Scenario
 from mmpgd.detectors import detector
 from mmpgd.problem import Detection, Pool, Problem
+from mmpgd.scenarios.mixed_field import Scenario
+from mmpgd.scenarios.sampled import SampledScenario
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.stopping import Until
+from mmpgd.system.version import VERSION as __version__
 from mmpgd.validation import InputError
-from mmpgd.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from mmpgd.cli import job
+    from mmpgd.experiments import experiment
     from mmpgd.files.observations import load_problems
-    from mmpgd.paper.experiments import experiment
-    from mmpgd.report.analysis import Analysis
     from mmpgd.results.reader import Results
+    from mmpgd.workflow.analysis import Analysis
     from mmpgd.workflow.conformance import check_detector
     from mmpgd.workflow.sweeps import TrialsFailedError, run
 
@@ -46,11 +46,11 @@ __all__ = [
 ]
 
 _LAZY = {
-    "Analysis": "report.analysis",
+    "Analysis": "workflow.analysis",
     "Results": "results.reader",
     "TrialsFailedError": "workflow.sweeps",
     "check_detector": "workflow.conformance",
-    "experiment": "paper.experiments",
+    "experiment": "experiments",
     "job": "cli",
     "load_problems": "files.observations",
     "run": "workflow.sweeps",

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from mmpgd.arrays import Real
+from mmpgd.numerics.arrays import Real
 from mmpgd.validation import as_number
 
 

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmpgd.arrays import Complex, Indices, Real, energy, largest
-from mmpgd.estimation import learn_statistics
+from mmpgd.numerics.arrays import Complex, Indices, Real, energy, largest
+from mmpgd.numerics.estimation import learn_statistics
 from mmpgd.validation import InputError, as_array, as_count, as_number, as_positive, check_name, set_fields
 
 

@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-
-class InputError(ValueError):
-    """Input that cannot be used. The command line prints the message and exits with status 2."""
+from mmpgd.system.errors import InputError as InputError
 
 
 class UnknownNameError(InputError, TypeError):

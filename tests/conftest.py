@@ -3,13 +3,13 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from mmpgd.native import one_thread
-from mmpgd.report import mlflow_store
+from mmpgd.numerics.native import one_thread
 from mmpgd.runner import quiet
+from mmpgd.tracking import store
 
 for name in ("MMPGD_RESULTS", "MLFLOW_TRACKING_URI", "RAY_ADDRESS"):
     os.environ.pop(name, None)
-os.environ.update(mlflow_store.SWITCHES | quiet.SWITCHES | quiet.LOOPBACK)
+os.environ.update(store.SWITCHES | quiet.SWITCHES | quiet.LOOPBACK)
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 
 from mmpgd.files.containers import SIZE_LIMIT_GB
-from mmpgd.version import VERSION
+from mmpgd.system.version import VERSION
 
 
 def main_parser() -> argparse.ArgumentParser:

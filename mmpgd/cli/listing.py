@@ -5,10 +5,10 @@ import platform
 from argparse import Namespace
 from typing import Any
 
-from mmpgd.channels.sampled import SampledScenario
-from mmpgd.channels.scenario import Scenario
-from mmpgd.paper.experiments import EXPERIMENTS
-from mmpgd.paper.studies import STUDIES
+from mmpgd.experiments import EXPERIMENTS
+from mmpgd.experiments.wang.studies import STUDIES
+from mmpgd.scenarios.mixed_field import Scenario
+from mmpgd.scenarios.sampled import SampledScenario
 from mmpgd.sweep.entry import BUILT_IN
 from mmpgd.validation import check_name
 
@@ -47,8 +47,8 @@ def benchmark(options: Namespace) -> int:
     """Print each part's lines as they are measured."""
     from threadpoolctl import threadpool_info
 
-    from mmpgd.native import one_thread
-    from mmpgd.paper.benchmark import PARTS
+    from mmpgd.numerics.native import one_thread
+    from mmpgd.workflow.benchmark import PARTS
 
     parts = [part.strip() for part in options.parts.split(",")]
     for part in parts:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from mmpgd.atomic import atomic_file
-from mmpgd.channels.scenario import Scenario
-from mmpgd.channels.streams import Draws, Stream
 from mmpgd.files.observations import load_problems
+from mmpgd.scenarios.mixed_field import Scenario
+from mmpgd.scenarios.streams import Draws, Stream
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.genie import Genie
+from mmpgd.system.atomic import atomic_file
 from mmpgd.validation import InputError
 
 

@@ -6,15 +6,15 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
-from mmpgd.paper.experiments import EXPERIMENTS
-from mmpgd.paper.studies import STUDIES
+from mmpgd.experiments import EXPERIMENTS
+from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.results.location import results_folder
 from mmpgd.runner.driver import Placement
-from mmpgd.signals import StopRequest
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.entry import parse_value
 from mmpgd.sweep.stopping import Until
 from mmpgd.sweep.trial import score
+from mmpgd.system.signals import StopRequest
 from mmpgd.validation import InputError, check_name
 
 
@@ -22,7 +22,7 @@ def run(options: Namespace) -> int:
     """Run one experiment, or all but the runtime study."""
     with StopRequest() as stop, stop.at_once():
         from mmpgd.cli.stored import publisher
-        from mmpgd.workflow.studies import run_study
+        from mmpgd.workflow.measuring import run_study
         from mmpgd.workflow.sweeps import run_sweeps
 
         settings = [_setting(text) for text in [*options.set, *filter(None, [options.axis])]]

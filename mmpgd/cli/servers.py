@@ -7,7 +7,7 @@ from mmpgd.results.location import results_folder
 
 def ui(options: Namespace) -> int:
     """Serve the MLflow UI."""
-    from mmpgd.report.ui import serve
+    from mmpgd.tracking.ui import serve
 
     folder = results_folder(options.results)
     print(f"Results: {folder}", flush=True)

@@ -3,18 +3,18 @@
 from argparse import Namespace
 from pathlib import Path
 
-from mmpgd.paper.comparison import comparison_page
-from mmpgd.paper.studies import STUDIES
+from mmpgd.experiments.wang.studies import STUDIES
+from mmpgd.report.comparison import comparison_page
 from mmpgd.report.exports import FORMATS
 from mmpgd.report.shelf import SavedTables, StoredTables
-from mmpgd.report.showing import Showing
 from mmpgd.report.view import View
+from mmpgd.results.measurements import Measurements
 from mmpgd.results.reader import Results
 from mmpgd.results.records import Records
-from mmpgd.results.studies import Measurements
 from mmpgd.validation import InputError, check_name
+from mmpgd.workflow.measuring import report_study
 from mmpgd.workflow.publishing import Publisher
-from mmpgd.workflow.studies import report_study
+from mmpgd.workflow.showing import Showing
 
 
 def publisher(folder: Path, options: Namespace, *, restore: bool = False) -> Publisher:

@@ -5,13 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.arrays import energy
 from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn
 from mmpgd.detectors.flip_search import search
 from mmpgd.detectors.message_passing import pass_messages
 from mmpgd.detectors.mm_pgd import MmPgd
 from mmpgd.likelihood.model import Model
 from mmpgd.likelihood.rotation import rotate
+from mmpgd.numerics.arrays import energy
 from mmpgd.problem import Detection, Problem
 from mmpgd.validation import as_count, as_flag, as_number, set_fields
 

@@ -5,8 +5,8 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from mmpgd.arrays import Complex
-from mmpgd.native import one_thread
+from mmpgd.numerics.arrays import Complex
+from mmpgd.numerics.native import one_thread
 from mmpgd.problem import Detection, Problem
 from mmpgd.validation import InputError
 

@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.arrays import energy
 from mmpgd.detectors.base import BuiltIn, compressed
 from mmpgd.detectors.greedy import picked
+from mmpgd.numerics.arrays import energy
 from mmpgd.problem import Detection, Problem
 
 

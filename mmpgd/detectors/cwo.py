@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.arrays import Complex, Real
 from mmpgd.detectors.base import BuiltIn, typical_power
-from mmpgd.native import compiled
+from mmpgd.numerics.arrays import Complex, Real
+from mmpgd.numerics.native import compiled
 from mmpgd.problem import Detection, Problem
 from mmpgd.validation import as_count, as_number, set_fields
 

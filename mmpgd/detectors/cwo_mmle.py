@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.arrays import Complex, Real, energy
 from mmpgd.detectors.base import BuiltIn
 from mmpgd.likelihood.model import Model
-from mmpgd.native import compiled
+from mmpgd.numerics.arrays import Complex, Real, energy
+from mmpgd.numerics.native import compiled
 from mmpgd.problem import Detection, Problem
 from mmpgd.validation import as_count, as_number, set_fields
 

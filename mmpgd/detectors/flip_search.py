@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_softmax, logit, logsumexp, softmax
 
-from mmpgd.arrays import Mask, Real
 from mmpgd.likelihood.effects import Effects
 from mmpgd.likelihood.model import Model
+from mmpgd.numerics.arrays import Mask, Real
 
 GAINS_DB = np.linspace(-12, 12, 9)
 """The errors in a stored power that the search can consider."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmpgd.arrays import Indices, Real
+from mmpgd.numerics.arrays import Indices, Real
 from mmpgd.problem import Detection
 
 

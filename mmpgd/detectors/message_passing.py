@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from mmpgd.arrays import Complex, Real, energy
 from mmpgd.likelihood import hermitian
 from mmpgd.likelihood.model import Model
+from mmpgd.numerics.arrays import Complex, Real, energy
 
 SETTLED = 0.02
 """Message passing has settled when no activity probability moves by more than this."""

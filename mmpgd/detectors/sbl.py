@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from mmpgd.arrays import energy
 from mmpgd.detectors.base import BuiltIn, compressed, typical_power
 from mmpgd.likelihood import hermitian
+from mmpgd.numerics.arrays import energy
 from mmpgd.problem import Detection, Problem
 from mmpgd.validation import as_count, as_number, set_fields
 

@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.arrays import Complex, energy, largest
 from mmpgd.detectors.base import BuiltIn, compressed
 from mmpgd.detectors.greedy import picked
-from mmpgd.native import compiled
+from mmpgd.numerics.arrays import Complex, energy, largest
+from mmpgd.numerics.native import compiled
 from mmpgd.problem import Detection, Problem
 from mmpgd.validation import as_count, as_number, set_fields
 

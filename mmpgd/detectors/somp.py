@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 import scipy.linalg
 
-from mmpgd.arrays import Complex, Real, energy
 from mmpgd.detectors.base import BuiltIn
 from mmpgd.detectors.greedy import picked
-from mmpgd.native import compiled
+from mmpgd.numerics.arrays import Complex, Real, energy
+from mmpgd.numerics.native import compiled
 from mmpgd.problem import Detection, Problem
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmpgd.arrays import Complex, Real
+from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.validation import InputError
 
 TOLERANCE = 1e-5

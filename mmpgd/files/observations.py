@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmpgd.arrays import energy
 from mmpgd.files.containers import SIZE_LIMIT_GB, Value, opened
 from mmpgd.files.covariances import split_covariances
 from mmpgd.files.layouts import LAYOUTS, arrange
 from mmpgd.files.names import find
+from mmpgd.numerics.arrays import energy
 from mmpgd.problem import Pool, Problem
 from mmpgd.validation import InputError, as_array, as_count, as_positive
 

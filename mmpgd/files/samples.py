@@ -2,9 +2,9 @@
 
 import os
 
-from mmpgd.arrays import Complex
 from mmpgd.files.containers import SIZE_LIMIT_GB, opened
 from mmpgd.files.names import find
+from mmpgd.numerics.arrays import Complex
 from mmpgd.validation import as_array
 
 

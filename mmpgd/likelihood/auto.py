@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mmpgd.arrays import Real, energy
 from mmpgd.likelihood.model import Evaluation, Model
 from mmpgd.likelihood.subspace import Subspace
 from mmpgd.likelihood.woodbury import Woodbury
+from mmpgd.numerics.arrays import Real, energy
 
 LARGEST_GRAM = 2500
 """Woodbury keeps a Gram matrix of all columns. Past this many (100 MB) it is used only if its W is the smaller."""

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mmpgd.arrays import Real, energy
 from mmpgd.likelihood import hermitian
 from mmpgd.likelihood.model import Evaluation, Model
+from mmpgd.numerics.arrays import Real, energy
 
 
 class Cholesky:

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from mmpgd.arrays import Complex, Real
 from mmpgd.likelihood.model import Model
-from mmpgd.native import compiled
+from mmpgd.numerics.arrays import Complex, Real
+from mmpgd.numerics.native import compiled
 
 
 class Coordinates:

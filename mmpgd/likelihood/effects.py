@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import blas
 
-from mmpgd.arrays import Complex, Indices, Mask, Real, energy
 from mmpgd.likelihood import hermitian
 from mmpgd.likelihood.model import Model
 from mmpgd.likelihood.subspace import Subspace
+from mmpgd.numerics.arrays import Complex, Indices, Mask, Real, energy
 
 BATCH_ENTRIES = 2**19
 """Devices are taken in batches of about this many matrix entries, which bounds the memory."""

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from mmpgd.arrays import Complex, Real
-from mmpgd.native import compiled
+from mmpgd.numerics.arrays import Complex, Real
+from mmpgd.numerics.native import compiled
 
 
 def factorise(matrix: Complex) -> Complex:

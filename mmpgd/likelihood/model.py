@@ -8,8 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from mmpgd.arrays import Complex, Indices, Real
-from mmpgd.native import compiled
+from mmpgd.numerics.arrays import Complex, Indices, Real
+from mmpgd.numerics.native import compiled
 from mmpgd.problem import Problem
 from mmpgd.validation import InputError
 

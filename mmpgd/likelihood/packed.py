@@ -6,8 +6,8 @@ the reals, and tr(X Y) is the dot product of pack(X) and pack(Y). So sums and tr
 
 import numpy as np
 
-from mmpgd.arrays import Complex, Real
-from mmpgd.native import compiled
+from mmpgd.numerics.arrays import Complex, Real
+from mmpgd.numerics.native import compiled
 
 
 def pack(matrices: Complex) -> Real:

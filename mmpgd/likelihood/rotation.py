@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mmpgd.arrays import Complex, energy, largest
 from mmpgd.likelihood.model import Model
+from mmpgd.numerics.arrays import Complex, energy, largest
 
 ROUNDING = 1e-14
 """A part of a device's statistics that is this much smaller than the whole is rounding error."""

@@ -6,10 +6,10 @@ import math
 import numpy as np
 import scipy.linalg
 
-from mmpgd.arrays import Real
 from mmpgd.likelihood import hermitian, packed
 from mmpgd.likelihood.model import Evaluation, Model
 from mmpgd.likelihood.rotation import ROUNDING
+from mmpgd.numerics.arrays import Real
 
 
 class Subspace:

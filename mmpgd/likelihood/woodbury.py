@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy.linalg import blas
 
-from mmpgd.arrays import Complex, Indices, Mask, Real, energy
 from mmpgd.likelihood import hermitian
 from mmpgd.likelihood.model import Evaluation, Model
-from mmpgd.native import compiled
+from mmpgd.numerics.arrays import Complex, Indices, Mask, Real, energy
+from mmpgd.numerics.native import compiled
 
 
 class Woodbury:

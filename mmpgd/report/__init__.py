@@ -1,1 +1,1 @@
-"""Showing stored results: tables, figures, exports and MLflow."""
+"""Tables, labels and exports."""

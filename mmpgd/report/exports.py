@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 import scipy.io
 
-from mmpgd.atomic import atomic_file, write_text
-from mmpgd.report import labels, style
+from mmpgd.report import labels
+from mmpgd.report.looks import looks
 from mmpgd.report.view import View
+from mmpgd.system.atomic import atomic_file, write_text
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _TEX_TEXT = {character: "\\" + character for character in "&%$#_{}"} | {
@@ -80,7 +81,7 @@ def write_latex(view: View, path: Path) -> None:
 
 def write_pgfplots(view: View, path: Path) -> None:
     """Write the figure with its data inline, two panels across. A sweep without an axis gives its ROC."""
-    styles, panels = style.looks(list(view.summary["detector"])), list(labels.by_panel(view.summary, view.panels))
+    styles, panels = looks(list(view.summary["detector"])), list(labels.by_panel(view.summary, view.panels))
     across = min(2, len(panels))
     options = [
         f"group style={{group size={across} by {-(-len(panels) // across)}, vertical sep=18mm, ylabels at=edge left}}",

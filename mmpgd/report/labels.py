@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from mmpgd.channels.sampled import SampledScenario
-from mmpgd.channels.scenario import Scenario
+from mmpgd.scenarios.mixed_field import Scenario
+from mmpgd.scenarios.sampled import SampledScenario
 
 FIELDS = {  # words, symbol in TeX's math mode, unit
     "n_devices": ("Number of devices", "N", ""),

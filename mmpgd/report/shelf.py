@@ -4,13 +4,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from mmpgd.paper.experiments import EXPERIMENTS
-from mmpgd.paper.studies import STUDIES
+from mmpgd.experiments import EXPERIMENTS
+from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.report.exports import read_csv
 from mmpgd.report.view import View
+from mmpgd.results.measurements import Measurements
 from mmpgd.results.reader import Results
 from mmpgd.results.records import Record, Records
-from mmpgd.results.studies import Measurements
 from mmpgd.validation import InputError, check_name
 
 PER_DEVICE = "exp6-per-device"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from mmpgd.paper.studies import RUNTIME_AXES, SAME_GAMMA
+from mmpgd.experiments.wang.studies import RUNTIME_AXES, SAME_GAMMA
 from mmpgd.report import labels
 from mmpgd.report.view import View
 

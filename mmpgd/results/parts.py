@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from mmpgd.atomic import atomic_file
+from mmpgd.system.atomic import atomic_file
 from mmpgd.validation import InputError
 
 FORMAT = 1

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mmpgd.atomic import write_text
 from mmpgd.results.parts import FORMAT, check_format, log
 from mmpgd.sweep.definition import Sweep, check_sweep_name
 from mmpgd.sweep.entry import Identity
 from mmpgd.sweep.stopping import Until
+from mmpgd.system.atomic import write_text
 from mmpgd.validation import InputError
 
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mmpgd import metrics
-from mmpgd.arrays import Real
+from mmpgd.numerics.arrays import Real
 
 READS = ["scores", "active", "seconds", "cpu_seconds", "iterations", "code_version"]
 COLUMNS = [

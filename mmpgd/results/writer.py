@@ -14,11 +14,11 @@ import filelock
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mmpgd.atomic import UNFINISHED, StorageError, write_text
 from mmpgd.results.parts import SCHEMA, Parts, latest
 from mmpgd.sweep.entry import Identity
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.trial import Trial
+from mmpgd.system.atomic import UNFINISHED, StorageError, write_text
 from mmpgd.validation import InputError
 
 FLUSH_SECONDS = 4.0

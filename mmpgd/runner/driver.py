@@ -13,14 +13,14 @@ from mmpgd.results.writer import Writer, locked
 from mmpgd.runner.executor import Executor, Serial
 from mmpgd.runner.plan import Plan, Task
 from mmpgd.runner.progress import Progress, say
-from mmpgd.signals import Stopped, StopRequest
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.memory import check_memory
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.trial import Trial
+from mmpgd.system.signals import Stopped, StopRequest
+from mmpgd.system.version import code_version
 from mmpgd.validation import InputError, as_count, as_positive
-from mmpgd.version import code_version
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,8 +3,8 @@
 from typing import Protocol
 
 from mmpgd.runner.plan import Plan, Task
-from mmpgd.signals import StopRequest
 from mmpgd.sweep.trial import Trial, run_trial
+from mmpgd.system.signals import StopRequest
 
 
 class Executor(Protocol):

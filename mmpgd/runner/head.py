@@ -8,10 +8,10 @@ import sys
 import time
 from pathlib import Path
 
-from mmpgd.ports import answers
 from mmpgd.runner import quiet
 from mmpgd.runner.connection import short_temporary_folder
-from mmpgd.signals import Stopped, StopRequest
+from mmpgd.system.ports import answers
+from mmpgd.system.signals import Stopped, StopRequest
 from mmpgd.validation import InputError
 
 

@@ -11,8 +11,8 @@ from mmpgd.runner.payload import Payload, arguments
 from mmpgd.runner.plan import Task
 from mmpgd.runner.progress import say
 from mmpgd.sweep.trial import Outcome, Trial
+from mmpgd.system.version import code_version
 from mmpgd.validation import InputError
-from mmpgd.version import code_version
 
 TASKS_PER_CORE = 3
 ATTEMPTS = 4

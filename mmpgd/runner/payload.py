@@ -17,8 +17,8 @@ from mmpgd.runner.plan import Plan, Task
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.trial import Trial, run_trial
+from mmpgd.system.version import code_version
 from mmpgd.validation import InputError
-from mmpgd.version import code_version
 
 _unpacked: dict[str, tuple[list[Point], list[Entry]]] = {}
 

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from mmpgd.channels.sampled import SampledScenario
-from mmpgd.channels.scenario import Scenario, round_half_up
 from mmpgd.detectors.base import Detector
 from mmpgd.problem import CheckedFields
+from mmpgd.scenarios.mixed_field import Scenario, round_half_up
+from mmpgd.scenarios.sampled import SampledScenario
 from mmpgd.sweep.entry import Entry, stable_id
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.stopping import Until

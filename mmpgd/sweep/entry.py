@@ -11,7 +11,7 @@ import numpy as np
 
 from mmpgd.detectors import DETECTORS, detector
 from mmpgd.detectors.base import Detector
-from mmpgd.sweep.fingerprint import Fingerprint
+from mmpgd.plugins.fingerprint import Fingerprint
 from mmpgd.sweep.genie import Genie
 from mmpgd.validation import InputError, check_name
 

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from mmpgd.channels.realization import Realization
 from mmpgd.likelihood.effects import Effects
 from mmpgd.likelihood.model import Model
 from mmpgd.likelihood.rotation import rotate
 from mmpgd.problem import Detection
+from mmpgd.scenarios.realization import Realization
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from mmpgd.channels.scenario import Scenario, round_half_up
 from mmpgd.detectors import DETECTORS
 from mmpgd.likelihood.auto import LARGEST_GRAM
+from mmpgd.scenarios.mixed_field import Scenario, round_half_up
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
 from mmpgd.validation import InputError

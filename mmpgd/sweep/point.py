@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from mmpgd.channels.sampled import SampledScenario
-from mmpgd.channels.scenario import Scenario
+from mmpgd.scenarios.mixed_field import Scenario
+from mmpgd.scenarios.sampled import SampledScenario
 from mmpgd.sweep.entry import stable_id
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmpgd.arrays import Mask
 from mmpgd.metrics import miss_rate_interval
+from mmpgd.numerics.arrays import Mask
 from mmpgd.problem import CheckedFields
 from mmpgd.validation import InputError, as_count, as_positive, set_fields
 

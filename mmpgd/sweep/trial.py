@@ -9,15 +9,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mmpgd.arrays import Indices, Real
-from mmpgd.channels.realization import Realization
-from mmpgd.native import compilations, one_thread
+from mmpgd.numerics.arrays import Indices, Real
+from mmpgd.numerics.native import compilations, one_thread
 from mmpgd.problem import Detection
+from mmpgd.scenarios.realization import Realization
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.genie import Genie
 from mmpgd.sweep.point import Point
+from mmpgd.system.version import code_version
 from mmpgd.validation import InputError
-from mmpgd.version import code_version
 
 _has_run: set[str] = set()
 

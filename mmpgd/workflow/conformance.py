@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mmpgd.arrays import Real
-from mmpgd.channels.scenario import Scenario
 from mmpgd.detectors.base import Detector
+from mmpgd.numerics.arrays import Real
 from mmpgd.problem import Problem
 from mmpgd.runner.payload import pickled
+from mmpgd.scenarios.mixed_field import Scenario
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.trial import check_detection
 from mmpgd.validation import InputError

@@ -4,17 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from mmpgd.report import style
+from mmpgd.figures import style
 from mmpgd.report.exports import write_csv
-from mmpgd.report.mlflow_store import Store
-from mmpgd.report.runs import Run, study_runs, sweep_runs
-from mmpgd.report.showing import Showing
-from mmpgd.report.tracking import log_runs
 from mmpgd.report.view import View
 from mmpgd.results.reader import Results
 from mmpgd.results.records import Record
 from mmpgd.runner.progress import say
-from mmpgd.signals import StopRequest
+from mmpgd.system.signals import StopRequest
+from mmpgd.tracking.mirror import log_runs
+from mmpgd.tracking.runs import Run, study_runs, sweep_runs
+from mmpgd.tracking.store import Store
+from mmpgd.workflow.showing import Showing
 
 
 @dataclass

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from mmpgd.paper.experiments import EXPERIMENTS, experiment
-from mmpgd.paper.studies import STUDIES
+from mmpgd.experiments import EXPERIMENTS, experiment
+from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.results.location import results_folder
 from mmpgd.results.records import Record, Records
 from mmpgd.runner.driver import Placement, Tally, compute

@@ -9,8 +9,8 @@ from support import ROOT, TINY_FLAGS, raw
 import mmpgd
 from mmpgd.cli import main
 from mmpgd.detectors import DETECTORS
-from mmpgd.paper.experiments import EXPERIMENTS
-from mmpgd.paper.studies import STUDIES
+from mmpgd.experiments import EXPERIMENTS
+from mmpgd.experiments.wang.studies import STUDIES
 
 JOBS = sorted((ROOT / "jobs").glob("*.py"))
 QUICK = ["--serial", "--no-mlflow", "--trials=2"]

@@ -10,8 +10,9 @@ from support import TINY, Matched, call, store, tiny
 
 import mmpgd
 from mmpgd.cli import main
-from mmpgd.report import style
+from mmpgd.figures import style
 from mmpgd.report.exports import read_csv
+from mmpgd.report.looks import LOOKS, looks
 
 AWKWARD = r"=1+$x_1 & 5% {\input} #~^"
 
@@ -42,11 +43,11 @@ def test_the_figure_shows_the_summary(summary):
 
 
 def test_each_detector_has_its_own_colour_and_marker_whoever_else_is_drawn():
-    everyone = style.looks([*style.LOOKS, "mine", "mm-pgd:iterations=5"])
+    everyone = looks([*LOOKS, "mine", "mm-pgd:iterations=5"])
     assert (
         len({look["marker"] for look in everyone.values()}) == len({look["color"] for look in everyone.values()}) == 12
     )
-    assert all(style.looks([label])[label] == everyone[label] for label in style.LOOKS)
+    assert all(looks([label])[label] == everyone[label] for label in LOOKS)
 
 
 def test_csv_and_mat_hold_the_summary_and_keep_text_as_text(summary):

@@ -11,10 +11,10 @@ from scipy import stats
 from support import DATA, TINY, Matched, assert_same_trials, raw, store, tiny
 
 import mmpgd
-from mmpgd.channels.streams import Draws
 from mmpgd.results import writer
 from mmpgd.results.location import results_folder
 from mmpgd.runner.plan import Plan
+from mmpgd.scenarios.streams import Draws
 from mmpgd.sweep.trial import run_trial
 
 

@@ -1,0 +1,1 @@
+"""The paper that mmpgd implements: Wang et al., on MM-PGD."""

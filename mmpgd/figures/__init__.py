@@ -1,0 +1,1 @@
+"""Summaries, drawn. The only user of matplotlib."""

@@ -1,0 +1,64 @@
+"""The figures of the convergence and runtime studies."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from mmpgd.experiments.wang.studies import HORIZON, RUNTIME_AXES
+from mmpgd.figures import style
+from mmpgd.report import labels
+from mmpgd.report.looks import looks
+
+EVALUATOR_LOOKS: dict[str, dict[str, Any]] = {
+    "cholesky": {"color": "0.3", "marker": "s", "label": "Cholesky"},
+    "woodbury": {"color": "#d7191c", "marker": "o", "label": "Kronecker–Woodbury"},
+    "subspace": {"color": "#5e2b97", "marker": "D", "linestyle": "--", "label": "Subspace (ours)"},
+}
+
+
+def convergence_figure(summary: pd.DataFrame) -> Figure:
+    """Draw the normalised objective gap: the median over trials, and their range."""
+    with style.journal():
+        panels, styles = list(labels.by_panel(summary, ["n_scatterers"])), looks(["mm-pgd"])
+        figure = style.JournalFigure(figsize=(style.PAGE_INCHES if len(panels) > 1 else style.COLUMN_INCHES, 3))
+        for letter, axes, (values, rows) in zip(
+            "ab", figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=False
+        ):
+            rows = rows[rows["gap"] > 0]
+            axes.plot(rows["iteration"], rows["gap"], markevery=5, **styles["mm-pgd"] | {"markersize": 3})
+            axes.fill_between(
+                rows["iteration"], rows["gap_low"], rows["gap_high"], color="#d7191c", alpha=0.18, linewidth=0
+            )
+            axes.plot([0, 25, 25], [0.01, 0.01, 1e-9], color="0.3", linewidth=0.6, linestyle="--")
+            axes.set(title=f"({letter}) {labels.setting(values)}", xlabel="Iteration $t$", xlim=(0, HORIZON))
+            axes.set_ylabel("Normalised objective gap")
+            style.log_axis(axes, 1e-6, 1.5)
+        note = f"{labels.setting(labels.constants(summary, ['n_scatterers']))}. {labels.trial_count(summary)}. "
+        note += "Line: median. Band: range. Dashes: 99% of the descent at 25 iterations. "
+        note += f"The gap is to the best of {HORIZON} iterations."
+        style.frame(figure, styles, note, height=2.5)
+    return figure
+
+
+def runtime_figure(summary: pd.DataFrame) -> Figure:
+    """Draw each evaluator's time along sweeps A, B and C."""
+    with style.journal():
+        sweeps = list(summary.groupby("sweep"))
+        figure = style.JournalFigure(figsize=(style.PAGE_INCHES, 3))
+        for axes, (sweep, rows) in zip(
+            figure.subplots(1, len(sweeps), sharey=True, squeeze=False)[0], sweeps, strict=True
+        ):
+            axis = RUNTIME_AXES[str(sweep)]
+            for evaluator, look in EVALUATOR_LOOKS.items():
+                own = rows[rows["evaluator"] == evaluator].sort_values(axis)
+                spread = [(own["seconds"] - own["seconds_low"]).abs(), (own["seconds_high"] - own["seconds"]).abs()]
+                axes.errorbar(own[axis], own["seconds"], spread, linewidth=1, markersize=3.5, capsize=1.5, **look)
+            fixed = {field: rows[field].iloc[0] for field in RUNTIME_AXES.values() if field != axis}
+            axes.set(title=f"Sweep {sweep}: {labels.setting(fixed)}", xlabel=labels.axis_title(axis))
+        figure.axes[0].set_ylabel("Time for 25 iterations (s)")
+        style.log_axis(figure.axes[0], summary["seconds_low"].min() / 2, summary["seconds_high"].max() * 2)
+        figure.axes[len(sweeps) // 2].legend(loc="lower right")
+        note = f"MM-PGD on one thread. {labels.setting(labels.constants(summary, []))}. {labels.trial_count(summary)}."
+        style.frame(figure, {}, f"{note} Bars: range.", height=2.6)
+    return figure

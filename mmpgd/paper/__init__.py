@@ -1,1 +1,0 @@
-"""The paper's experiments and printed values, and its timing and convergence studies."""

@@ -1,0 +1,1 @@
+"""Users' code: what identifies it, and what keeps it from harming a run."""

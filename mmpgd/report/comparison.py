@@ -1,0 +1,98 @@
+"""The comparison of stored summaries with the paper, as a Markdown page."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from importlib import resources
+
+import pandas as pd
+
+from mmpgd.experiments import EXPERIMENTS
+from mmpgd.experiments.verdicts import AGREES, DIFFERS, NOT_RUN, UNRESOLVED, Finding, NotRunError
+from mmpgd.experiments.wang import claims
+from mmpgd.experiments.wang.studies import RUNTIME_AXES
+
+_METHOD = """\
+A value **agrees** if it lies within three standard errors (s.e.) of the difference. The paper's own sampling error is
+counted, taking its trials to vary as much as ours. Intervals are 95%. A trend agrees if it is that clear on every curve
+and never that clearly reversed; it is **unresolved** if the trials cannot tell. Where the paper's words need a number,
+ours is in [brackets]. Speed-ups depend on both programs and both machines, and agree within a factor of 2."""
+
+
+def comparison_page(tables: Mapping[str, pd.DataFrame], seed: int) -> str:
+    """Return the page. A claim whose experiment is missing is listed as not run."""
+    order = [*EXPERIMENTS, "convergence", "runtime"]
+    sections = {
+        "Printed values": _judged(claims.values(), tables),
+        "Claimed trends": _judged(sorted(claims.trends(), key=lambda claim: order.index(claim.experiment)), tables),
+        "Woodbury's speed-ups over Cholesky": _judged(claims.speedups(), tables),
+    }
+    verdicts = (AGREES, DIFFERS, UNRESOLVED, NOT_RUN)
+    counts = {title: Counter(found.verdict for _, found in judged) for title, judged in sections.items()}
+    doubted = [
+        pair for title in list(sections)[:2] for pair in sections[title] if pair[1].verdict in (DIFFERS, UNRESOLVED)
+    ]
+    blocks = [
+        "# Reproduction of the paper",
+        f"This page is the output of `mmpgd compare`, on seed {seed}.",
+        _METHOD,
+        _table(
+            ["", *(verdict.strip("*") for verdict in verdicts)],
+            [[t, *(str(c[v]) for v in verdicts)] for t, c in counts.items()],
+        ),
+        "## Values and trends that do not reproduce, or are unresolved",
+        _findings(doubted) if doubted else "None of those that were run.",
+    ]
+    for title, judged in sections.items():
+        blocks += [f"## {title}", _findings(judged)]
+    blocks += [
+        "## Shared or per-device scatterers",
+        "The paper's text can be read both ways. These are its all-near-field values again, beside\n"
+        "per-device scatterers (`mmpgd run exp6 --set scatterers=per-device`). They are the evidence for the\n"
+        "default, and are not counted above.",
+        _findings(_judged(claims.per_device_values(), tables)),
+        "## Cost",
+        _cost(tables),
+        resources.files("mmpgd.experiments.wang").joinpath("assumptions.md").read_text(encoding="utf-8").strip(),
+    ]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _judged(listed: Iterable[claims.Claim], tables: Mapping[str, pd.DataFrame]) -> list[tuple[claims.Claim, Finding]]:
+    judged = []
+    for claim in listed:
+        try:
+            found = claim.check(tables[claim.experiment]) if claim.experiment in tables else Finding("", NOT_RUN)
+        except NotRunError:
+            found = Finding("", NOT_RUN)
+        judged.append((claim, found))
+    return judged
+
+
+def _findings(judged: list[tuple[claims.Claim, Finding]]) -> str:
+    rows = [[claim.experiment, claim.statement, found.ours, found.verdict] for claim, found in judged]
+    return _table(["Experiment", "The paper", "Ours", "Verdict"], rows)
+
+
+def _cost(tables: Mapping[str, pd.DataFrame]) -> str:
+    """Scale the measured solver times to the default budgets. A point that sweeps share counts once in the total."""
+    rows, shared = [], dict[tuple[object, ...], float]()
+    for name, sweep in EXPERIMENTS.items():
+        if name in tables:
+            table, fields = tables[name], [*sweep.points[0].fields, "detector"]
+            table = table[table["detector"].isin(sweep.detectors)].dropna(subset="cpu_seconds")
+            hours = table["cpu_seconds"] * sweep.trials / 3600
+            for key, cost in zip(table[fields].itertuples(index=False), hours, strict=True):
+                shared[tuple(key)] = max(cost, shared.get(tuple(key), 0))
+            partial = " (some points or detectors only)" * (len(table) < len(sweep.points) * len(sweep.detectors))
+            rows.append([name + partial, str(tables[name]["trials"].min()), str(sweep.trials), f"{hours.sum():.2f}"])
+    rows.append(["These sweeps, with shared points once", "", "", f"{sum(shared.values()):.2f}"])
+    if "runtime" in tables:
+        table = tables["runtime"].drop_duplicates([*RUNTIME_AXES.values(), "evaluator"])
+        hours = table["seconds"] * table["sweep"].map({"A": 20, "B": 20, "C": 5}) / 3600
+        rows.append(["runtime", str(table["trials"].min()), "20, and 5 in sweep C", f"{hours.sum():.2f}"])
+    note = "Measured solver CPU time with the default detectors, scaled to each experiment's default number of trials."
+    return f"{note}\n\n" + _table(["Experiment", "Trials a point here", "By default", "Core-hours by default"], rows)
+
+
+def _table(header: list[str], rows: list[list[str]]) -> str:
+    return "\n".join("| " + " | ".join(cells) + " |" for cells in (header, ["---"] * len(header), *rows))

@@ -1,0 +1,105 @@
+"""A scenario whose channels are a user's own samples, measured or ray-traced."""
+
+import hashlib
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from mmpgd.numerics.arrays import Complex, energy
+from mmpgd.problem import CheckedFields, Pool
+from mmpgd.scenarios.realization import Realization, qpsk_pilots, transmit
+from mmpgd.scenarios.streams import Draws, Stream
+from mmpgd.validation import InputError, as_array, as_count, as_flag, as_number, check_name, set_fields
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SampledScenario(CheckedFields):
+    """Each trial learns the pool from some of each device's samples, and transmits through one of the others.
+
+    Args:
+        channels: complex (N, samples, M), in any units. Results know it by a hash of its values.
+        n_devices: N, drawn anew in each trial. None takes all.
+        n_active: K.
+        n_antennas: M, the first so many. None takes all.
+        pilot_length: L.
+        snr_db: received signal energy over noise energy, in each realization.
+        training_samples: how many samples of each device are learnt from. None takes half.
+        split: ``"random"`` picks them anew in each trial; ``"first"`` takes the first ones, which is the fairer test
+            where neighbouring samples are correlated.
+        rank: as in ``Pool.from_samples``.
+        power_control: scale each device to unit power over its training samples. Otherwise all share one scale.
+    """
+
+    # A point's id omits the fields that are at their defaults, so a default must never change.
+    channels: Complex = field(repr=False)
+    n_devices: int = None  # type: ignore[assignment]
+    n_active: int = 25
+    n_antennas: int = None  # type: ignore[assignment]
+    pilot_length: int = 30
+    snr_db: float = 0.0
+    training_samples: int = None  # type: ignore[assignment]
+    split: str = "random"
+    rank: int = 8
+    power_control: bool = True
+
+    def __post_init__(self) -> None:
+        samples = as_array("channels", self.channels, complex, N=None, samples=None, M=None)
+        N, T, M = samples.shape
+        if T < 3 or samples.size == 0:
+            raise InputError(f"channels needs at least 3 samples per device, but has shape {samples.shape}")
+        if not samples.any(2).all():
+            device, sample = np.argwhere(~samples.any(2))[0]
+            raise InputError(f"channels: sample {sample} of device {device} (0-based) is all zero")
+        check_name("value of split", self.split, ("random", "first"))
+        for name, default, least, most in (
+            ("n_devices", N, 1, N),
+            ("n_antennas", M, 1, M),
+            ("training_samples", max(T // 2, 2), 2, T - 1),
+        ):
+            value = default if getattr(self, name) is None else as_count(name, getattr(self, name), least)
+            if value > most:
+                raise InputError(f"{name} is {value}, but channels of shape {samples.shape} allow at most {most}")
+            set_fields(self, **{name: value})
+        set_fields(
+            self,
+            channels=self.channels if _is_checked(self.channels) else samples,
+            n_active=as_count("n_active", self.n_active),
+            pilot_length=as_count("pilot_length", self.pilot_length),
+            snr_db=as_number("snr_db", self.snr_db, -100, 100),
+            rank=as_count("rank", self.rank, 0),
+            power_control=as_flag("power_control", self.power_control),
+        )
+        if self.n_active > self.n_devices:
+            raise InputError(f"n_active is {self.n_active}, but n_devices is only {self.n_devices}")
+
+    def describe(self) -> dict[str, Any]:
+        """Return the fields, as they are stored with results."""
+        digest = hashlib.sha256(str(self.channels.shape).encode())
+        digest.update(self.channels.astype("<c16", copy=False).data)
+        return {item.name: getattr(self, item.name) for item in fields(self)} | {"channels": digest.hexdigest()[:16]}
+
+    def draw(self, *, seed: int = 0, trial: int = 0) -> Realization:
+        """Draw devices, their training samples, pilots, activity, one unseen channel each, and noise."""
+        draws, (N, T, _), learnt = Draws(seed, trial), self.channels.shape, self.training_samples
+        devices = np.sort(draws.subset(Stream.PARTITION, N, self.n_devices))
+        keys = draws.uniform(Stream.SAMPLE_CHOICE, N, T)[devices]
+        order = np.argsort(keys - (self.split == "first") * (np.arange(T) < learnt), axis=1, kind="stable")
+        training = self.channels[devices[:, None], np.sort(order[:, :learnt], axis=1), : self.n_antennas]
+        unseen = self.channels[devices, order[:, -1], : self.n_antennas]
+        power = energy(training).mean(1) / self.n_antennas
+        scale = (power if self.power_control else np.full(len(power), power.mean()))[:, None] ** -0.5
+        pilots = qpsk_pilots(draws, self.pilot_length, self.n_devices)
+        pool = Pool.from_samples(pilots=pilots, channels=training * scale[:, None], rank=self.rank)
+        active = draws.subset(Stream.ACTIVITY, self.n_devices, self.n_active)
+        return transmit(draws, pool, active, (unseen * scale)[active], self.snr_db)
+
+
+def _is_checked(array: object) -> bool:
+    """Say whether an array can be kept without a copy, so that the points of a sweep share one."""
+    return (
+        isinstance(array, np.ndarray)
+        and array.dtype == complex
+        and array.flags.c_contiguous
+        and not array.flags.writeable
+    )

@@ -1,0 +1,1 @@
+"""Atomic files, signals, ports, and which code is running."""

@@ -1,0 +1,1 @@
+"""Results mirrored to MLflow, and its UI. The only user of MLflow."""

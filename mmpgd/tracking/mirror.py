@@ -1,0 +1,113 @@
+"""Keeping an MLflow experiment equal to the stored results."""
+
+import dataclasses
+import hashlib
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from mmpgd.sweep.entry import stable_id
+from mmpgd.tracking.runs import Run
+from mmpgd.tracking.store import Store
+from mmpgd.validation import InputError
+
+BATCH = 900
+
+
+def log_runs(
+    store: Store,
+    name: str,
+    variant: str,
+    runs: Sequence[Run],
+    files: Sequence[Path],
+    *,
+    restore: bool,
+    between_runs: Callable[[], None],
+) -> None:
+    """Make these the variant's runs. MLflow's parameters and steps cannot be rewritten, so a changed run is replaced.
+
+    Args:
+        restore: bring a deleted experiment back, whose name stays taken.
+        between_runs: may raise to stop the logging. No run is then left unfinished.
+    """
+    client = store.client
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in files if path.suffix == ".csv")).hexdigest()[:16]
+    with store.locked():
+        experiment, source = _experiment(store, name, restore), store.source()
+        ours = list(all_runs(store, experiment, f"tags.`mmpgd.source` = '{source}'"))
+        stale = {found.info.run_id: found for found in ours if found.data.tags.get("mmpgd.variant") == variant}
+        for run in runs:
+            between_runs()
+            tags = {"mmpgd.source": source, "mmpgd.variant": variant, "mmpgd.key": run.name}
+            tags["mmpgd.content"] = stable_id(dataclasses.asdict(run))
+            tags |= {"mlflow.runColor": run.colour} if run.colour else {}
+            earlier = [found for found in stale.values() if found.data.tags.get("mmpgd.key") == run.name]
+            same = [old for old in earlier if tags.items() <= old.data.tags.items() and old.info.status == "FINISHED"]
+            if not same:
+                kept = {
+                    k: v for old in earlier for k, v in old.data.tags.items() if not k.startswith(("mmpgd.", "mlflow."))
+                }
+                _create(client, experiment, run, kept | tags | {"mmpgd.files": digest}, files)
+            elif stale.pop(same[0].info.run_id).data.tags.get("mmpgd.files") != digest:
+                for path in files:
+                    client.log_artifact(same[0].info.run_id, str(path))
+                client.set_tag(same[0].info.run_id, "mmpgd.files", digest)
+            for old in earlier:
+                if old.info.run_id in stale:
+                    _remove(client, stale.pop(old.info.run_id))
+        revisions = {run.params.get("detector_name"): run.params.get("detector_revision") for run in runs}
+        for found in ours:
+            revision = found.data.params.get("detector_revision")
+            edited = revisions.get(found.data.params.get("detector_name"), revision) != revision
+            if found.info.run_id in stale or (edited and found.data.tags.get("mmpgd.variant") != variant):
+                _remove(client, found)
+
+
+def all_runs(store: Store, experiment: str, condition: str = "") -> list[Any]:
+    """Return an experiment's active runs, over all pages."""
+    page = store.client.search_runs([experiment], condition)
+    runs = list(page)
+    while page.token:
+        page = store.client.search_runs([experiment], condition, page_token=page.token)
+        runs += page
+    return runs
+
+
+def _experiment(store: Store, name: str, restore: bool) -> str:
+    found = store.client.get_experiment_by_name(name)
+    if found is None:
+        location = (store.artifacts / name).as_uri() if store.is_embedded else None
+        return str(
+            store.client.create_experiment(name, location, {"mlflow.experimentKind": "custom_model_development"})
+        )
+    if found.lifecycle_stage != "active":
+        if not restore:
+            raise InputError(f"the experiment {name} was deleted")
+        store.client.restore_experiment(found.experiment_id)
+    return str(found.experiment_id)
+
+
+def _create(client: Any, experiment: str, run: Run, tags: dict[str, str], files: Sequence[Path]) -> None:
+    from mlflow.entities import Metric, Param
+
+    run_id = client.create_run(
+        experiment, tags=tags | {"mlflow.note.content": run.description}, run_name=run.name
+    ).info.run_id
+    status, now = "FAILED", int(time.time() * 1000)
+    try:
+        client.log_batch(run_id, params=[Param(key, value) for key, value in run.params.items()])
+        metrics = [Metric(key, value, now, step) for key, value, step in run.metrics]
+        for start in range(0, len(metrics), BATCH):
+            client.log_batch(run_id, metrics=metrics[start : start + BATCH])
+        for path in files:
+            client.log_artifact(run_id, str(path))
+        status = "FINISHED"
+    finally:
+        client.set_terminated(run_id, status)
+
+
+def _remove(client: Any, run: Any) -> None:
+    if run.info.status == "RUNNING":  # its driver was killed
+        client.set_terminated(run.info.run_id, "KILLED")
+    client.delete_run(run.info.run_id)

@@ -1,0 +1,100 @@
+"""What goes to MLflow, as plain data: one run per detector and panel, with the axis as the step."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from mmpgd.experiments.wang.studies import RUNTIME_AXES
+from mmpgd.report import labels
+from mmpgd.report.looks import looks
+from mmpgd.report.view import View
+from mmpgd.results.records import Record
+
+SWEEP_METRICS = ("p_md", "p_md_low", "p_md_high", "p_fa", "auc", "seconds", "cpu_seconds", "trials", "failures")
+
+
+@dataclass(frozen=True)
+class Run:
+    """Its name is unique within a variant. A metric is (name, value, step)."""
+
+    name: str
+    params: dict[str, str]
+    metrics: list[tuple[str, float, int]]
+    description: str
+    colour: str = ""
+
+
+def sweep_runs(view: View, record: Record) -> list[Run]:
+    """Return a sweep's runs."""
+    runs, identities = [], {found.label: found for found in record.detectors}
+    steps, meaning = _steps(view.summary, view.axis)
+    for panel, rows in labels.by_panel(view.summary, view.panels):
+        for label, own in rows.groupby("detector", sort=False):
+            found = identities[str(label)]
+            params = {"detector": found.label, "detector_name": found.name, "detector_id": found.id}
+            params |= {"detector_revision": found.revision, "axis": view.axis or "none"}
+            name = ", ".join(filter(None, [found.label, labels.plain_setting(panel)]))
+            name += f" [{record.variant}]" * (record.stem != record.name)
+            note = meaning + f" This detector {labels.COARSE_NOTE}." * (found.name in labels.GREEDY)
+            run = _run(name, own, params, view.axis, steps, SWEEP_METRICS, note)
+            runs.append(replace(run, colour=looks([found.label])[found.label]["color"]))
+    return runs
+
+
+def study_runs(summary: pd.DataFrame) -> list[Run]:
+    """Return the runs of the convergence or the runtime study."""
+    runs = []
+    if "evaluator" in summary:
+        for (sweep, evaluator), rows in summary.groupby(["sweep", "evaluator"]):
+            axis, params = RUNTIME_AXES[str(sweep)], {"sweep": str(sweep), "evaluator": str(evaluator)}
+            steps, meaning = _steps(rows, axis)
+            metrics: Sequence[str] = ("seconds", "speedup", "effective_rank", "gamma_difference")
+            runs.append(
+                _run(f"{evaluator}, sweep {sweep}", rows, params | {"axis": axis}, axis, steps, metrics, meaning)
+            )
+    else:
+        for count, rows in summary.groupby("n_scatterers"):
+            steps, meaning = _steps(rows, "iteration")
+            params, metrics = {"detector": "mm-pgd", "axis": "iteration"}, ("gap", "gap_low", "gap_high")
+            runs.append(_run(f"mm-pgd, n_scatterers={count}", rows, params, "iteration", steps, metrics, meaning))
+    return runs
+
+
+def _run(
+    name: str,
+    rows: pd.DataFrame,
+    params: dict[str, str],
+    axis: str | None,
+    steps: dict[Any, int],
+    columns: Sequence[str],
+    description: str,
+) -> Run:
+    for field in (*labels.scenario_fields(rows), "seed", "trials", "code_version"):
+        params[field] = ",".join(dict.fromkeys(map(labels.value_text, rows[field])))[:6000]
+    metrics = [
+        (column, float(row[column]), steps[row.get(axis)])
+        for row in rows.to_dict("records")
+        for column in (*columns, *filter(None, [axis]))
+        if not isinstance(row[column], str) and math.isfinite(row[column])
+    ]
+    return Run(name, params, metrics, description)
+
+
+def _steps(frame: pd.DataFrame, axis: str | None) -> tuple[dict[Any, int], str]:
+    """Map the axis's values to MLflow's steps, which must be Python integers, and say how."""
+    if axis is None:
+        return {None: 0}, "One operating point."
+    places = labels.positions(list(frame[axis]))
+    finite = [place for value, place in places.items() if value != -math.inf]
+    scales = (10**power for power in range(10))
+    scale = next((s for s in scales if all(abs(x * s - round(x * s)) < 1e-6 for x in finite)), 10**9)
+    steps = {value: math.floor(place * scale + 1e-6) for value, place in places.items()}
+    special = [
+        f"Step {step} is {labels.value_text(v)}."
+        for v, step in steps.items()
+        if isinstance(v, str | bool) or v == -math.inf
+    ]
+    return steps, " ".join([f"The step is {axis}" + f" × {scale}" * (scale > 1) + ".", *special])

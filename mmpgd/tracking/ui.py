@@ -1,0 +1,87 @@
+"""The MLflow UI on a results folder."""
+
+import contextlib
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+
+from mmpgd.system.ports import answers
+from mmpgd.system.signals import Stopped, StopRequest
+from mmpgd.tracking.store import Store
+from mmpgd.validation import InputError
+
+CHARTS = "workflowType=machine_learning&compareRunsMode=CHART"
+
+
+def serve(results: Path, port: int | None) -> int:
+    """Serve on loopback until interrupted, and print a link per sweep. A remote server needs only the links."""
+    if not results.is_dir():
+        raise InputError(f"{results} does not exist: run a sweep first, or give --results")
+    store = Store(results)
+    if store.uri.startswith(("http://", "https://")):
+        try:
+            _print_links(store, store.uri.rstrip("/"))
+        except Exception as error:
+            raise InputError(f"the server of MLFLOW_TRACKING_URI does not answer: {error}") from error
+        return 0
+    port = _free_port(port)
+    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", store.uri, "--no-serve-artifacts"]
+    command += [
+        "--default-artifact-root",
+        store.artifacts.as_uri(),
+        "--host",
+        "127.0.0.1",
+        "--port",
+        str(port),
+        "--workers",
+        "1",
+    ]
+    log = results / "mlflow-ui.log"
+    with StopRequest() as stop, log.open("w") as output:
+        server = psutil.Popen(command, stdout=output, stderr=subprocess.STDOUT, cwd=results)
+        try:
+            with stop.at_once():
+                while server.poll() is None and not answers(port):
+                    time.sleep(0.2)
+                if server.poll() is None:
+                    _print_links(store, f"http://127.0.0.1:{port}")
+                    print("Ctrl-C stops the UI.", flush=True)
+                    server.wait()
+            raise InputError(f"the MLflow server has stopped; see {log}")
+        except Stopped:
+            return 0
+        finally:
+            _end_with_children(server)
+
+
+def _end_with_children(server: psutil.Process) -> None:
+    with contextlib.suppress(psutil.NoSuchProcess):
+        family = [server, *server.children(recursive=True)]
+        for process in family:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.terminate()
+        for process in psutil.wait_procs(family, timeout=3)[1]:
+            process.kill()
+
+
+def _print_links(store: Store, base: str) -> None:
+    """Link to the runs, since the UI's own first page is one for language models."""
+    experiments = [found for found in store.client.search_experiments(order_by=["name"]) if found.name != "Default"]
+    for found in experiments:
+        print(f"{found.name}: {base}/#/experiments/{found.experiment_id}/runs?{CHARTS}")
+    if not experiments:
+        print(f"Nothing is logged yet; try 'mmpgd report all'. {base}/#/experiments?workflowType=machine_learning")
+    sys.stdout.flush()
+
+
+def _free_port(wanted: int | None) -> int:
+    for port in (5000, 0) if wanted is None else (wanted,):
+        with socket.socket() as probe, contextlib.suppress(OSError, OverflowError):
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.bind(("127.0.0.1", port))
+            return int(probe.getsockname()[1])
+    raise InputError(f"port {wanted} is not free: choose another --port")

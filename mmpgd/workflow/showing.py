@@ -1,0 +1,31 @@
+"""The table and the figure that belong to a view."""
+
+from dataclasses import dataclass
+
+from mmpgd.figures.curves import sweep_figure
+from mmpgd.figures.roc import roc_figure
+from mmpgd.figures.solver import convergence_figure, runtime_figure
+from mmpgd.figures.style import Figure
+from mmpgd.report import tables
+from mmpgd.report.view import FALSE_ALARM_TARGET, View
+
+
+@dataclass(frozen=True, kw_only=True)
+class Showing:
+    """The user's choices of presentation."""
+
+    one_column: bool = False
+    false_alarm_target: float = FALSE_ALARM_TARGET
+
+    def table(self, view: View) -> str:
+        """Return the text for a terminal."""
+        study = {"convergence": tables.convergence_table, "runtime": tables.runtime_table}.get(view.name)
+        return study(view.summary) if study else tables.sweep_table(view, self.false_alarm_target)
+
+    def figure(self, view: View) -> Figure:
+        """Return the figure."""
+        if study := {"convergence": convergence_figure, "runtime": runtime_figure}.get(view.name):
+            return study(view.summary)
+        return (
+            sweep_figure(view, one_column=self.one_column) if view.axis else roc_figure(view, self.false_alarm_target)
+        )
