@@ -173,3 +173,26 @@ class Detection:
         if threshold is None:
             raise InputError("threshold is needed: this detection has none of its own")
         return self.top(int((self.scores > threshold).sum()))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sizes:
+    """The dimensions of a scenario's problems, from which memory is estimated.
+
+    Args:
+        rank: r, the columns of each F_n.
+        structured: how many devices have factors.
+        span: d, the dimension that all factors span together.
+        basis: the dimension of the space that the matrices F_n F_n^H span.
+        samples: the complex numbers that the scenario itself holds while it draws.
+    """
+
+    n_devices: int
+    n_active: int
+    n_antennas: int
+    pilot_length: int
+    rank: int = 0
+    structured: int = 0
+    span: int = 0
+    basis: int = 0
+    samples: int = 0

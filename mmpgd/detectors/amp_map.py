@@ -5,14 +5,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn
+from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Look
 from mmpgd.detectors.flip_search import search
 from mmpgd.detectors.message_passing import pass_messages
 from mmpgd.detectors.mm_pgd import MmPgd
+from mmpgd.likelihood.footprint import effects_entries
 from mmpgd.likelihood.model import Model
 from mmpgd.likelihood.rotation import rotate
 from mmpgd.numerics.arrays import energy
-from mmpgd.problem import Detection, Problem
+from mmpgd.problem import Detection, Problem, Sizes
 from mmpgd.validation import as_count, as_flag, as_number, set_fields
 
 
@@ -31,6 +32,7 @@ class AmpMap(BuiltIn):
     """
 
     name: ClassVar[str] = "amp-map"
+    look: ClassVar[Look] = Look("AMP-MAP", "#5e2b97", "*", "--", group="Ours", bold=True)
     iterations: int = 20
     damping: float = 0.7
     use_n_active: bool = True
@@ -44,6 +46,9 @@ class AmpMap(BuiltIn):
             use_n_active=as_flag("use_n_active", self.use_n_active),
             learn_gains=as_flag("learn_gains", self.learn_gains),
         )
+
+    def working_entries(self, sizes: Sizes) -> int:
+        return effects_entries(sizes)
 
     def _solve(self, problem: Problem) -> Detection:
         problem = problem if self.use_n_active else replace(problem, n_active=None)

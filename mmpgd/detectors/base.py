@@ -1,13 +1,14 @@
 """What a detector is, and what the built-in ones share."""
 
 import abc
+from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
 import numpy as np
 
 from mmpgd.numerics.arrays import Complex
 from mmpgd.numerics.native import one_thread
-from mmpgd.problem import Detection, Problem
+from mmpgd.problem import Detection, Problem, Sizes
 from mmpgd.validation import InputError
 
 ACTIVITY_GUESS = 0.1
@@ -21,11 +22,35 @@ class Detector(Protocol):
         """Score every device of the problem's pool."""
 
 
+@dataclass(frozen=True)
+class Look:
+    """How a built-in detector appears in tables and figures. Colour, marker and dashes are matplotlib's.
+
+    Args:
+        group: its line of the legend: "Paper", "Peers" for other published detectors, or "Ours".
+        bold: drawn thicker, and above the others.
+        coarse: it ranks only K devices, so its ROC and AUC are coarse.
+    """
+
+    title: str
+    colour: str
+    marker: str
+    dashes: str = "-"
+    group: str = "Paper"
+    bold: bool = False
+    coarse: bool = False
+
+
 class BuiltIn(abc.ABC):
     """A frozen dataclass of options, with a name, and a revision that rises whenever its scores change."""
 
     name: ClassVar[str]
+    look: ClassVar[Look]
     revision: ClassVar[int] = 1
+
+    def working_entries(self, sizes: Sizes) -> int:
+        """Estimate how many complex numbers it holds at its peak, beyond a few copies of the problem."""
+        return 0
 
     def detect(self, problem: Problem) -> Detection:
         """Score every device of the problem's pool, on one BLAS thread."""

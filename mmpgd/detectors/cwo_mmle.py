@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.detectors.base import BuiltIn
+from mmpgd.detectors.base import BuiltIn, Look
 from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import Complex, Real, energy
 from mmpgd.numerics.native import compiled
@@ -25,6 +25,7 @@ class CwoMmle(BuiltIn):
     """
 
     name: ClassVar[str] = "cwo-mmle"
+    look: ClassVar[Look] = Look("CWO-MMLE", "#0072b2", "s")
     sweeps: int = 1000
     tolerance: float = 1e-8
 

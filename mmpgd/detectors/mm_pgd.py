@@ -7,10 +7,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn
+from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Look
 from mmpgd.likelihood import EVALUATORS
+from mmpgd.likelihood.footprint import evaluator_entries
 from mmpgd.likelihood.model import Evaluation, Model
-from mmpgd.problem import Detection, Problem
+from mmpgd.problem import Detection, Problem, Sizes
 from mmpgd.validation import as_count, as_number, as_positive, check_name, set_fields
 
 
@@ -30,6 +31,7 @@ class MmPgd(BuiltIn):
     """
 
     name: ClassVar[str] = "mm-pgd"
+    look: ClassVar[Look] = Look("MM-PGD", "#d7191c", "o", bold=True)
     iterations: int = 25
     tolerance: float | None = None
     evaluator: str = "auto"
@@ -77,6 +79,9 @@ class MmPgd(BuiltIn):
                     return
                 curvature *= self.backtracking
             current = candidate
+
+    def working_entries(self, sizes: Sizes) -> int:
+        return evaluator_entries(self.evaluator, sizes)
 
     def _solve(self, problem: Problem) -> Detection:
         objective: list[float] = []

@@ -5,12 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.detectors.base import BuiltIn
+from mmpgd.detectors.base import BuiltIn, Look
 from mmpgd.likelihood.coordinates import Coordinates
+from mmpgd.likelihood.footprint import evaluator_entries
 from mmpgd.likelihood.model import Model
 from mmpgd.likelihood.rotation import rotate
 from mmpgd.likelihood.subspace import Subspace
-from mmpgd.problem import Detection, Problem
+from mmpgd.problem import Detection, Problem, Sizes
 from mmpgd.validation import as_count, as_number, set_fields
 
 
@@ -27,11 +28,15 @@ class NfCd(BuiltIn):
     """
 
     name: ClassVar[str] = "nf-cd"
+    look: ClassVar[Look] = Look("NF-CD", "#8c510a", "h")
     sweeps: int = 200
     tolerance: float = 1e-3
 
     def __post_init__(self) -> None:
         set_fields(self, sweeps=as_count("sweeps", self.sweeps), tolerance=as_number("tolerance", self.tolerance, 0))
+
+    def working_entries(self, sizes: Sizes) -> int:
+        return evaluator_entries("subspace", sizes) + (sizes.pilot_length**2 + sizes.n_devices) * sizes.span**2
 
     def _solve(self, problem: Problem) -> Detection:
         model = rotate(Model.of(problem))

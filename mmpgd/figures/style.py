@@ -78,14 +78,10 @@ def log_axis(axes: Axes, low: float, high: float) -> None:
 def frame(figure: Figure, styles: dict[str, dict[str, Any]], note: str, *, height: float) -> None:
     """Size the figure: a legend above panels of this height, and a note below.
 
-    The legend has one line, or a few, for the paper's detectors, and another for those beyond it.
+    The legend has one line, or a few, for each group of detectors.
     """
     width = float(figure.get_size_inches()[0])
-    groups = {
-        "Paper:": [label for label in styles if labels.base_name(label) in labels.PAPER],
-        "Ours:": [label for label in styles if labels.base_name(label) in labels.BEYOND],
-        "Yours:": [label for label in styles if labels.base_name(label) not in labels.PAPER | labels.BEYOND],
-    }
+    groups = {f"{group}:": [label for label in styles if labels.group(label) == group] for group in labels.GROUPS}
     groups = {heading: members for heading, members in groups.items() if members}
     columns = {
         h: max(1, int((width - 0.5) / (0.42 + 0.056 * min(max(len(title(x)) for x in m), 60))))

@@ -6,8 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from mmpgd.detectors.base import Look
 from mmpgd.scenarios.mixed_field import Scenario
 from mmpgd.scenarios.sampled import SampledScenario
+from mmpgd.sweep.entry import BUILT_IN
 
 FIELDS = {  # words, symbol in TeX's math mode, unit
     "n_devices": ("Number of devices", "N", ""),
@@ -25,18 +27,10 @@ FIELDS = {  # words, symbol in TeX's math mode, unit
     "gain_error_db": ("Path-gain error", r"\Delta\rho", "dB"),
     "power_spread_db": ("Power spread", r"\Delta", "dB"),
 }
-PAPER = {
-    "mm-pgd": "MM-PGD",
-    "cwo-mmle": "CWO-MMLE",
-    "cwo": "CWO",
-    "cl-mp": "CL-MP",
-    "sbl": "SBL",
-    "sniht": "SNIHT",
-    "somp": "SOMP",
-    "nf-cd": "NF-CD",
-}
-BEYOND = {"amp-map": "AMP-MAP", "genie": "Genie"}
-GREEDY = ("cl-mp", "sniht", "somp")
+LOOKS: dict[str, Look] = {name: kind.look for name, kind in BUILT_IN.items()}
+PAPER = [name for name, look in LOOKS.items() if look.group == "Paper"]
+GREEDY = [name for name, look in LOOKS.items() if look.coarse]
+GROUPS = ("Paper", "Peers", "Ours", "Yours")
 COARSE_NOTE = "ranks only K devices, so its ROC and AUC are coarse"
 FAILED_NOTE = "A failed trial counts as missing all K devices, and voids the AUC."
 
@@ -49,12 +43,17 @@ def base_name(label: str) -> str:
 def detector_title(label: str) -> str:
     """Return a detector as a reader knows it: ``MM-PGD (iterations=50)``."""
     name, _, options = label.partition(":")
-    return (PAPER | BEYOND).get(name, name) + (f" ({options.replace(':', ', ')})" if options else "")
+    return (LOOKS[name].title if name in LOOKS else name) + (f" ({options.replace(':', ', ')})" if options else "")
+
+
+def group(label: str) -> str:
+    """Return the one of ``GROUPS`` that a detector belongs to."""
+    return LOOKS[base_name(label)].group if base_name(label) in LOOKS else "Yours"
 
 
 def in_order(labels: Sequence[str]) -> list[str]:
-    """Sort distinct detectors: the paper's, then this project's, then the user's."""
-    known = [*PAPER, *BEYOND]
+    """Sort distinct detectors: the paper's, other published ones, this project's, then the user's."""
+    known = sorted(LOOKS, key=lambda name: GROUPS.index(group(name)))
     return sorted(set(labels), key=lambda x: (known.index(base_name(x)) if base_name(x) in known else len(known), x))
 
 

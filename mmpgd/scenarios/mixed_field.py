@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmpgd.numerics.arrays import Complex, Real
-from mmpgd.problem import CheckedFields, Pool
+from mmpgd.problem import CheckedFields, Pool, Sizes
 from mmpgd.scenarios.array import SPEED_OF_LIGHT, LinearArray
 from mmpgd.scenarios.realization import Realization, qpsk_pilots, transmit
 from mmpgd.scenarios.streams import Draws, Stream
@@ -100,6 +100,21 @@ class Scenario(CheckedFields):
     def describe(self) -> dict[str, Any]:
         """Return the fields, as they are stored with results."""
         return asdict(self)
+
+    def sizes(self) -> Sizes:
+        """Return the dimensions that decide a trial's memory."""
+        near, shared = round_half_up(self.near_fraction * self.n_devices), self.scatterers == "shared"
+        span = min(self.n_antennas, self.n_scatterers * (min(near, 1) if shared else near))
+        return Sizes(
+            n_devices=self.n_devices,
+            n_active=self.n_active,
+            n_antennas=self.n_antennas,
+            pilot_length=self.pilot_length,
+            rank=self.n_scatterers,
+            structured=near,
+            span=span,
+            basis=min(span**2, span if shared else near),
+        )
 
     def draw(self, *, seed: int = 0, trial: int = 0) -> Realization:
         """Draw geometry, pilots, activity, fading and noise. The result depends on nothing but the arguments."""

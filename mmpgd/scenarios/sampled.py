@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmpgd.numerics.arrays import Complex, energy
-from mmpgd.problem import CheckedFields, Pool
+from mmpgd.problem import CheckedFields, Pool, Sizes
 from mmpgd.scenarios.realization import Realization, qpsk_pilots, transmit
 from mmpgd.scenarios.streams import Draws, Stream
 from mmpgd.validation import InputError, as_array, as_count, as_flag, as_number, check_name, set_fields
@@ -78,6 +78,21 @@ class SampledScenario(CheckedFields):
         digest = hashlib.sha256(str(self.channels.shape).encode())
         digest.update(self.channels.astype("<c16", copy=False).data)
         return {item.name: getattr(self, item.name) for item in fields(self)} | {"channels": digest.hexdigest()[:16]}
+
+    def sizes(self) -> Sizes:
+        """Return the dimensions that decide a trial's memory."""
+        span = min(self.n_antennas, self.rank * self.n_devices)
+        return Sizes(
+            n_devices=self.n_devices,
+            n_active=self.n_active,
+            n_antennas=self.n_antennas,
+            pilot_length=self.pilot_length,
+            rank=self.rank,
+            structured=self.n_devices,
+            span=span,
+            basis=min(span**2, self.n_devices),
+            samples=self.channels.size + 5 * self.n_devices * self.n_antennas * self.training_samples,
+        )
 
     def draw(self, *, seed: int = 0, trial: int = 0) -> Realization:
         """Draw devices, their training samples, pilots, activity, one unseen channel each, and noise."""

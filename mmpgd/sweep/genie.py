@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from mmpgd.detectors.base import Look
 from mmpgd.likelihood.effects import Effects
+from mmpgd.likelihood.footprint import effects_entries
 from mmpgd.likelihood.model import Model
 from mmpgd.likelihood.rotation import rotate
-from mmpgd.problem import Detection
+from mmpgd.problem import Detection, Sizes
 from mmpgd.scenarios.realization import Realization
 
 
@@ -18,7 +20,11 @@ class Genie:
     """
 
     name: ClassVar[str] = "genie"
+    look: ClassVar[Look] = Look("Genie", "#000000", "+", ":", group="Ours")
     revision: ClassVar[int] = 1
+
+    def working_entries(self, sizes: Sizes) -> int:
+        return effects_entries(sizes)
 
     def score(self, realization: Realization) -> Detection:
         """Score every device."""

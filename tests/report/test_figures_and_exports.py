@@ -12,7 +12,8 @@ import mmpgd
 from mmpgd.cli import main
 from mmpgd.figures import style
 from mmpgd.report.exports import read_csv
-from mmpgd.report.looks import LOOKS, looks
+from mmpgd.report.labels import LOOKS
+from mmpgd.report.looks import looks
 
 AWKWARD = r"=1+$x_1 & 5% {\input} #~^"
 
