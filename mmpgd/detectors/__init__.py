@@ -29,8 +29,8 @@ def detector(name: str, /, **options: object) -> BuiltIn:
     >>> realization.active[found].tolist()
     [True, True, True]
     """
-    if name == "genie":
-        raise InputError("genie needs the true activity, so it runs only in sweeps")
+    if name in ("genie", "true-genie"):
+        raise InputError(f"{name} needs the true activity, so it runs only in sweeps")
     check_name("detector", name, DETECTORS)
     for option in options:
         check_name(f"{name} option", option, [field.name for field in fields(DETECTORS[name])])

@@ -26,6 +26,10 @@ FIELDS = {  # words, symbol in TeX's math mode, unit
     "angle_error_deg": ("Angle error", r"\Delta\theta", "deg"),
     "gain_error_db": ("Path-gain error", r"\Delta\rho", "dB"),
     "power_spread_db": ("Power spread", r"\Delta", "dB"),
+    "phase_error_deg": ("Phase error", r"\Delta\phi", "deg"),
+    "moved_fraction": ("Moved scatterers", r"\eta_\mathrm{moved}", ""),
+    "noise_error_db": ("Error in the stated noise", r"\Delta\sigma^2", "dB"),
+    "path_correlation": ("Correlation between devices", r"\rho", ""),
 }
 LOOKS: dict[str, Look] = {name: kind.look for name, kind in BUILT_IN.items()}
 PAPER = [name for name, look in LOOKS.items() if look.group == "Paper"]

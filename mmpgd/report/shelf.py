@@ -82,6 +82,8 @@ class SavedTables:
         if name in STUDIES:
             return View(name, STUDIES[name].title, None, [], summary)
         sweep = EXPERIMENTS["exp6" if name == PER_DEVICE else name]
+        # A summary saved before a scenario field was added has that field at its default.
+        summary = summary.assign(**{k: v for k, v in sweep.points[0].fields.items() if k not in summary})
         roc = None if sweep.axis else read_csv(self._folder / f"{name}-curves.csv")
         return View(name, sweep.title, next(iter(sweep.axis), None), list(sweep.panels), summary, roc)
 

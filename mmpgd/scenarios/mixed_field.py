@@ -9,7 +9,7 @@ import numpy as np
 from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.problem import CheckedFields, Pool, Sizes
 from mmpgd.scenarios.array import SPEED_OF_LIGHT, LinearArray
-from mmpgd.scenarios.realization import Realization, qpsk_pilots, transmit
+from mmpgd.scenarios.realization import Realization, phase_errors, qpsk_pilots, transmit
 from mmpgd.scenarios.streams import Draws, Stream
 from mmpgd.validation import InputError, as_count, as_number, as_positive, check_name, set_fields
 
@@ -41,6 +41,11 @@ class Scenario(CheckedFields):
         angle_error_deg: Δθ. The stored line-of-sight angles are off by up to this much.
         gain_error_db: Δρ. The stored powers are off by up to this much.
         power_spread_db: Δ. The true and the stored powers differ from nominal by up to this much.
+        phase_error_deg: Δφ. Each stored mean is turned by its own phase, of up to this much. 180 is an unknown phase.
+        moved_fraction: the share of the scatterers (of each set, rounded half up) that is stored at other positions.
+        noise_error_db: the detectors are told a noise variance that is this much too high.
+        path_correlation: ρ. On a shared scatterer, a device's fading is √ρ of a draw that is common to all devices,
+            plus √(1 − ρ) of its own. The detectors are not told.
 
     >>> realization = Scenario(n_devices=20, n_active=3).draw(seed=0, trial=7)
     >>> realization.problem.received.shape, int(realization.active.sum())
@@ -63,6 +68,10 @@ class Scenario(CheckedFields):
     angle_error_deg: float = 0.0
     gain_error_db: float = 0.0
     power_spread_db: float = 0.0
+    phase_error_deg: float = 0.0
+    moved_fraction: float = 0.0
+    noise_error_db: float = 0.0
+    path_correlation: float = 0.0
 
     def __post_init__(self) -> None:
         check_name("value of scatterers", self.scatterers, ("shared", "per-device"))
@@ -84,6 +93,10 @@ class Scenario(CheckedFields):
             angle_error_deg=as_number("angle_error_deg", self.angle_error_deg, 0, 180),
             gain_error_db=as_number("gain_error_db", self.gain_error_db, 0, 60),
             power_spread_db=as_number("power_spread_db", self.power_spread_db, 0, 60),
+            phase_error_deg=as_number("phase_error_deg", self.phase_error_deg, 0, 180),
+            noise_error_db=as_number("noise_error_db", self.noise_error_db, -60, 60),
+            moved_fraction=as_number("moved_fraction", self.moved_fraction, 0, 1),
+            path_correlation=as_number("path_correlation", self.path_correlation, 0, 1),
         )
         if self.n_active > self.n_devices:
             raise InputError(f"n_active is {self.n_active}, but n_devices is only {self.n_devices}")
@@ -135,7 +148,7 @@ class Scenario(CheckedFields):
         amplitudes = np.sqrt(weights * (near * scattered * M)[:, None])
 
         active = draws.subset(Stream.ACTIVITY, N, self.n_active)
-        fading = amplitudes[active] * draws.gaussian(Stream.PATH_FADING, len(active), self.n_scatterers)
+        fading = amplitudes[active] * self._path_fading(draws, len(active))
         channels = direct[active, None] * array.steering(distance[active], angle[active])
         channels += np.einsum("nmk,nk->nm", steering[active], fading)
         channels += np.sqrt(isotropic[active, None]) * draws.gaussian(Stream.ISOTROPIC_FADING, len(active), M)
@@ -143,18 +156,46 @@ class Scenario(CheckedFields):
         angle_error, gain_error = 2 * draws.uniform(Stream.MISMATCH, N, 2).T - 1
         stored_angle = angle + np.radians(self.angle_error_deg) * angle_error
         gain = 10 ** (self.gain_error_db * gain_error / 20)
+        mean = (gain * direct)[:, None] * array.steering(distance, stored_angle)
         pool = Pool(
             pilots=qpsk_pilots(draws, self.pilot_length, N),
-            mean=(gain * direct)[:, None] * array.steering(distance, stored_angle),
+            mean=mean * phase_errors(draws, N, self.phase_error_deg) if self.phase_error_deg else mean,
             isotropic=gain**2 * isotropic,
-            factors=steering * (gain[:, None] * amplitudes)[:, None],
+            factors=self._stored_paths(draws, steering) * (gain[:, None] * amplitudes)[:, None],
         )
-        return transmit(draws, pool, active, channels, self.snr_db)
+        truth = None
+        if self.angle_error_deg or self.gain_error_db or self.phase_error_deg or self.moved_fraction:
+            true_mean = direct[:, None] * array.steering(distance, angle)
+            truth = {"mean": true_mean, "isotropic": isotropic, "factors": steering * amplitudes[:, None]}
+        return transmit(
+            draws, pool, active, channels, self.snr_db, noise_error_db=self.noise_error_db, true_statistics=truth
+        )
+
+    @property
+    def _scatterer_sets(self) -> int:
+        return 1 if self.scatterers == "shared" else self.n_devices
+
+    def _path_fading(self, draws: Draws, n_active: int) -> Complex:
+        """Return the active devices' fading on each path, (K, L_n). Devices with their own scatterers share none."""
+        own, rho = draws.gaussian(Stream.PATH_FADING, n_active, self.n_scatterers), self.path_correlation
+        if rho == 0 or self.scatterers != "shared":
+            return own
+        return math.sqrt(rho) * draws.gaussian(Stream.COMMON_FADING, self.n_scatterers) + math.sqrt(1 - rho) * own
+
+    def _stored_paths(self, draws: Draws, steering: Complex) -> Complex:
+        """Return the scatterers' steering vectors as they are stored: those of the moved ones at new positions."""
+        count = round_half_up(self.moved_fraction * self.n_scatterers)
+        if count == 0:
+            return steering
+        shape = (self._scatterer_sets, self.n_scatterers, 3)
+        key, area, turn = np.moveaxis(draws.uniform(Stream.MOVED_SCATTERERS, *shape), -1, 0)
+        moved = key.argsort(1, kind="stable").argsort(1, kind="stable") < count
+        elsewhere = self._array.steering(self.scatterer_radius_m * np.sqrt(area), 2 * np.pi * turn).mT
+        return np.where(moved[:, None], elsewhere, steering)
 
     def _paths(self, draws: Draws, distance: Real, angle: Real) -> tuple[Complex, Real]:
         """Return the scatterers' steering vectors (N, M, L_n), and two-hop path weights (N, L_n) that sum to 1."""
-        sets = 1 if self.scatterers == "shared" else self.n_devices
-        area, turn = np.moveaxis(draws.uniform(Stream.SCATTERERS, sets, self.n_scatterers, 2), -1, 0)
+        area, turn = np.moveaxis(draws.uniform(Stream.SCATTERERS, self._scatterer_sets, self.n_scatterers, 2), -1, 0)
         radius, bearing = self.scatterer_radius_m * np.sqrt(area), 2 * np.pi * turn
         first_hop = np.abs((distance * np.exp(1j * angle))[:, None] - radius * np.exp(1j * bearing))
         weights = (np.maximum(first_hop, 1) * np.maximum(radius, 1)) ** -PATH_LOSS_EXPONENT

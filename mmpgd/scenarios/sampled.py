@@ -1,14 +1,14 @@
 """A scenario whose channels are a user's own samples, measured or ray-traced."""
 
 import hashlib
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
 from mmpgd.numerics.arrays import Complex, energy
 from mmpgd.problem import CheckedFields, Pool, Sizes
-from mmpgd.scenarios.realization import Realization, qpsk_pilots, transmit
+from mmpgd.scenarios.realization import Realization, phase_errors, qpsk_pilots, transmit
 from mmpgd.scenarios.streams import Draws, Stream
 from mmpgd.validation import InputError, as_array, as_count, as_flag, as_number, check_name, set_fields
 
@@ -29,6 +29,8 @@ class SampledScenario(CheckedFields):
             where neighbouring samples are correlated.
         rank: as in ``Pool.from_samples``.
         power_control: scale each device to unit power over its training samples. Otherwise all share one scale.
+        phase_error_deg: each learnt mean is turned by its own phase, of up to this much.
+        noise_error_db: the detectors are told a noise variance that is this much too high.
     """
 
     # A point's id omits the fields that are at their defaults, so a default must never change.
@@ -42,6 +44,8 @@ class SampledScenario(CheckedFields):
     split: str = "random"
     rank: int = 8
     power_control: bool = True
+    phase_error_deg: float = 0.0
+    noise_error_db: float = 0.0
 
     def __post_init__(self) -> None:
         samples = as_array("channels", self.channels, complex, N=None, samples=None, M=None)
@@ -69,6 +73,8 @@ class SampledScenario(CheckedFields):
             snr_db=as_number("snr_db", self.snr_db, -100, 100),
             rank=as_count("rank", self.rank, 0),
             power_control=as_flag("power_control", self.power_control),
+            phase_error_deg=as_number("phase_error_deg", self.phase_error_deg, 0, 180),
+            noise_error_db=as_number("noise_error_db", self.noise_error_db, -60, 60),
         )
         if self.n_active > self.n_devices:
             raise InputError(f"n_active is {self.n_active}, but n_devices is only {self.n_devices}")
@@ -107,7 +113,14 @@ class SampledScenario(CheckedFields):
         pilots = qpsk_pilots(draws, self.pilot_length, self.n_devices)
         pool = Pool.from_samples(pilots=pilots, channels=training * scale[:, None], rank=self.rank)
         active = draws.subset(Stream.ACTIVITY, self.n_devices, self.n_active)
-        return transmit(draws, pool, active, (unseen * scale)[active], self.snr_db)
+        truth = None
+        if self.phase_error_deg and pool.mean is not None:
+            truth = {"mean": pool.mean}
+            pool = replace(pool, mean=pool.mean * phase_errors(draws, self.n_devices, self.phase_error_deg))
+        channels = (unseen * scale)[active]
+        return transmit(
+            draws, pool, active, channels, self.snr_db, noise_error_db=self.noise_error_db, true_statistics=truth
+        )
 
 
 def _is_checked(array: object) -> bool:

@@ -26,6 +26,9 @@ class Stream(enum.IntEnum):
     MISMATCH = 8
     POWER = 9
     SAMPLE_CHOICE = 10
+    PHASE_ERROR = 11
+    MOVED_SCATTERERS = 12
+    COMMON_FADING = 13
 
 
 class Draws:

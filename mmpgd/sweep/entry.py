@@ -5,17 +5,17 @@ import hashlib
 import inspect
 import json
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from mmpgd.detectors import DETECTORS, detector
 from mmpgd.detectors.base import Detector
 from mmpgd.plugins.fingerprint import Fingerprint
-from mmpgd.sweep.genie import Genie
+from mmpgd.sweep.genie import Genie, TrueGenie
 from mmpgd.validation import InputError, check_name
 
-BUILT_IN: dict[str, type[Any]] = {**DETECTORS, Genie.name: Genie}
+BUILT_IN: dict[str, type[Any]] = {**DETECTORS, Genie.name: Genie, TrueGenie.name: TrueGenie}
 
 
 def stable_id(value: object) -> str:
@@ -88,12 +88,12 @@ class Entry:
 def _parse(text: str) -> Detector | Genie:
     name, *settings = (part.strip() for part in text.split(":"))
     check_name("detector", name, BUILT_IN)
-    if any("=" not in setting for setting in settings) or (settings and name == Genie.name):
+    if any("=" not in setting for setting in settings) or (settings and name not in DETECTORS):
         raise InputError(
             f"cannot read the detector {text!r}: write it like mm-pgd:iterations=50 (genie has no options)"
         )
     options = {key.strip(): parse_value(value) for key, value in (setting.split("=", 1) for setting in settings)}
-    return Genie() if name == Genie.name else detector(name, **options)
+    return detector(name, **options) if name in DETECTORS else cast(Genie, BUILT_IN[name]())
 
 
 def _changed_options(built: object) -> dict[str, object]:

@@ -1,6 +1,6 @@
 """The reference curve that knows everyone else's activity."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from mmpgd.detectors.base import Look
@@ -30,3 +30,19 @@ class Genie:
         """Score every device."""
         effects = Effects(rotate(Model.of(realization.problem)), realization.active.astype(float))
         return Detection(effects.log_likelihood_ratios())
+
+
+@dataclass(frozen=True)
+class TrueGenie(Genie):
+    """The genie, given each device's true statistics and the true noise level: the limit where the stored are wrong.
+
+    It is not told of any correlation between devices.
+    """
+
+    name: ClassVar[str] = "true-genie"
+    look: ClassVar[Look] = Look("Genie, true statistics", "#000000", "x", ":", group="Ours")
+
+    def score(self, realization: Realization) -> Detection:
+        """Score every device."""
+        truth = realization.true_problem
+        return super().score(realization if truth is None else replace(realization, problem=truth()))
