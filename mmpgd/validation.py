@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import re
 from collections.abc import Collection
 from typing import Any
 
@@ -19,9 +20,39 @@ class UnknownNameError(InputError, TypeError):
 def check_name(kind: str, name: object, known: Collection[str]) -> None:
     """Refuse a name that is not among the known ones, and suggest the nearest."""
     if not isinstance(name, str) or name not in known:
-        close = difflib.get_close_matches(str(name), list(known), n=1)
-        hint = f" Did you mean {close[0]!r}?" if close else ""
+        spellings = {_folded(one): one for one in known}
+        close = difflib.get_close_matches(_folded(str(name)[:200]), list(spellings), n=1)
+        hint = f" Did you mean {spellings[close[0]]!r}?" if close else ""
         raise UnknownNameError(f"unknown {kind} {name!r}.{hint} Known: {', '.join(known) or 'none'}.")
+
+
+def find_name(name: object, known: Collection[str]) -> str | None:
+    """Return the known name that is meant, in any letter case and with ``_`` or ``-``, or None.
+
+    An exact match wins, so two known names that differ only in such spelling can each be asked for.
+    """
+    if not isinstance(name, str):
+        return None
+    alike = [name] if name in known else list(dict.fromkeys(one for one in known if _folded(one) == _folded(name)))
+    if len(alike) > 1:
+        raise UnknownNameError(f"{name!r} could be {' or '.join(map(repr, alike))}: write one of them exactly")
+    return alike[0] if alike else None
+
+
+def match_name(kind: str, name: object, known: Collection[str]) -> str:
+    """Return what ``find_name`` finds, or refuse as ``check_name`` does.
+
+    >>> match_name("detector", "CWO_MMLE", ["cwo", "cwo-mmle"])
+    'cwo-mmle'
+    """
+    found = find_name(name, known)
+    if found is None:
+        check_name(kind, name, known)
+    return str(found)
+
+
+def _folded(name: str) -> str:
+    return re.sub("[_‐‑–−]", "-", name.strip().casefold())  # noqa: RUF001  (the dashes of text copied from a PDF)
 
 
 def as_number(field: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
