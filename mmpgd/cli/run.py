@@ -108,7 +108,7 @@ def _replay(text: str, sweeps: list[Sweep]) -> int:
     point = points[point_id]
     print(f"Replaying {label} on {point.scenario!r}.draw(seed={point.seed}, trial={trial})", flush=True)
     try:
-        outcome = score(entries[label], point.scenario.draw(seed=point.seed, trial=int(trial)))
+        outcome = score(entries[label], point.scenario.draw(seed=point.seed, trial=int(trial)), point.seed, int(trial))
     except InputError as error:
         raise RuntimeError(f"{label} failed") from error
     print(f"It missed {outcome.misses} of {point.scenario.n_active} in {outcome.seconds:.3g} s ({outcome.status}).")

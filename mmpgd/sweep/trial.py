@@ -1,8 +1,6 @@
 """One Monte Carlo trial: every detector on one realization."""
 
-import copy
 import socket
-import time
 import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,16 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mmpgd.numerics.arrays import Indices, Real
-from mmpgd.numerics.native import compilations, one_thread
-from mmpgd.problem import Detection
+from mmpgd.numerics.native import one_thread
 from mmpgd.scenarios.realization import Realization
+from mmpgd.sweep.calling import call
 from mmpgd.sweep.entry import Entry
-from mmpgd.sweep.genie import Genie
 from mmpgd.sweep.point import Point
 from mmpgd.system.version import code_version
-from mmpgd.validation import InputError
-
-_has_run: set[str] = set()
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,27 +53,15 @@ def run_trial(point: Point, trial: int, entries: Sequence[Entry]) -> Trial:
         outcomes = []
         for entry in entries:
             try:
-                outcomes.append(score(entry, realization))
+                outcomes.append(score(entry, realization, point.seed, trial))
             except (Exception, SystemExit):
                 outcomes.append(Outcome(error=traceback.format_exc()))
     return Trial(outcomes, np.flatnonzero(realization.active), realization.checksum)
 
 
-def score(entry: Entry, realization: Realization) -> Outcome:
-    """Time a fresh copy of the detector, and count its errors.
-
-    Imports and compilation must not count as solver time. So a detector's first call in a process is repeated, and so
-    is any call that compiled a loop.
-    """
-    for _ in range(3):
-        detector, compiled = copy.deepcopy(entry.detector), compilations()
-        wall, cpu = time.perf_counter(), time.thread_time()
-        detection = detector.score(realization) if isinstance(detector, Genie) else detector.detect(realization.problem)
-        seconds, cpu_seconds = time.perf_counter() - wall, time.thread_time() - cpu
-        check_detection(detection, len(realization.active))
-        if entry.identity.id in _has_run and compilations() == compiled:
-            break
-        _has_run.add(entry.identity.id)
+def score(entry: Entry, realization: Realization, seed: int, trial: int) -> Outcome:
+    """Run the detector on the realization of (seed, trial), and count its errors."""
+    detection, seconds, cpu_seconds = call(entry, realization, seed, trial)
     active = realization.active
     decided = None if detection.threshold is None else detection.scores > detection.threshold
     return Outcome(
@@ -93,11 +75,3 @@ def score(entry: Entry, realization: Realization) -> Outcome:
         converged=detection.converged,
         status=detection.status,
     )
-
-
-def check_detection(detection: object, n_devices: int) -> None:
-    """Refuse anything but a Detection with a score for each device. A Detection's scores are always finite."""
-    if not isinstance(detection, Detection):
-        raise InputError(f"detect must return mmpgd.Detection(scores), not {type(detection).__name__}")
-    if len(detection.scores) != n_devices:
-        raise InputError(f"detect returned {len(detection.scores)} scores for {n_devices} devices")

@@ -13,8 +13,8 @@ from mmpgd.numerics.arrays import Real
 from mmpgd.problem import Problem
 from mmpgd.runner.payload import pickled
 from mmpgd.scenarios.mixed_field import Scenario
+from mmpgd.sweep.calling import check_detection
 from mmpgd.sweep.entry import Entry
-from mmpgd.sweep.trial import check_detection
 from mmpgd.validation import InputError
 
 SMALL = Scenario(n_devices=40, n_active=4, n_antennas=16, pilot_length=20, n_scatterers=3, snr_db=15)

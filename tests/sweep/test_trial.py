@@ -6,7 +6,7 @@ import pytest
 from support import TINY, Matched
 
 import mmpgd
-from mmpgd.sweep import trial
+from mmpgd.sweep import calling, trial
 from mmpgd.sweep.definition import DEFAULT_DETECTORS
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.memory import INTERPRETER_BYTES, trial_bytes
@@ -54,8 +54,8 @@ def test_first_calls_and_compilations_are_not_timed(monkeypatch):
         return mmpgd.Detection(np.zeros(24))
 
     monkeypatch.setattr(Matched, "detect", detect)
-    monkeypatch.setattr(trial.time, "perf_counter", lambda: clock[0])
-    monkeypatch.setattr(trial, "compilations", lambda: compiled[0])
+    monkeypatch.setattr(calling.time, "perf_counter", lambda: clock[0])
+    monkeypatch.setattr(calling, "compilations", lambda: compiled[0])
     assert [trial.run_trial(POINT, t, [entry]).outcomes[0].seconds for t in range(3)] == [1, 2, 3]
 
 
