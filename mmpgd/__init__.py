@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from mmpgd.detectors import detector
 from mmpgd.problem import Detection, Pool, Problem
 from mmpgd.scenarios.mixed_field import Scenario
+from mmpgd.scenarios.realization import Realization
 from mmpgd.scenarios.sampled import SampledScenario
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.stopping import Until
@@ -30,6 +31,7 @@ __all__ = [
     "InputError",
     "Pool",
     "Problem",
+    "Realization",
     "Results",
     "SampledScenario",
     "Scenario",

@@ -100,13 +100,15 @@ class Problem(CheckedFields):
         pool: the registered devices.
         received: Y, complex (L, M).
         noise_variance: σ², of one complex entry of W.
-        n_active: K, if it is known.
+        n_active: K, if it is known. It may be 0.
+        activity_rate: ε, the probability that a device is active, if that is known instead of K.
     """
 
     pool: Pool
     received: Complex
     noise_variance: float
     n_active: int | None = None
+    activity_rate: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.pool, Pool):
@@ -117,8 +119,10 @@ class Problem(CheckedFields):
             self,
             received=as_array("received", self.received, complex, L=len(self.pool.pilots), M=antennas),
             noise_variance=as_positive("noise_variance", self.noise_variance),
-            n_active=None if self.n_active is None else as_count("n_active", self.n_active),
+            n_active=None if self.n_active is None else as_count("n_active", self.n_active, 0),
         )
+        if self.activity_rate is not None:
+            set_fields(self, activity_rate=as_number("activity_rate", self.activity_rate, 0, 1))
         if self.received.size == 0:
             raise InputError(f"received is empty, with shape {self.received.shape}")
         if self.n_active is not None and self.n_active > self.pool.n_devices:
@@ -136,6 +140,7 @@ class Detection:
         status: how it stopped, in a word or two.
         threshold: the detector's own rule for deciding without K; see ``decide``.
         objective: the objective at the start and after each iteration, where the detector keeps it.
+        channels: the detector's own estimate of each α_n h_n, complex (N, M), if it makes one.
 
     >>> detection = Detection([0.2, 0.9, 0.2, 0.7], threshold=0.5)
     >>> detection.top(3).tolist(), detection.decide().tolist()
@@ -149,6 +154,7 @@ class Detection:
     status: str = ""
     threshold: float | None = None
     objective: Real | None = None
+    channels: Complex | None = None
 
     def __post_init__(self) -> None:
         set_fields(
@@ -159,6 +165,8 @@ class Detection:
             status=str(self.status) or ("converged" if self.converged else "iteration-limit"),
             threshold=None if self.threshold is None else as_number("threshold", self.threshold),
         )
+        if self.channels is not None:
+            set_fields(self, channels=as_array("channels", self.channels, complex, N=len(self.scores), M=None))
 
     def top(self, count: int) -> Indices:
         """Return the indices of the best-scored devices, best first. Ties go to the lower index."""
