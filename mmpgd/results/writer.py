@@ -1,16 +1,12 @@
 """The one process that adds rows to a results folder."""
 
-import contextlib
 import json
-import os
-import socket
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import filelock
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -18,37 +14,13 @@ from mmpgd.results.parts import SCHEMA, Parts, latest
 from mmpgd.sweep.entry import Identity
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.trial import Trial
-from mmpgd.system.atomic import UNFINISHED, StorageError, write_text
-from mmpgd.validation import InputError
+from mmpgd.system.atomic import UNFINISHED
 
 FLUSH_SECONDS = 4.0
 FLUSH_ROWS = 20_000
 FILES_PER_MERGE = 8
 FULL_BYTES = 8 * 2**20
 """A file of this size is not merged again, which bounds the time and memory that a merge takes."""
-
-
-@contextlib.contextmanager
-def locked(results: Path) -> Iterator[None]:
-    """Hold a results folder, or say who does. The system frees the lock when its holder dies."""
-    lock, holder = filelock.FileLock(results / "driver.lock", timeout=0), results / "driver.txt"
-    try:
-        results.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        who = holder.read_text() if holder.exists() else "another driver"
-        raise InputError(f"{results} is in use by {who}. Wait for it, or choose another --results.") from None
-    except OSError as error:
-        raise StorageError(results, error) from error
-    try:
-        write_text(
-            holder, f"process {os.getpid()} on {socket.gethostname()}, since {time.strftime('%Y-%m-%d %H:%M:%S')}"
-        )
-        yield
-    finally:
-        with contextlib.suppress(OSError):
-            holder.unlink()
-        lock.release()
 
 
 class Writer:

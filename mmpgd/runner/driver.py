@@ -1,15 +1,12 @@
 """The loop that hands out missing trials, and stores what comes back."""
 
 import contextlib
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import psutil
-
 from mmpgd.results.records import Record, Records
-from mmpgd.results.writer import Writer, locked
+from mmpgd.results.writer import Writer
 from mmpgd.runner.executor import Executor, Serial
 from mmpgd.runner.plan import Plan, Task
 from mmpgd.runner.progress import Progress, say
@@ -18,6 +15,8 @@ from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.memory import check_memory
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.trial import Trial
+from mmpgd.system import limits
+from mmpgd.system.locks import locked
 from mmpgd.system.signals import Stopped, StopRequest
 from mmpgd.system.version import code_version
 from mmpgd.validation import InputError, as_count, as_positive
@@ -43,8 +42,7 @@ class Placement:
     @property
     def local_workers(self) -> int:
         """The number of workers on a laptop: by default the cores that this process may use."""
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        return 1 if self.serial else int(self.workers or cores)
+        return 1 if self.serial else int(self.workers or limits.cores())
 
 
 @dataclass(frozen=True)
@@ -95,9 +93,8 @@ def check_fits(point: Point, entries: Sequence[Entry], placement: Placement) -> 
     """Refuse a point that needs more than a worker's share of the memory."""
     limit, reason = placement.memory_limit_gb, "--memory-limit"
     if limit is None:
-        total, workers = psutil.virtual_memory().total / 1e9, placement.local_workers
-        workers = min(workers, os.cpu_count() or 1)  # more workers than cores are on other machines
-        limit, reason = total / workers, f"this machine's {total:.0f} GB, shared by {workers}"
+        total, share = limits.memory_bytes(), limits.worker_memory_bytes(placement.local_workers)
+        limit, reason = share / 1e9, f"the {total / 1e9:.3g} GB that this run may use, shared by {total / share:.0f}"
     check_memory(point, entries, limit, reason)
 
 

@@ -8,10 +8,10 @@ from mmpgd.numerics.native import one_thread
 from mmpgd.report.tables import evaluators_agree
 from mmpgd.report.view import View
 from mmpgd.results.measurements import Measurements
-from mmpgd.results.writer import locked
 from mmpgd.runner.driver import Placement, check_fits
 from mmpgd.runner.progress import Progress, say
 from mmpgd.sweep.entry import Entry
+from mmpgd.system.locks import locked
 from mmpgd.system.signals import StopRequest
 from mmpgd.workflow.publishing import Publisher
 
