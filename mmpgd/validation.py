@@ -4,6 +4,7 @@ import difflib
 import math
 import numbers
 import re
+import sys
 from collections.abc import Collection
 from typing import Any
 
@@ -59,6 +60,8 @@ def as_number(field: str, value: object, low: float = -math.inf, high: float = m
     """Return a finite float in [low, high]."""
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise InputError(f"{field} must be a finite number, not one of {value.bit_length()} bits")
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{field} must be a finite number, not {value!r}")
     number = float(value) + 0.0  # -0.0 and 0.0 are one value

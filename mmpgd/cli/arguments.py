@@ -1,8 +1,10 @@
 """Every command's options."""
 
 import argparse
+import contextlib
 import math
 from collections.abc import Callable
+from decimal import Decimal
 
 from mmpgd.files.containers import SIZE_LIMIT_GB
 from mmpgd.system.version import VERSION
@@ -38,7 +40,7 @@ def main_parser() -> argparse.ArgumentParser:
 
     export = command("export", "stored.export", "write a summary as CSV, .mat, a LaTeX table and a pgfplots figure")
     export.add_argument("experiment", help="a stored sweep")
-    export.add_argument("--formats", default="csv,mat,latex,pgfplots", help="default: %(default)s")
+    export.add_argument("--formats", action="append", metavar="A,B", help="default: csv,mat,latex,pgfplots")
     export.add_argument("--output", metavar="DIR", help="default: exports/ in the results folder")
     _results_option(export)
 
@@ -63,10 +65,12 @@ def main_parser() -> argparse.ArgumentParser:
     head.add_argument("--port", type=_whole(1), default=6379, help="default: %(default)s")
     head.add_argument("--dashboard-port", type=_whole(1), default=8265, metavar="PORT", help="default: %(default)s")
 
-    detect = command("detect", "observation.detect", "detect the active devices in an .npz or MATLAB file")
+    detect = command(
+        "detect", "observation.detect", "detect the active devices in a NumPy, MATLAB, Octave or HDF5 file"
+    )
     detect.add_argument("file")
     detect.add_argument(
-        "--detector", default="mm-pgd", metavar="NAME", help="default: %(default)s; amp-map misses less"
+        "--detector", default="mm-pgd", metavar="NAME", help="default: %(default)s; amp-robust suits more files"
     )
     detect.add_argument(
         "--threshold", type=_number(), metavar="X", help="declare the scores above this, even if K is given"
@@ -88,7 +92,7 @@ def main_parser() -> argparse.ArgumentParser:
     benchmark = command("benchmark", "listing.benchmark", "time the evaluators and detectors on one thread")
     benchmark.add_argument("--trials", type=_whole(1), default=10, metavar="N", help="default: %(default)s")
     benchmark.add_argument(
-        "--parts", default="evaluators,detectors,scaling", help="default: %(default)s; also: corners"
+        "--parts", action="append", metavar="A,B", help="default: evaluators,detectors,scaling; also: corners"
     )
     return parser
 
@@ -104,7 +108,7 @@ def job_parser(name: str) -> argparse.ArgumentParser:
 def _run_options(parser: argparse.ArgumentParser) -> None:
     what = parser.add_argument_group("what to compute")
     what.add_argument("--trials", type=_whole(1), metavar="N", help="per point; default: the experiment's, mostly 1000")
-    what.add_argument("--detectors", metavar="A,B", help="such as mm-pgd,mm-pgd:iterations=50,cwo")
+    what.add_argument("--detectors", action="append", metavar="A,B", help="such as mm-pgd,mm-pgd:iterations=50,cwo")
     what.add_argument("--seed", type=_whole(0), metavar="N", help="default: 0")
     what.add_argument(
         "--set",
@@ -113,7 +117,13 @@ def _run_options(parser: argparse.ArgumentParser) -> None:
         metavar="FIELD=V[,V...]",
         help="replace a field's value or axis; several values of another field make panels",
     )
-    what.add_argument("--axis", metavar="FIELD=V,V...", help="sweep this field instead")
+    what.add_argument(
+        "--axis",
+        action="append",
+        default=[],
+        metavar="FIELD=V,V...",
+        help="sweep this field instead; a grid is a list, or start:step:stop; further fields make panels",
+    )
     what.add_argument(
         "--until-misses", type=_whole(1), metavar="N", help="stop a point once every detector has missed N"
     )
@@ -148,16 +158,18 @@ def _results_option(parser: argparse.ArgumentParser) -> None:
 
 def _whole(least: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
-        if not text.isdecimal() or int(text) < least:
-            raise argparse.ArgumentTypeError(f"must be a whole number of at least {least}, not {text!r}")
-        return int(text)
+        with contextlib.suppress(ArithmeticError):
+            value = Decimal(text)  # exact, where a float would change a long seed
+            if least <= value < 2**63 and value == int(value):
+                return int(value)
+        raise argparse.ArgumentTypeError(f"must be a whole number from {least} to 2**63 - 1, not {text!r}")
 
     return parse
 
 
 def _number(low: float = -math.inf, high: float = math.inf) -> Callable[[str], float]:
     def number(text: str) -> float:
-        if not (math.isfinite(value := float(text)) and low <= value <= high):
+        if not (math.isfinite(value := float(text.replace("−", "-"))) and low <= value <= high):
             raise argparse.ArgumentTypeError(f"must be finite and between {low:g} and {high:g}, not {text!r}")
         return value
 

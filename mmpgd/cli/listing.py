@@ -5,12 +5,12 @@ import platform
 from argparse import Namespace
 from typing import Any
 
+from mmpgd.cli.lists import names
 from mmpgd.experiments import EXPERIMENTS
 from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.scenarios.mixed_field import Scenario
 from mmpgd.scenarios.sampled import SampledScenario
 from mmpgd.sweep.entry import BUILT_IN
-from mmpgd.validation import check_name
 
 
 def everything(_: Namespace) -> int:
@@ -50,9 +50,7 @@ def benchmark(options: Namespace) -> int:
     from mmpgd.numerics.native import one_thread
     from mmpgd.workflow.benchmark import PARTS
 
-    parts = [part.strip() for part in options.parts.split(",")]
-    for part in parts:
-        check_name("part", part, PARTS)
+    parts = names("part", options.parts or ["evaluators,detectors,scaling"], PARTS)
     with one_thread():
         kernels = {f"{pool['internal_api']} {pool.get('architecture', '')}".strip() for pool in threadpool_info()}
         print(f"One thread of {platform.machine()}, {', '.join(sorted(kernels))}. Keep the machine idle.")

@@ -3,19 +3,22 @@
 import shlex
 import sys
 from argparse import Namespace
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
+from mmpgd.cli.grids import parse_settings
+from mmpgd.cli.lists import detector_names
 from mmpgd.experiments import EXPERIMENTS
 from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.results.location import results_folder
 from mmpgd.runner.driver import Placement
+from mmpgd.scenarios.mixed_field import Scenario
+from mmpgd.scenarios.sampled import SampledScenario
 from mmpgd.sweep.definition import Sweep
-from mmpgd.sweep.entry import parse_value
 from mmpgd.sweep.stopping import Until
 from mmpgd.sweep.trial import score
 from mmpgd.system.signals import StopRequest
-from mmpgd.validation import InputError, check_name
+from mmpgd.validation import InputError, find_name, match_name
 
 
 def run(options: Namespace) -> int:
@@ -25,11 +28,7 @@ def run(options: Namespace) -> int:
         from mmpgd.workflow.measuring import run_study
         from mmpgd.workflow.sweeps import run_sweeps
 
-        settings = [_setting(text) for text in [*options.set, *filter(None, [options.axis])]]
-        values = dict(settings)
-        if len(values) < len(settings):
-            raise InputError("a field is set twice: give its values once, as --set field=1,2")
-        sweeps, studies = _chosen(options, values)
+        sweeps, studies, values = _chosen(options)
         placement = Placement(
             serial=options.serial,
             workers=options.workers,
@@ -55,33 +54,40 @@ def run(options: Namespace) -> int:
     return int(not passed or bool(tally and tally.failed))
 
 
-def _setting(text: str) -> tuple[str, list[Any]]:
-    field, equals, values = (part.strip() for part in text.partition("="))
-    if not equals or not all(value.strip() for value in values.split(",")):
-        raise InputError(f"cannot read {text!r}: write field=value, or field=value,value")
-    return field, [value if field == "channels" else parse_value(value) for value in values.split(",")]
-
-
-def _chosen(options: Namespace, values: dict[str, list[Any]]) -> tuple[list[tuple[Sweep, Sweep]], list[str]]:
-    """Return the sweeps, each with what it was before the options changed it, and the studies."""
-    name, axis = options.experiment, _setting(options.axis)[0] if options.axis else None
+def _chosen(options: Namespace) -> tuple[list[tuple[Sweep, Sweep]], list[str], dict[str, list[Any]]]:
+    """Return the sweeps, each with what it was before the options changed it, the studies, and the fields' values."""
+    name = options.experiment if isinstance(options.experiment, Sweep) else _experiment(options)
+    if isinstance(name, Sweep):
+        originals = [name]
+    else:
+        originals = [sweep for key, sweep in EXPERIMENTS.items() if name in (key, "all")]
+    scenarios = [*(sweep.points[0].scenario for sweep in originals), Scenario, SampledScenario]
+    known = dict.fromkeys(field.name for scenario in scenarios for field in fields(scenario))
+    values = parse_settings([*options.set, *options.axis], known)
+    axis = next(iter(parse_settings(options.axis, known)), None)
     sweeps_only = options.detectors or axis or options.until_misses or options.until_width or options.replay
     sweeps_only = sweeps_only or "channels" in values or any(len(given) > 1 for given in values.values())
-    if isinstance(name, Sweep):
-        return [(_changed(name, options, values, axis), name)], []
-    if name in STUDIES:
+    if isinstance(name, str) and name in STUDIES:
         if sweeps_only:
             raise InputError(
                 f"{name} is a fixed study of MM-PGD: it takes --trials, --seed and single values for --set"
             )
-        return [], [name]
-    if name not in (*EXPERIMENTS, "all") and axis:
-        own = _changed(Sweep(name=name), options, values, axis)
-        return [(own, own)], []
-    check_name("experiment (a new name needs --axis)", name, [*EXPERIMENTS, *STUDIES, "all"])
-    originals = list(EXPERIMENTS.values()) if name == "all" else [EXPERIMENTS[name]]
+        return [], [name], values
+    if not originals:
+        own = _changed(Sweep(name=str(name)), options, values, axis)
+        return [(own, own)], [], values
     studies = ["convergence"] if name == "all" and not sweeps_only else []
-    return [(_changed(sweep, options, values, axis), sweep) for sweep in originals], studies
+    return [(_changed(sweep, options, values, axis), sweep) for sweep in originals], studies, values
+
+
+def _experiment(options: Namespace) -> str:
+    """With ``--axis``, any name but an experiment's exact one is the user's own."""
+    name, known = str(options.experiment), [*EXPERIMENTS, *STUDIES, "all"]
+    if not options.axis:
+        return match_name("experiment (a new name needs --axis)", name, known)
+    if (alike := find_name(name, known)) not in (None, name):
+        print(f"{name} is a new sweep of the default scenario. To change {alike}, spell it so.", file=sys.stderr)
+    return name
 
 
 def _changed(sweep: Sweep, options: Namespace, values: dict[str, list[Any]], axis: str | None) -> Sweep:
@@ -92,7 +98,7 @@ def _changed(sweep: Sweep, options: Namespace, values: dict[str, list[Any]], axi
         changes["until"] = Until(misses=options.until_misses, width=options.until_width)
     if options.detectors is not None:
         own = {entry.identity.label: entry.detector for entry in sweep.entries()}
-        changes["detectors"] = [own.get(name.strip(), name) for name in options.detectors.split(",")]
+        changes["detectors"] = [own.get(name, name) for name in detector_names(options.detectors, own)]
     return replace(sweep.with_values(values, axis=axis), **changes)
 
 
@@ -101,8 +107,7 @@ def _replay(text: str, sweeps: list[Sweep]) -> int:
     point_id, trial, label = [*text.split(":", 2), "", ""][:3]
     points = {point.id: point for sweep in sweeps for point in sweep.points}
     entries = {entry.identity.label: entry for sweep in sweeps for entry in sweep.entries()}
-    check_name("point", point_id, points)
-    check_name("detector", label, entries)
+    point_id, label = match_name("point", point_id, points), match_name("detector", label, entries)
     if not trial.isdecimal():
         raise InputError(f"--replay takes POINT:TRIAL:DETECTOR, not {text!r}")
     point = points[point_id]

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
+from mmpgd.cli.lists import names
 from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.report.comparison import comparison_page
 from mmpgd.report.exports import FORMATS
@@ -11,7 +12,7 @@ from mmpgd.report.view import View
 from mmpgd.results.measurements import Measurements
 from mmpgd.results.reader import Results
 from mmpgd.results.records import Records
-from mmpgd.validation import InputError, check_name
+from mmpgd.validation import InputError, find_name
 from mmpgd.workflow.measuring import report_study
 from mmpgd.workflow.publishing import Publisher
 from mmpgd.workflow.showing import Showing
@@ -28,11 +29,12 @@ def report(options: Namespace) -> int:
     results = Results(options.results)
     print(f"Results: {results.folder}", flush=True)
     stored, shown, passed = StoredTables(results).names(), publisher(results.folder, options, restore=True), True
-    if not stored or options.experiment not in (*stored, "all"):
+    chosen = find_name(options.experiment, [*stored, "all"])
+    if not stored or chosen is None:
         raise InputError(
             f"{results.folder} has no results of {options.experiment!r} (it has: {', '.join(stored) or 'nothing'})"
         )
-    for name in stored if options.experiment == "all" else [options.experiment]:
+    for name in stored if chosen == "all" else [chosen]:
         if name in STUDIES:
             for stem in Measurements.stems(results.folder, name):
                 passed &= report_study(STUDIES[name], stem, shown)
@@ -48,9 +50,8 @@ def report(options: Namespace) -> int:
 
 def export(options: Namespace) -> int:
     """Write every stored variant of a sweep in the chosen formats."""
-    results, formats = Results(options.results), [name.strip() for name in options.formats.split(",")]
-    for name in formats:
-        check_name("format", name, FORMATS)
+    results, formats = Results(options.results), names("format", options.formats or FORMATS, FORMATS)
+    options.experiment = find_name(options.experiment, [*results.sweeps(), *STUDIES]) or options.experiment
     if options.experiment in STUDIES:
         raise InputError(
             f"export takes Monte Carlo sweeps. The table of {options.experiment} is in {results.folder / 'tables'}"

@@ -1,6 +1,8 @@
 """A scenario whose channels are a user's own samples, measured or ray-traced."""
 
+import functools
 import hashlib
+import logging
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -10,12 +12,15 @@ from mmpgd.numerics.arrays import Complex, energy
 from mmpgd.problem import CheckedFields, Pool, Sizes
 from mmpgd.scenarios.realization import Realization, phase_errors, qpsk_pilots, transmit
 from mmpgd.scenarios.streams import Draws, Stream
-from mmpgd.validation import InputError, as_array, as_count, as_flag, as_number, check_name, set_fields
+from mmpgd.validation import InputError, as_array, as_count, as_flag, as_number, match_name, set_fields
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SampledScenario(CheckedFields):
     """Each trial learns the pool from some of each device's samples, and transmits through one of the others.
+
+    A sample that is all zero, as a ray tracer leaves it where it finds no path, is never used. A device with too few
+    other samples to learn from and transmit through is left out of the pool. A notice says so.
 
     Args:
         channels: complex (N, samples, M), in any units. Results know it by a hash of its values.
@@ -24,7 +29,7 @@ class SampledScenario(CheckedFields):
         n_antennas: M, the first so many. None takes all.
         pilot_length: L.
         snr_db: received signal energy over noise energy, in each realization.
-        training_samples: how many samples of each device are learnt from. None takes half.
+        training_samples: how many samples of each device are learnt from. None takes half of the median device's.
         split: ``"random"`` picks them anew in each trial; ``"first"`` takes the first ones, which is the fairer test
             where neighbouring samples are correlated.
         rank: as in ``Pool.from_samples``.
@@ -52,22 +57,19 @@ class SampledScenario(CheckedFields):
         N, T, M = samples.shape
         if T < 3 or samples.size == 0:
             raise InputError(f"channels needs at least 3 samples per device, but has shape {samples.shape}")
-        if not samples.any(2).all():
-            device, sample = np.argwhere(~samples.any(2))[0]
-            raise InputError(f"channels: sample {sample} of device {device} (0-based) is all zero")
-        check_name("value of split", self.split, ("random", "first"))
-        for name, default, least, most in (
-            ("n_devices", N, 1, N),
-            ("n_antennas", M, 1, M),
-            ("training_samples", max(T // 2, 2), 2, T - 1),
-        ):
-            value = default if getattr(self, name) is None else as_count(name, getattr(self, name), least)
-            if value > most:
-                raise InputError(f"{name} is {value}, but channels of shape {samples.shape} allow at most {most}")
-            set_fields(self, **{name: value})
+        self._set_size("n_antennas", M, 1, M, f"channels has only {M}")
+        counts = samples[..., : self.n_antennas].any(2).sum(1)
+        if counts.max() < 3:
+            raise InputError("channels has no device with at least 3 samples that are not all zero")
+        most, half = int(counts.max()) - 1, max(int(np.median(counts[counts >= 3])) // 2, 2)
+        self._set_size("training_samples", half, 2, most, f"channels of shape {samples.shape} allow at most {most}")
+        usable = int((counts > self.training_samples).sum())
+        why = f" with more than {self.training_samples} samples that are not all zero" * (usable < N)
+        self._set_size("n_devices", usable, 1, usable, f"channels allow at most {usable}: the devices{why}")
         set_fields(
             self,
             channels=self.channels if _is_checked(self.channels) else samples,
+            split=match_name("value of split", self.split, ("random", "first")),
             n_active=as_count("n_active", self.n_active),
             pilot_length=as_count("pilot_length", self.pilot_length),
             snr_db=as_number("snr_db", self.snr_db, -100, 100),
@@ -77,7 +79,15 @@ class SampledScenario(CheckedFields):
             noise_error_db=as_number("noise_error_db", self.noise_error_db, -60, 60),
         )
         if self.n_active > self.n_devices:
-            raise InputError(f"n_active is {self.n_active}, but n_devices is only {self.n_devices}")
+            raise InputError(f"n_active is {self.n_active}, but n_devices is only {self.n_devices}{why}")
+        if (counts < T).any():
+            _notice(tuple(counts.tolist()), T, self.training_samples)
+
+    def _set_size(self, name: str, default: int, least: int, most: int, limit: str) -> None:
+        value = default if getattr(self, name) is None else as_count(name, getattr(self, name), least)
+        if value > most:
+            raise InputError(f"{name} is {value}, but {limit}")
+        set_fields(self, **{name: value})
 
     def describe(self) -> dict[str, Any]:
         """Return the fields, as they are stored with results."""
@@ -102,12 +112,20 @@ class SampledScenario(CheckedFields):
 
     def draw(self, *, seed: int = 0, trial: int = 0) -> Realization:
         """Draw devices, their training samples, pilots, activity, one unseen channel each, and noise."""
-        draws, (N, T, _), learnt = Draws(seed, trial), self.channels.shape, self.training_samples
-        devices = np.sort(draws.subset(Stream.PARTITION, N, self.n_devices))
-        keys = draws.uniform(Stream.SAMPLE_CHOICE, N, T)[devices]
-        order = np.argsort(keys - (self.split == "first") * (np.arange(T) < learnt), axis=1, kind="stable")
+        draws, learnt = Draws(seed, trial), self.training_samples
+        has_path = self.channels[..., : self.n_antennas].any(2)
+        usable = np.flatnonzero(has_path.sum(1) > learnt)
+        chosen = np.sort(draws.subset(Stream.PARTITION, len(usable), self.n_devices))
+        devices, counts = usable[chosen], has_path[usable].sum(1)
+        # The draws are made for each device's non-zero samples, so zeros that pad a file change nothing.
+        places = np.arange(counts.max())
+        keys = draws.uniform(Stream.SAMPLE_CHOICE, len(usable), len(places))[chosen]
+        keys = np.where(places < counts[chosen, None], keys - (self.split == "first") * (places < learnt), np.inf)
+        order = np.take_along_axis(
+            np.argsort(~has_path[devices], axis=1, kind="stable"), np.argsort(keys, axis=1, kind="stable"), axis=1
+        )
         training = self.channels[devices[:, None], np.sort(order[:, :learnt], axis=1), : self.n_antennas]
-        unseen = self.channels[devices, order[:, -1], : self.n_antennas]
+        unseen = self.channels[devices, order[np.arange(len(devices)), counts[chosen] - 1], : self.n_antennas]
         power = energy(training).mean(1) / self.n_antennas
         scale = (power if self.power_control else np.full(len(power), power.mean()))[:, None] ** -0.5
         pilots = qpsk_pilots(draws, self.pilot_length, self.n_devices)
@@ -121,6 +139,20 @@ class SampledScenario(CheckedFields):
         return transmit(
             draws, pool, active, channels, self.snr_db, noise_error_db=self.noise_error_db, true_statistics=truth
         )
+
+
+@functools.lru_cache(maxsize=64)
+def _notice(counts: tuple[int, ...], n_samples: int, learnt: int) -> None:
+    """Say what is left out: once, and not for each point of a sweep."""
+    out = [str(device) for device, count in enumerate(counts) if count <= learnt]
+    text = f"channels: {sum(n_samples - count for count in counts)} all-zero samples are not used."
+    if out:
+        listed = ", ".join(out[:20]) + ", ..." * (len(out) > 20)
+        text += (
+            f" {len(out)} of {len(counts)} devices are left out of the pool, since they have fewer than"
+            f" training_samples + 1 = {learnt + 1} non-zero samples: {listed} (0-based)."
+        )
+    logging.getLogger("mmpgd").warning(text)
 
 
 def _is_checked(array: object) -> bool:

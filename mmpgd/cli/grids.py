@@ -1,0 +1,95 @@
+"""The values of ``--axis`` and ``--set``: lists and ranges, written as in MATLAB or Python. Nothing is evaluated."""
+
+import math
+import re
+from collections.abc import Collection, Iterable
+from fractions import Fraction
+from typing import Any
+
+from mmpgd.cli.lists import file_names, unwrapped
+from mmpgd.sweep.entry import parse_value
+from mmpgd.validation import InputError, find_name
+
+MOST_VALUES = 10_000
+MOST_POINTS = 100_000
+_ITEM = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,;'"/\\]{0,200}[/\\][^,;]*|[^\s,;]+))\s*([,;]?)""")
+"""Quoted text, a path or a word, and the separator after it."""
+
+
+def parse_settings(texts: Iterable[str], fields: Collection[str]) -> dict[str, list[Any]]:
+    """Read ``field=grid`` texts. The values of a field that is named twice add up, and each is kept once."""
+    settings: dict[str, dict[object, Any]] = {}
+    for text in texts:
+        name, equals, grid = (part.strip() for part in text.partition("="))
+        if not (name and equals and grid):
+            raise InputError(f"cannot read {text!r}: write field=value, field=value,value or field=start:step:stop")
+        field = find_name(name, fields) or name
+        try:
+            values = file_names(grid) if field == "channels" else parse_grid(grid)
+        except InputError as error:
+            raise InputError(f"{field}: {error}") from None
+        for value in values:
+            settings.setdefault(field, {}).setdefault((isinstance(value, bool), value), value)
+    if (points := math.prod(map(len, settings.values()))) > MOST_POINTS:
+        raise InputError(f"{' × '.join(settings)} make {points:,} points, and the most is {MOST_POINTS:,}")
+    return {field: list(values.values()) for field, values in settings.items()}
+
+
+def parse_grid(text: str) -> list[Any]:
+    """Read values and ``start:step:stop`` ranges, between commas, semicolons or spaces, in brackets or not.
+
+    >>> parse_grid("[-10 -5, 0:0.1:0.3, 1e3, rayleigh,]")
+    [-10, -5, 0.0, 0.1, 0.2, 0.3, 1000, -inf]
+    """
+    rest = ":".join(part.strip() for part in unwrapped(text).split(":"))
+    values: list[Any] = []
+    position = 0
+    while position < len(rest) or not values:
+        item = _ITEM.match(rest, position)
+        if item is None:
+            raise InputError(f"a value is missing in {text[:80]!r}: write field=value, or field=value,value")
+        single, double, word, _ = item.groups()
+        values += _values(word.strip()) if word else [_value(single or double or "")]
+        position = item.end()
+        if len(values) > MOST_VALUES:
+            raise InputError(f"a grid has at most {MOST_VALUES:,} values")
+    return values
+
+
+def _value(word: str) -> Any:
+    number = parse_value(word.replace("\N{EN DASH}", "-"))
+    if isinstance(number, str):
+        return word
+    if isinstance(number, float) and "e" in word.lower() and number.is_integer() and abs(number) < 2**53:
+        return int(number)
+    return number
+
+
+def _values(word: str) -> list[Any]:
+    parts = [_value(part) for part in word.split(":", 3)]
+    numbers = [part for part in parts if type(part) in (int, float)]
+    if len(parts) == 1 or len(numbers) + parts.count("") < len(parts):
+        return [_value(word)]
+    if len(parts) > 3 or len(numbers) < len(parts) or not all(abs(number) < 1e300 for number in numbers):
+        raise InputError(f"cannot read the range {word[:80]!r}: write start:step:stop, with finite numbers")
+    return _range(numbers[0], numbers[1] if len(numbers) == 3 else 1, numbers[-1])
+
+
+def _range(start: float, step: float, stop: float) -> list[float]:
+    """Count in exact fractions of the decimals as typed, so that 0:0.1:1 holds 0.3 and not 0.30000000000000004."""
+    first, stride, last = (Fraction(repr(number)) for number in (start, step, stop))
+    slack = Fraction(1, 10**9)  # of a step, for a step such as 0.6666666666666667
+    steps = math.floor((last - first) / stride + slack) if stride else -1
+    if steps < (first != last):
+        # Python's order gives a range of at most one value here. MATLAB would take it without a word.
+        raise InputError(
+            f"{start}:{step}:{stop} cannot step from {start} to {stop} by {step}. "
+            "A range is start:step:stop, as in MATLAB, with the step in the middle"
+        )
+    if steps >= MOST_VALUES:
+        raise InputError(f"{start}:{step}:{stop} has more than the {MOST_VALUES:,} values that a grid may have")
+    exact = [first + index * stride for index in range(steps + 1)]
+    if abs(exact[-1] - last) <= slack * abs(stride):
+        exact[-1] = last
+    whole = isinstance(start, int) and isinstance(step, int)
+    return [round(value) if whole else float(value) for value in exact]
