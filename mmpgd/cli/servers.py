@@ -24,4 +24,5 @@ def head(options: Namespace) -> int:
         node_ip_address=options.node_ip_address,
         port=options.port,
         dashboard_port=options.dashboard_port,
+        client_port=getattr(options, "client_port", None),
     )

@@ -21,10 +21,13 @@ def compiled(function: Callable[P, T]) -> Callable[P, T]:
     def dispatcher() -> Any:
         import numba
 
+        from mmpgd.numerics.compiled_cache import CheckedFiles
+
         options: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
         try:
-            result = numba.njit(cache=True, **options)(function)
-        except RuntimeError:  # neither the package's folder nor the user's cache is writable
+            result: Any = numba.njit(cache=True, **options)(function)
+            result._cache._cache_file = CheckedFiles(result._cache)
+        except (RuntimeError, AttributeError):  # no folder is writable, or this Numba has another cache
             result = numba.njit(**options)(function)
         _dispatchers.append(result)
         return result

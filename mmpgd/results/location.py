@@ -6,12 +6,14 @@ from pathlib import Path
 from mmpgd.validation import InputError
 
 REAL_HOME = "MMPGD_REAL_HOME"
+HOME_VARIABLES = ("HOME", "USERPROFILE")
+"""Python finds the home in the first, and on Windows in the second."""
 
 
 def restore_home() -> None:
     """In a job or worker of a Ray that mmpgd started with a temporary HOME, return to the user's own."""
     if home := os.environ.get(REAL_HOME):
-        os.environ["HOME"] = home
+        os.environ.update(dict.fromkeys(HOME_VARIABLES, home))
 
 
 def results_folder(given: str | os.PathLike[str] | None = None) -> Path:

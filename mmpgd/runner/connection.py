@@ -1,68 +1,80 @@
 """Starting a laptop's own Ray, or joining a cluster."""
 
 import contextlib
-import json
 import logging
 import os
 import secrets
-import socket
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from mmpgd.runner import quiet
+from mmpgd.system.ports import why_silent
 from mmpgd.validation import InputError
 
 JOB_CONFIG = "RAY_JOB_CONFIG_JSON_ENV_VAR"
-_TOKEN = secrets.token_hex(32)
-"""Authenticates a private Ray. Ray caches a process's token, so every run in this process has the same."""
+CLIENT = "ray://"
+CLIENT_PORT = 10001
+WAYS_IN = f"On one of its nodes, give 'auto' or HOST:6379. From any other machine, give {CLIENT}HOST:{CLIENT_PORT}"
+
+
+def is_private(address: str | None) -> bool:
+    """Say whether a run starts a Ray of its own. A cluster that merely runs on this machine is never joined unasked."""
+    return address == "local" or (address is None and JOB_CONFIG not in os.environ)
+
+
+def head_of(address: str | None) -> str | None:
+    """Return the ``host:port`` that an address names, if it names one."""
+    if address is None or address in ("auto", "local"):
+        return None
+    place = address.removeprefix(CLIENT).rstrip("/")
+    host, _, port = place.rpartition(":")
+    if "/" in place or not host or not port.isdecimal():
+        raise InputError(f"{address!r} is not the address of a Ray cluster. {WAYS_IN}.")
+    return place
+
+
+def check_reachable(address: str | None) -> None:
+    """Fail in seconds, where Ray would retry for minutes."""
+    if (head := head_of(address)) and (cause := why_silent(head)):
+        raise InputError(f"no Ray head answers at {address}: {cause}")
 
 
 @contextlib.contextmanager
 def connected(address: str | None, workers: int) -> Iterator[None]:
-    """Use, in this order: a Ray that the caller started, the address, a Ray job's own cluster, or a private Ray.
-
-    A cluster that merely runs on this machine is never joined unasked.
-    """
-    if address is None and JOB_CONFIG in os.environ:
-        address = os.environ.get("RAY_ADDRESS", "auto")
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+    """Connect a process that has not imported Ray yet to the address, a Ray job's own cluster, or a private Ray."""
+    os.environ.update(quiet.SWITCHES)
+    with _private(workers) if is_private(address) else _joined(address or os.environ.get("RAY_ADDRESS", "auto")):
         yield
-    elif address in (None, "local"):
-        with _private(workers):
-            yield
-    else:
-        with _joined(address):
-            yield
 
 
-def short_temporary_folder() -> tempfile.TemporaryDirectory[str]:
-    """Return a folder for Ray's sockets, whose paths may have only about 100 characters."""
-    parent = tempfile.gettempdir() if len(tempfile.gettempdir()) <= 20 or os.name == "nt" else "/tmp"
-    return tempfile.TemporaryDirectory(prefix="mmpgd-", dir=parent, ignore_cleanup_errors=True)
+def short_temporary_folder(*, on_every_node: bool = False) -> tempfile.TemporaryDirectory[str]:
+    """Return a folder for Ray's sockets, whose paths may have only about 100 characters.
+
+    Nodes that join a head make a folder of the same name, so a head's does not follow ``TMPDIR``.
+    """
+    usual = os.name == "nt" or (len(tempfile.gettempdir()) <= 20 and not on_every_node)
+    return tempfile.TemporaryDirectory(prefix="mmpgd-", dir=None if usual else "/tmp", ignore_cleanup_errors=True)
 
 
 @contextlib.contextmanager
 def _private(workers: int) -> Iterator[None]:
-    token = {"RAY_AUTH_TOKEN": os.environ.get("RAY_AUTH_TOKEN", _TOKEN)}
-    with short_temporary_folder() as folder, quiet.environment(quiet.SWITCHES | quiet.LOOPBACK | token):
+    with short_temporary_folder() as folder:
+        os.environ.update(quiet.LOOPBACK | quiet.private_home(Path(folder) / "home"))
+        os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+        os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
         import ray
 
-        path = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]))
-        threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
         try:
-            with quiet.environment(quiet.private_home(Path(folder) / "home") | threads | {"PYTHONPATH": path}):
-                ray.init(
-                    address="local",
-                    num_cpus=workers,
-                    num_gpus=0,
-                    include_dashboard=False,
-                    logging_level=logging.ERROR,
-                    _node_ip_address="127.0.0.1",
-                    _temp_dir=folder,
-                )
+            ray.init(
+                address="local",
+                num_cpus=workers,
+                num_gpus=0,
+                include_dashboard=False,
+                logging_level=logging.ERROR,
+                _node_ip_address="127.0.0.1",
+                _temp_dir=folder,
+            )
             yield
         finally:
             ray.shutdown()
@@ -70,31 +82,15 @@ def _private(workers: int) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _joined(address: str) -> Iterator[None]:
-    _check_reachable(address)
-    with quiet.environment(quiet.SWITCHES):
-        import ray
+    import ray
 
-        job: dict[str, Any] = json.loads(os.environ.get(JOB_CONFIG, "{}")).get("runtime_env") or {}
-        # Ray refuses a field that both the job and the driver give.
-        shipped = {} if job.get("py_modules") else {"py_modules": [str(Path(__file__).parents[1])]}
-        try:
-            try:
-                ray.init(address=address, runtime_env=shipped, logging_level=logging.ERROR)
-            except (ConnectionError, ValueError, RuntimeError, ray.exceptions.RayError) as error:
-                raise InputError(f"cannot join Ray at {address}: {error}") from error
-            yield
-        finally:
-            ray.shutdown()
-
-
-def _check_reachable(address: str) -> None:
-    """Fail in seconds, where Ray would retry for minutes."""
-    if address == "auto":
-        return
-    host, _, port = address.rpartition(":")
-    if "://" in address or not host or not port.isdigit():
-        raise InputError(f"address must be 'auto' or the head's host:port, such as 127.0.0.1:6379, not {address!r}")
     try:
-        socket.create_connection((host.strip("[]"), int(port)), timeout=5).close()
-    except (OSError, OverflowError) as error:
-        raise InputError(f"no Ray head answers at {address}: {error}") from error
+        try:
+            ray.init(address=address, logging_level=logging.ERROR)
+        except Exception as error:
+            token = "uthenticat" in f"{type(error)} {error}" or "AuthToken" in str(error)
+            advice = "Copy the head's ~/.ray/auth_token to this machine" if token else WAYS_IN
+            raise InputError(f"cannot join Ray at {address}: {str(error).strip().rstrip('.')}. {advice}") from error
+        yield
+    finally:
+        ray.shutdown()

@@ -1,14 +1,21 @@
 """The loop that hands out missing trials, and stores what comes back."""
 
 import contextlib
+import pickle
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from mmpgd.results.records import Record, Records
 from mmpgd.results.writer import Writer
+from mmpgd.runner.batching import Batch, check_batch
+from mmpgd.runner.connection import head_of, is_private
 from mmpgd.runner.executor import Executor, Serial
 from mmpgd.runner.plan import Plan, Task
+from mmpgd.runner.pool import Cargo
+from mmpgd.runner.pools import caller_has_ray, open_pool
 from mmpgd.runner.progress import Progress, say
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.entry import Entry
@@ -18,7 +25,7 @@ from mmpgd.sweep.trial import Trial
 from mmpgd.system import limits
 from mmpgd.system.locks import locked
 from mmpgd.system.signals import Stopped, StopRequest
-from mmpgd.system.version import code_version
+from mmpgd.system.version import code_version, package_files
 from mmpgd.validation import InputError, as_count, as_positive
 
 
@@ -30,8 +37,14 @@ class Placement:
     workers: int | None = None
     address: str | None = None
     memory_limit_gb: float | None = None
+    batch: Batch = 1
+    time_limit: float | None = None
 
     def __post_init__(self) -> None:
+        check_batch(self.batch)
+        head_of(self.address)
+        if self.time_limit is not None:
+            as_positive("time_limit", self.time_limit)
         if self.workers is not None:
             as_count("workers", self.workers)
         if self.memory_limit_gb is not None:
@@ -43,6 +56,19 @@ class Placement:
     def local_workers(self) -> int:
         """The number of workers on a laptop: by default the cores that this process may use."""
         return 1 if self.serial else int(self.workers or limits.cores())
+
+    @property
+    def is_on_this_machine(self) -> bool:
+        """Whether the run starts all its workers itself."""
+        return self.serial or (is_private(self.address) and not caller_has_ray())
+
+    @property
+    def worker_bytes(self) -> float:
+        """The memory that one worker may use. A cluster's nodes are taken to be like this machine."""
+        if self.memory_limit_gb is not None:
+            return self.memory_limit_gb * 1e9
+        workers = self.local_workers
+        return limits.worker_memory_bytes(workers if self.is_on_this_machine else min(workers, limits.cores()))
 
 
 @dataclass(frozen=True)
@@ -91,27 +117,27 @@ def compute(sweeps: Sequence[Sweep], records: Sequence[Record], results: Path, p
 
 def check_fits(point: Point, entries: Sequence[Entry], placement: Placement) -> None:
     """Refuse a point that needs more than a worker's share of the memory."""
-    limit, reason = placement.memory_limit_gb, "--memory-limit"
-    if limit is None:
-        total, share = limits.memory_bytes(), limits.worker_memory_bytes(placement.local_workers)
-        limit, reason = share / 1e9, f"the {total / 1e9:.3g} GB that this run may use, shared by {total / share:.0f}"
-    check_memory(point, entries, limit, reason)
+    total, share = limits.memory_bytes(), placement.worker_bytes
+    reason = f"the {total / 1e9:.3g} GB that this run may use, shared by {total / share:.0f}"
+    check_memory(point, entries, share / 1e9, reason if placement.memory_limit_gb is None else "--memory-limit")
 
 
 @contextlib.contextmanager
 def _executor(plan: Plan, placement: Placement, stop: StopRequest) -> Iterator[Executor]:
     if placement.serial:
-        yield Serial(plan, stop)
+        with limits.as_worker_with(placement.worker_bytes):
+            yield Serial(plan, stop)
         return
-    from mmpgd.runner.connection import connected
+    from mmpgd.runner.dispatch import Dispatcher
     from mmpgd.runner.payload import Payload
 
     payload = Payload.of(plan)
-    with connected(placement.address, placement.local_workers):
-        stop.listen()
-        from mmpgd.runner.on_ray import OnRay
-
-        yield OnRay(payload, placement.workers)
+    known = placement.memory_limit_gb is not None or placement.is_on_this_machine  # other nodes know their own share
+    variables = {limits.WORKER_MEMORY: str(int(placement.worker_bytes)) if known else ""}
+    package = np.frombuffer(pickle.dumps(package_files()), dtype=np.uint8)
+    cargo = Cargo(code_version(), package, payload.key, payload.data, variables)
+    with open_pool(cargo, placement.address, placement.local_workers) as pool:
+        yield Dispatcher(plan, pool, most_workers=placement.workers, batch=placement.batch)
 
 
 def _drive(plan: Plan, executor: Executor, writer: Writer, stop: StopRequest, tally: Tally) -> None:
@@ -144,6 +170,11 @@ def _drive(plan: Plan, executor: Executor, writer: Writer, stop: StopRequest, ta
             writer.keep_up()
     except Stopped:
         store(executor.collect(wait=False))
+        raise
+    except InputError:
+        with contextlib.suppress(InputError):
+            store(executor.collect(wait=False))
+        stop.check()  # a signal to a whole job reaches its workers too
         raise
     finally:
         progress.close()

@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from mmpgd.runner.faults import lacked_memory, out_of_memory, task_name
 from mmpgd.runner.plan import Plan, Task
 from mmpgd.sweep.trial import Trial, run_trial
 from mmpgd.system.signals import StopRequest
@@ -47,4 +48,7 @@ class Serial:
         task = self._tasks.pop()
         entries = [self._plan.entries[detector] for detector in task.detectors]
         with self._stop.at_once():
-            return [(task, run_trial(self._plan.points[task.point], task.trial, entries))]
+            trial = run_trial(self._plan.points[task.point], task.trial, entries)
+        if detail := lacked_memory(trial):
+            raise out_of_memory(task_name(self._plan, task), detail)
+        return [(task, trial)]

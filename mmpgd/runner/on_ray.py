@@ -1,108 +1,92 @@
-"""One Ray task per trial."""
+"""A pool of workers on the Ray that this process is connected to."""
 
-import time
-from dataclasses import replace
+import contextlib
+import functools
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
 from typing import Any
 
 import ray
 from ray import exceptions
 
-from mmpgd.runner.payload import Payload, arguments
-from mmpgd.runner.plan import Task
-from mmpgd.runner.progress import say
-from mmpgd.sweep.trial import Outcome, Trial
-from mmpgd.system.version import code_version
-from mmpgd.validation import InputError
+from mmpgd.runner import bootstrap
+from mmpgd.runner.pool import Broken, Cargo, Cause, Done, Event, Lost, Order, Size
+from mmpgd.system.mailbox import in_background
+from mmpgd.system.ports import why_silent
 
-TASKS_PER_CORE = 3
-ATTEMPTS = 4
-SURVEY_SECONDS = 2.0
-WAITING_SECONDS = 15.0
-
-
-def _trial(*given: Any) -> Any:
-    """Run on a worker, which may have any code or none, and name the node if it is refused."""
-    try:
-        from mmpgd.runner.payload import work
-
-        result = work(*given)
-    except ImportError as error:
-        result = f"it lacks a dependency ({error})"
-    return f"the worker at {ray.util.get_node_ip_address()} is refused: {result}" if isinstance(result, str) else result
+SURVEY_SECONDS = 1.0
+SILENT_PROBES = 5
+"""Ray ends a driver whose head has been silent for a minute, so all of these together take less."""
 
 
 class OnRay:
-    """An ``Executor`` whose window follows the cluster's size, as nodes join and leave."""
+    """Hands out orders, and calls ``tell`` with each event, from other threads. No call waits for the head."""
 
-    def __init__(self, payload: Payload, most_workers: int | None) -> None:
-        self._most_workers, self._key, self._data = most_workers, payload.key, ray.put(payload.data)
-        self._remote = ray.remote(num_cpus=1, max_retries=0)(_trial)
-        self._running: dict[Any, tuple[Task, int]] = {}
-        self._size: tuple[int, int] | None = None
-        self._surveyed_at = self._heard_at = time.monotonic()
-        self._window = 1
-        self._survey()
+    def __init__(self, cargo: Cargo, tell: Callable[[Event], None], head: str | None = None) -> None:
+        self._tell, self._closed = tell, threading.Event()
+        self._head = head or ray.get_runtime_context().gcs_address
+        self._given = cargo.version, ray.put(cargo.package), cargo.key, ray.put(cargo.data), cargo.variables
+        self._functions: dict[int, Any] = {}
+        self._running: dict[int, Any] = {}
+        ray.cloudpickle.register_pickle_by_value(bootstrap)
+        self._threads = [in_background(self._survey), in_background(self._watch_head)]
 
-    @property
-    def pending(self) -> int:
-        return len(self._running)
+    def submit(self, order: Order) -> None:
+        """Start a Ray task. Ray never retries it: the driver decides what a loss means."""
+        try:
+            if order.cores not in self._functions:
+                self._functions[order.cores] = ray.remote(num_cpus=order.cores, max_retries=0)(bootstrap.run)
+            function = self._functions[order.cores]
+            reference = function.remote(*self._given, order.tasks, order.most_seconds, order.watched)
+            self._running[order.number] = reference
+            reference.future().add_done_callback(functools.partial(self._finish, order.number))
+        except Exception as error:
+            self._tell(self._broken(error))
 
-    def has_room(self) -> bool:
-        return len(self._running) < self._window
+    def close(self) -> None:
+        """Tell nothing more."""
+        self._closed.set()
+        self._threads[0].join(SURVEY_SECONDS)
 
-    def submit(self, task: Task, attempt: int = 1) -> None:
-        self._running[self._remote.remote(code_version(), self._key, self._data, *arguments(task))] = task, attempt
+    def cancel(self) -> None:
+        """Withdraw the open orders, from a Ray that lives on."""
+        for reference in list(self._running.values()):
+            with contextlib.suppress(Exception):
+                ray.cancel(reference)
 
-    def collect(self, *, wait: bool) -> list[tuple[Task, Trial]]:
-        if time.monotonic() - self._surveyed_at > SURVEY_SECONDS and wait:
-            self._survey()
-        references = list(self._running)
-        ready = ray.wait(references, timeout=0.2)[0] if wait else []
-        if references and (not wait or (ready and self._window > 8)):  # one pass over a wide window serves many tasks
-            ready = ray.wait(references, num_returns=len(references), timeout=0)[0]
-        finished = []
-        for reference in ready:
-            (task, attempt), self._heard_at = self._running.pop(reference), time.monotonic()
-            try:
-                result = ray.get(reference)
-            except (exceptions.RuntimeEnvSetupError, exceptions.RaySystemError, exceptions.RayTaskError) as error:
-                raise InputError(
-                    f"the workers cannot run mmpgd. Finished trials are saved. Ray says: {error}"
-                ) from error
-            except exceptions.RayError as error:
-                result = self._retry(task, attempt, error) if wait else None
-            if isinstance(result, str):
-                raise InputError(f"{result}. Finished trials are saved.")
-            if result is not None:
-                finished.append((task, result))
-        return finished
-
-    def _retry(self, task: Task, attempt: int, error: Exception) -> Trial | None:
-        """Run a lost task again. If it keeps killing its worker, find the detector to blame, and fail only that."""
-        if isinstance(error, exceptions.NodeDiedError):
-            self.submit(task, attempt)
-        elif attempt >= ATTEMPTS:
-            return Trial([Outcome(error=f"{error}\nThe worker died in each of {ATTEMPTS} attempts.")], host="")
-        elif attempt == 1:
-            self.submit(task, 2)
+    def _finish(self, number: int, future: Future[bytes | str]) -> None:
+        self._running.pop(number, None)
+        if self._closed.is_set():
+            return
+        error = future.exception()
+        if error is None:
+            result = future.result()
+            self._tell(Broken(f"a worker is refused: {result}") if isinstance(result, str) else Done(number, result))
+        elif isinstance(error, exceptions.OutOfMemoryError | MemoryError):
+            self._tell(Lost(number, Cause.MEMORY, str(error)))
+        elif isinstance(error, exceptions.WorkerCrashedError):
+            self._tell(Lost(number, Cause.WORKER, str(error)))
+        elif isinstance(error, exceptions.NodeDiedError | exceptions.ObjectLostError):
+            self._tell(Lost(number, Cause.NODE, str(error)))
         else:
-            for detector in task.detectors:
-                self.submit(replace(task, detectors=(detector,)), attempt + 1)
-        return None
+            in_background(lambda: self._tell(self._broken(error)))  # this is one of Ray's threads, which must not wait
+
+    def _broken(self, error: BaseException) -> Broken:
+        if isinstance(error, exceptions.LocalRayletDiedError | ConnectionError) or why_silent(self._head):
+            return Broken(f"the Ray head at {self._head} is lost, or this machine's node is. Ray says: {error}")
+        return Broken(f"the workers cannot run mmpgd. Ray says: {error}")
 
     def _survey(self) -> None:
-        now = self._surveyed_at = time.monotonic()
-        nodes = [node for node in ray.nodes() if node["Alive"]]
-        cores = int(sum(node["Resources"].get("CPU", 0) for node in nodes))
-        if (len(nodes), cores) != self._size:
-            self._size, self._heard_at = (len(nodes), cores), now
-            size = f"{len(nodes)} node{'s' * (len(nodes) != 1)}, {cores} core{'s' * (cores != 1)}"
-            say(f"Ray has {size}." + (" Waiting for a node with cores to join." if cores == 0 else ""))
-        elif now - self._heard_at > WAITING_SECONDS:
-            self._heard_at = now
-            if cores == 0:
-                say("Waiting for a node with cores to join.")
-            elif ray.available_resources().get("CPU", 0) < 1:
-                say(f"Waiting: all {cores} cores are busy, with compilation, long trials or another job.")
-        limited = self._most_workers is not None and self._most_workers < cores
-        self._window = self._most_workers or 1 if limited else max(1, TASKS_PER_CORE * cores)
+        while not self._closed.is_set():
+            with contextlib.suppress(Exception):  # a lost head is the other thread's news
+                cores = [int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"]]
+                self._tell(Size(len(cores), sum(cores), max(cores), ray.available_resources().get("CPU", 0)))
+            self._closed.wait(SURVEY_SECONDS)
+
+    def _watch_head(self) -> None:
+        silent = 0
+        while not self._closed.wait(SURVEY_SECONDS):
+            silent = silent + 1 if (cause := why_silent(self._head)) else 0
+            if silent == SILENT_PROBES:
+                self._tell(Broken(f"the Ray head at {self._head} is lost ({cause})"))

@@ -43,6 +43,17 @@ def worker_memory_bytes(workers: int | None = None) -> float:
     return memory_bytes() / min(workers or cores(), os.cpu_count() or 1)
 
 
+@contextlib.contextmanager
+def as_worker_with(share: float) -> Iterator[None]:
+    """Give this process, and those that it starts, a share of the memory for a while."""
+    before = os.environ.get(WORKER_MEMORY, "")
+    os.environ[WORKER_MEMORY] = str(int(share))
+    try:
+        yield
+    finally:
+        os.environ[WORKER_MEMORY] = before
+
+
 def _control_groups(controller: str) -> Iterator[Path]:
     """Yield the folder of this process's group, and of each visible parent, in versions 1 and 2 of the hierarchy."""
     groups = {}

@@ -1,7 +1,6 @@
 """The MLflow UI on a results folder."""
 
 import contextlib
-import socket
 import subprocess
 import sys
 import time
@@ -9,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from mmpgd.system.ports import answers
+from mmpgd.system.ports import answers, free_port
 from mmpgd.system.signals import Stopped, StopRequest
 from mmpgd.tracking.store import Store
 from mmpgd.validation import InputError
@@ -17,7 +16,7 @@ from mmpgd.validation import InputError
 CHARTS = "workflowType=machine_learning&compareRunsMode=CHART"
 
 
-def serve(results: Path, port: int | None) -> int:
+def serve(results: Path, wanted: int | None) -> int:
     """Serve on loopback until interrupted, and print a link per sweep. A remote server needs only the links."""
     if not results.is_dir():
         raise InputError(f"{results} does not exist: run a sweep first, or give --results")
@@ -28,7 +27,8 @@ def serve(results: Path, port: int | None) -> int:
         except Exception as error:
             raise InputError(f"the server of MLFLOW_TRACKING_URI does not answer: {error}") from error
         return 0
-    port = _free_port(port)
+    if (port := free_port(5000, 0) if wanted is None else free_port(wanted)) is None:
+        raise InputError(f"port {wanted} is not free: choose another --port")
     command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", store.uri, "--no-serve-artifacts"]
     command += [
         "--default-artifact-root",
@@ -76,12 +76,3 @@ def _print_links(store: Store, base: str) -> None:
     if not experiments:
         print(f"Nothing is logged yet; try 'mmpgd report all'. {base}/#/experiments?workflowType=machine_learning")
     sys.stdout.flush()
-
-
-def _free_port(wanted: int | None) -> int:
-    for port in (5000, 0) if wanted is None else (wanted,):
-        with socket.socket() as probe, contextlib.suppress(OSError, OverflowError):
-            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            probe.bind(("127.0.0.1", port))
-            return int(probe.getsockname()[1])
-    raise InputError(f"port {wanted} is not free: choose another --port")

@@ -10,6 +10,7 @@ from mmpgd.experiments import EXPERIMENTS, experiment
 from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.results.location import results_folder
 from mmpgd.results.records import Record, Records
+from mmpgd.runner.batching import Batch
 from mmpgd.runner.driver import Placement, Tally, compute
 from mmpgd.runner.progress import say
 from mmpgd.sweep.definition import Sweep
@@ -34,6 +35,8 @@ def run(
     address: str | None = None,
     memory_limit_gb: float | None = None,
     mlflow: bool = True,
+    batch: Batch = 1,
+    time_limit: float | None = None,
 ) -> pd.DataFrame:
     """Compute what is missing, print the table, save the figure, log to MLflow, and return the summary.
 
@@ -42,15 +45,25 @@ def run(
         results: the folder; by default ``$MMPGD_RESULTS``, else ``./results``.
         serial: compute in this process, without Ray.
         workers: the most trials at a time; by default one per core.
-        address: a running Ray cluster, as ``host:port`` or ``"auto"``. A Ray that the caller has started is used too.
+        address: a running Ray cluster: ``host:port`` or ``"auto"`` on one of its nodes, ``ray://host:10001`` from
+            elsewhere. A Ray that the caller has started is used too.
         memory_limit_gb: refuse points that need more, per worker; by default this machine's memory over its workers.
         mlflow: whether to log.
+        batch: the trials in one Ray task, or ``"auto"`` for about a second's worth. It changes no result.
+        time_limit: fail a call of your own detector after so many seconds.
 
     Raises:
         TrialsFailedError: after everything else is done, if a detector failed.
     """
     sweep = experiment(sweep) if isinstance(sweep, str) else sweep
-    placement = Placement(serial=serial, workers=workers, address=address, memory_limit_gb=memory_limit_gb)
+    placement = Placement(
+        serial=serial,
+        workers=workers,
+        address=address,
+        memory_limit_gb=memory_limit_gb,
+        batch=batch,
+        time_limit=time_limit,
+    )
     tally, summaries = run_sweeps([(sweep, sweep)], Publisher(results_folder(results), mlflow=mlflow), placement)
     if tally.failed:
         notes = [

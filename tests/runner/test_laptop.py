@@ -80,13 +80,9 @@ def test_a_killed_driver_leaves_no_worker_and_no_lock(job, serial):
     with Background(*job, "--workers=1", log="log") as driver:
         driver.until(lambda: any(Path("results").glob("trials/*/*.parquet")))
         assert f"in use by process {driver.process.pid}" in call(*job, "--serial", status=2)
-        # Ray's two idle agents outlive it by a minute, in which they try to report its death.
-        agents = {member for member in driver.family() if "Agent" in member.name() + "".join(member.cmdline()[:1])}
-        assert len(agents) == 2
+        assert len(driver.family()) > 4
         driver.process.kill()
-        wait_for(lambda: set(driver.family()) <= agents, driver.family, 30)
-        for agent in driver.family():
-            agent.kill()
+        wait_for(lambda: not driver.family(), driver.family, 40)
     assert (trials_finished() - len(raw("results")) / 2) * 0.15 <= 10
     Path("slow").unlink()
     call(*job, "--serial")
@@ -125,17 +121,15 @@ def test_a_failure_is_shown_counted_and_replayed(job):
     assert "It missed" in call(*replay)
 
 
-def test_a_worker_with_other_code_is_refused_by_name(job, own_copy):
+def test_an_edit_during_a_run_does_not_reach_its_workers(job, own_copy, serial):
     Path("slow").touch()
     with Background(*job, "--workers=1", log="log", env=own_copy) as driver:
         driver.until(lambda: trials_finished() >= 3)
-        with Path("copy/mmpgd/metrics.py").open("a") as file:
-            file.write("EDITED = True\n")
+        Path("copy/mmpgd/metrics.py").write_text("raise SystemExit\n")
         os.kill(int(finished()[0][0]), signal.SIGKILL)
-        driver.finish(2)
-    assert re.search(
-        rf"worker at 127.0.0.1 is refused: {os.uname().nodename} runs mmpgd .* but the driver runs", driver.output
-    )
+        Path("slow").unlink()
+        driver.finish()
+    assert_same_trials("results", serial)
     assert raw("results")["code_version"].nunique() == 1
 
 

@@ -1,0 +1,169 @@
+"""Trials on a pool of workers: the window, the batches, and what a lost task means."""
+
+import itertools
+import pickle
+import time
+from collections import deque
+from dataclasses import dataclass, replace
+
+from mmpgd.runner.batching import Batch, Batcher, Load
+from mmpgd.runner.faults import LONE_KILLS, Crowding, lacked_memory, out_of_memory, task_name
+from mmpgd.runner.payload import arguments
+from mmpgd.runner.plan import Plan, Task
+from mmpgd.runner.pool import Broken, Cause, Done, Lost, Order, Pool, Size
+from mmpgd.runner.progress import say
+from mmpgd.runner.worker import Report
+from mmpgd.sweep.trial import Outcome, Trial
+from mmpgd.validation import InputError
+
+TASKS_PER_CORE = 3
+ATTEMPTS = 4
+"""A task that kills its worker runs again, then detector by detector, and last under the eyes of a worker."""
+MOST_DEATHS = ATTEMPTS + 4
+MOST_LOST_NODES = 50
+WAITING_SECONDS = 15.0
+SAVED = "Finished trials are saved, and the same command resumes."
+
+
+@dataclass(frozen=True)
+class _Parcel:
+    """The trials of one Ray task, and what has happened to them so far."""
+
+    tasks: list[Task]
+    attempt: int = 1
+    lone_kills: int = 0
+    lost_nodes: int = 0
+
+
+class Dispatcher:
+    """An ``Executor`` whose window follows the cluster's size, as nodes join and leave."""
+
+    def __init__(self, plan: Plan, pool: Pool, *, most_workers: int | None, batch: Batch) -> None:
+        self._plan, self._pool, self._most_workers, self._batch = plan, pool, most_workers, batch
+        self._batcher, self._crowding, self._load = Batcher(batch, plan.missing()), Crowding(), Load()
+        self._filling: list[Task] = []
+        self._filled = 0.0
+        self._waiting: deque[_Parcel] = deque()
+        self._running: dict[int, tuple[_Parcel, int]] = {}
+        self._finished: list[tuple[Task, Trial]] = []
+        self._numbers = itertools.count()
+        self._size: Size | None = None
+        self._window, self._heard_at, self._has_warned = 0, time.monotonic(), False
+
+    @property
+    def pending(self) -> int:
+        return len(self._running) + len(self._waiting) + len(self._filling)
+
+    def has_room(self) -> bool:
+        return len(self._running) + len(self._waiting) < self._window
+
+    def submit(self, task: Task) -> None:
+        self._filling.append(task)
+        self._filled += self._batcher.share(task, self._window)
+        if self._filled > 1 - 1e-9:
+            self._hand_out()
+
+    def collect(self, *, wait: bool) -> list[tuple[Task, Trial]]:
+        """Return finished trials. After an error, a call that does not wait returns the last of them."""
+        if wait:
+            self._hand_out()
+        errors = []
+        for event in self._pool.events(0.2 if wait else 0):
+            try:
+                if isinstance(event, Done):
+                    self._read(*self._running.pop(event.number), pickle.loads(event.report))
+                elif isinstance(event, Lost):
+                    self._retry(*self._running.pop(event.number), event.cause, event.text)
+                elif isinstance(event, Broken):
+                    raise InputError(event.text)
+                else:
+                    self._resize(event)
+            except InputError as error:
+                errors.append(error)
+        if errors and wait:
+            text = str(errors[0]).rstrip()
+            raise InputError(text + ("\n" if "\n" in text else "." * (text[-1:] != ".") + " ") + SAVED)
+        finished, self._finished = self._finished, []
+        return finished
+
+    def _hand_out(self) -> None:
+        if self._filling:
+            self._waiting.append(_Parcel(self._filling))
+            self._filling, self._filled = [], 0.0
+        while self._waiting and len(self._running) < self._window:
+            number, parcel, cores = next(self._numbers), self._waiting.popleft(), self._crowding.cores
+            self._running[number] = parcel, cores
+            tasks = [arguments(task) for task in parcel.tasks]
+            self._pool.submit(Order(number, cores, tasks, self._batcher.most_seconds, parcel.attempt >= ATTEMPTS))
+
+    def _read(self, parcel: _Parcel, cores: int, report: Report) -> None:
+        self._heard_at = time.monotonic()
+        self._batcher.observe(parcel.tasks, report.seconds)
+        self._mind_the_driver(self._load.cores_fed(report.seconds))
+        for task, trial in zip(parcel.tasks, report.trials, strict=False):
+            if detail := lacked_memory(trial):
+                self._retry(replace(parcel, tasks=[task]), cores, Cause.MEMORY, detail)
+            else:
+                self._finished.append((task, trial))
+        if report.refusal is not None:
+            raise InputError(report.refusal)
+        if report.out_of_memory:
+            self._retry(parcel, cores, Cause.MEMORY, "the system killed the process for want of memory")
+        elif report.death is not None:
+            error = f"The worker died in each of {ATTEMPTS} attempts, last with {report.death}."
+            self._finished.append((parcel.tasks[0], Trial([Outcome(error=error)], host="")))
+        elif rest := parcel.tasks[len(report.trials) :]:
+            size = len(report.trials)
+            self._waiting.extend(replace(parcel, tasks=rest[i : i + size]) for i in range(0, len(rest), size))
+
+    def _retry(self, parcel: _Parcel, cores: int, cause: Cause, text: str) -> None:
+        """Run lost trials again, or stop. No detector is blamed here: that takes a worker that saw it die."""
+        first, name, attempt = parcel.tasks[0], task_name(self._plan, parcel.tasks[0]), parcel.attempt + 1
+        if cause is Cause.NODE:
+            if parcel.lost_nodes >= MOST_LOST_NODES:
+                raise InputError(f"{name} was lost with its node {MOST_LOST_NODES} times: {text}")
+            again = [replace(parcel, lost_nodes=parcel.lost_nodes + 1)]
+        elif cause is Cause.MEMORY:
+            alone = cores >= self._crowding.largest_node or self._most_workers == 1
+            if alone and parcel.lone_kills + 1 >= LONE_KILLS:
+                raise out_of_memory(name, text)
+            if not alone and self._crowding.thin_out(cores):
+                at_once = self._crowding.largest_node // self._crowding.cores
+                say(f"A node ran out of memory, so trials are run again, at most {at_once} at a time on each node.")
+            again = [replace(parcel, tasks=[task], lone_kills=parcel.lone_kills + alone) for task in parcel.tasks]
+        elif parcel.attempt >= MOST_DEATHS:
+            raise InputError(f"workers keep dying on {name}, and no detector is the cause: {text}")
+        elif parcel.attempt == 1:
+            again = [replace(parcel, tasks=[task], attempt=attempt) for task in parcel.tasks]
+        else:
+            parts = [replace(first, detectors=(detector,)) for detector in first.detectors]
+            again = [replace(parcel, tasks=[part], attempt=attempt) for part in parts]
+        self._waiting.extendleft(reversed(again))
+
+    def _resize(self, size: Size) -> None:
+        now, nodes, cores = time.monotonic(), size.nodes, size.cores
+        if self._size is None or (nodes, cores) != (self._size.nodes, self._size.cores):
+            self._heard_at = now
+            text = f"{nodes} node{'s' * (nodes != 1)}, {cores} core{'s' * (cores != 1)}"
+            say(f"Ray has {text}." + (" Waiting for a node with cores to join." if cores == 0 else ""))
+        elif now - self._heard_at > WAITING_SECONDS:
+            self._heard_at = now
+            if cores == 0:
+                say("Waiting for a node with cores to join.")
+            elif size.free_cores < 1:
+                say(f"Waiting: all {cores} cores are busy, with compilation, long trials or another job.")
+            elif (held := max((held for _, held in self._running.values()), default=0)) > size.largest_node:
+                say(f"Waiting for a node with {held} cores: trials were short of memory on smaller shares.")
+        self._size, self._crowding.largest_node = size, max(1, size.largest_node)
+        self._load.relay_seconds = size.cpu_seconds
+        limited = self._most_workers is not None and self._most_workers < cores
+        self._window = self._most_workers or 1 if limited else max(1, TASKS_PER_CORE * cores)
+
+    def _mind_the_driver(self, cores_fed: float) -> None:
+        cores = min(self._size.cores, self._window) if self._size else 0
+        if cores_fed < cores and not self._has_warned:
+            self._has_warned = True
+            cure = "--batch auto (batch='auto' in Python) packs several trials into a task"
+            if self._batch == "auto":
+                cure = "--batch auto is on already, so more cores will not help"
+            say(f"The driver is the bottleneck: it can feed about {cores_fed:.1f} of the {cores} cores. {cure}.")
