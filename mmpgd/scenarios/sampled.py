@@ -113,7 +113,7 @@ class SampledScenario(CheckedFields):
     def draw(self, *, seed: int = 0, trial: int = 0) -> Realization:
         """Draw devices, their training samples, pilots, activity, one unseen channel each, and noise."""
         draws, learnt = Draws(seed, trial), self.training_samples
-        has_path = self.channels[..., : self.n_antennas].any(2)
+        has_path = np.count_nonzero(self.channels[..., : self.n_antennas], axis=2) > 0
         usable = np.flatnonzero(has_path.sum(1) > learnt)
         chosen = np.sort(draws.subset(Stream.PARTITION, len(usable), self.n_devices))
         devices, counts = usable[chosen], has_path[usable].sum(1)
