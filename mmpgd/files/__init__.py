@@ -1,1 +1,1 @@
-"""Reading users' ``.npz`` and MATLAB files. Nothing is ever unpickled."""
+"""Reading users' NumPy, MATLAB, Octave and HDF5 files. Nothing is ever unpickled or evaluated."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmpgd.validation import InputError, check_name
+from mmpgd.validation import InputError, match_name
 
 LAYOUTS = {
     "received": ("TLM", "LMT", "LM"),
@@ -17,22 +17,23 @@ LAYOUTS = {
     "factors": ("NMr", "MrN", "NM", "MN"),
     "covariance": ("NMM", "MMN"),
 }
-"""Each array's possible axes, the canonical ones first. T counts observations."""
+"""The axes that are tried for each array, the canonical ones first. T counts observations."""
 
 
 def arrange(arrays: Mapping[str, NDArray[Any]], chosen: Mapping[str, str]) -> dict[str, NDArray[Any]]:
     """Return the arrays in their canonical layouts, if just one reading fits their sizes and the chosen layouts."""
-    for role, layout in chosen.items():
-        check_name("array for a layout", role, LAYOUTS)
-        check_name(f"layout of {role}", layout, LAYOUTS[role])
-    options = [[layout for layout in LAYOUTS[role] if chosen.get(role, layout) == layout] for role in arrays]
+    chosen = {role: match_name(f"layout of {role}", layout, _orders(role)) for role, layout in chosen.items()}
+    options = [(chosen[role],) if role in chosen else LAYOUTS[role] for role in arrays]
     readings = [dict(zip(arrays, layouts, strict=True)) for layouts in itertools.product(*options)]
     readings = [reading for reading in readings if _fits(arrays, reading)]
     if not readings:
         shapes = "; ".join(
             f"{role} is {arrays[role].shape} for {' or '.join(o)}" for role, o in zip(arrays, options, strict=True)
         )
-        raise InputError(f"the shapes disagree (L pilot symbols, N devices, M antennas, T observations): {shapes}")
+        raise InputError(
+            f"the shapes disagree (L pilot symbols, N devices, M antennas, T observations): {shapes}. "
+            "Any other order can be stated, as in --layout received=ML"
+        )
     first, *others = ({role: _canonical(role, arrays[role], reading[role]) for role in arrays} for reading in readings)
     for role in arrays:
         if any(not np.array_equal(first[role], other[role]) for other in others):
@@ -42,6 +43,10 @@ def arrange(arrays: Mapping[str, NDArray[Any]], chosen: Mapping[str, str]) -> di
                 "(L pilot symbols, N devices, M antennas, T observations, r columns)"
             )
     return first
+
+
+def _orders(role: str) -> list[str]:
+    return list(dict.fromkeys("".join(order) for axes in LAYOUTS[role] for order in itertools.permutations(axes)))
 
 
 def _fits(arrays: Mapping[str, NDArray[Any]], reading: Mapping[str, str]) -> bool:

@@ -1,9 +1,12 @@
 """Which of a file's variables is which."""
 
+import logging
 from collections.abc import Collection
 
-from mmpgd.files.containers import Variable
-from mmpgd.validation import InputError
+import numpy as np
+
+from mmpgd.files.variables import Value, Variable, is_numeric
+from mmpgd.validation import InputError, find_name
 
 SPELLINGS = {
     "received": ("received", "Y"),
@@ -16,38 +19,90 @@ SPELLINGS = {
     "covariance": ("covariance", "R"),
     "channels": ("channels",),
 }
+DEEPEST = 4
+"""Levels of structs that are searched."""
 
 
 def find(
     variables: dict[str, Variable], roles: Collection[str], required: Collection[str]
-) -> tuple[dict[str, tuple[str, Variable]], list[str]]:
-    """Return each role's variable with its name in the file, and the names that have no role.
+) -> tuple[dict[str, tuple[str, Value]], list[str]]:
+    """Return each role's value with its name in the file, and the names that have no role.
 
     Any letter case serves, but the documented one wins: a workspace may hold both ``K`` and a loop's ``k``.
     Structs are opened while a required array is missing.
     """
-    for _ in range(3):
-        found = {role: match for role in roles if (match := _match(variables, role))}
+    values: dict[str, Value] = {}
+    unopened: list[InputError] = []
+    for depth in range(DEEPEST + 1):
+        variables = _flattened(variables, unopened) if depth else variables
+        found = {role: match for role in roles if (match := _match(variables, role, values))}
         missing = [role for role in required if role not in found]
         if not missing:
-            return {role: (name, variables[name]) for role, name in found.items()}, sorted(
-                {*variables} - {*found.values()}
-            )
-        flat = {name: variable for name, variable in variables.items() if variable.members is None}
-        for name, variable in variables.items():
-            if variable.members is not None:
-                flat |= {f"{name}.{key}": member for key, member in variable.members().items()}
-        variables = flat
+            _mention_other_cases(found)
+            for error in unopened:
+                logging.getLogger("mmpgd").warning("A struct is not searched: %s", error)
+            unused = sorted({*variables} - {*found.values()})
+            return {role: (name, values[name]) for role, name in found.items()}, _described(unused, values)
+    if unopened:
+        raise unopened[0]
     wanted = " and ".join(
         f"{role} (or {SPELLINGS[role][-1]})" if len(SPELLINGS[role]) > 1 else role for role in missing
     )
-    raise InputError(f"missing {wanted}. The file has: {', '.join(list(variables)[:40]) or 'nothing'}")
+    has = ", ".join(_described(list(variables)[:40], values))
+    raise InputError(f"missing {wanted}. The file has: {has or 'nothing'}")
 
 
-def _match(variables: dict[str, Variable], role: str) -> str | None:
-    leaves = {name: name.rpartition(".")[2] for name, variable in variables.items() if variable.read}
-    names = [name for name, leaf in leaves.items() if leaf in SPELLINGS[role]]
-    names = names or [name for name, leaf in leaves.items() if leaf.lower() in map(str.lower, SPELLINGS[role])]
-    if len(names) > 1:
-        raise InputError(f"{' and '.join(names)} could each be the {role}: keep one")
-    return names[0] if names else None
+def _flattened(variables: dict[str, Variable], unopened: list[InputError]) -> dict[str, Variable]:
+    flat = {name: variable for name, variable in variables.items() if variable.members is None}
+    for name, variable in variables.items():
+        try:
+            members = variable.members() if variable.members else {}
+        except InputError as error:  # too large, and perhaps not needed
+            unopened.append(error)
+        else:
+            flat |= {f"{name}.{key}": member for key, member in members.items()}
+    return flat
+
+
+def _match(variables: dict[str, Variable], role: str, values: dict[str, Value]) -> str | None:
+    """Return the name that has this role. ``values`` keeps what was read to decide."""
+    names = [name for name, one in variables.items() if not one.members and find_name(_leaf(name), SPELLINGS[role])]
+    for candidates in ([name for name in names if _leaf(name) in SPELLINGS[role]], names):
+        values.update({name: variables[name].read() for name in candidates if name not in values})
+        if fitting := [name for name in candidates if _can_be(role, name, values[name])]:
+            if not all(_equal(values[fitting[0]], values[name]) for name in fitting[1:]):
+                raise InputError(f"{' and '.join(fitting)} could each be the {role}: keep one")
+            return fitting[0]
+    return None
+
+
+def _can_be(role: str, name: str, value: Value) -> bool:
+    """One letter has many uses in a workspace: ``g`` may be a function, and ``R`` a radius, or the devices' distances."""
+    if len(_leaf(name)) == 1:
+        is_vector = not isinstance(value, list) and value.size == max(value.shape, default=1) > 0
+        return is_numeric(value) and not (role == "covariance" and is_vector)
+    if not is_numeric(value):
+        raise InputError(f"{name} must be an array of numbers, not text, a struct or an object")
+    return True
+
+
+def _equal(first: Value, second: Value) -> bool:
+    return not isinstance(first, list) and not isinstance(second, list) and np.array_equal(first, second)
+
+
+def _leaf(name: str) -> str:
+    return name.rpartition(".")[2]
+
+
+def _described(names: list[str], values: dict[str, Value]) -> list[str]:
+    return [name + " (not numbers)" * (name in values and not is_numeric(values[name])) for name in names]
+
+
+def _mention_other_cases(found: dict[str, str]) -> None:
+    """A ``k`` without a ``K`` is taken for it, but may be a loop's counter."""
+    if guessed := [
+        f"{name} as {role}"
+        for role, name in found.items()
+        if len(_leaf(name)) == 1 and _leaf(name) not in SPELLINGS[role]
+    ]:
+        logging.getLogger("mmpgd").warning("Reading %s.", ", ".join(guessed))

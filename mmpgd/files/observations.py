@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmpgd.files.containers import SIZE_LIMIT_GB, Value, opened
+from mmpgd.files.containers import SIZE_LIMIT_GB, opened
 from mmpgd.files.covariances import split_covariances
 from mmpgd.files.layouts import LAYOUTS, arrange
-from mmpgd.files.names import find
+from mmpgd.files.names import SPELLINGS, find
+from mmpgd.files.variables import Value
 from mmpgd.numerics.arrays import energy
 from mmpgd.problem import Pool, Problem
-from mmpgd.validation import InputError, as_array, as_count, as_positive
+from mmpgd.validation import InputError, as_array, as_count, as_positive, match_name
 
 SCALARS = ("noise_variance", "n_active")
 
@@ -22,7 +23,7 @@ SCALARS = ("noise_variance", "n_active")
 def load_problems(
     path: str | os.PathLike[str], *, layouts: Mapping[str, str] | None = None, size_limit_gb: float = SIZE_LIMIT_GB
 ) -> list[Problem]:
-    """Read an ``.npz`` or MATLAB file with one observation or a stack of them; see docs/your-observation.md.
+    """Read a NumPy, MATLAB, Octave or HDF5 file of one observation or a stack; see docs/your-observation.md.
 
     The problems have unit-norm pilots and channels of unit mean power per antenna. That changes no likelihood ratio,
     and makes the detectors whose constants assume those units independent of the file's.
@@ -33,12 +34,13 @@ def load_problems(
         size_limit_gb: the largest array that is read.
     """
     with opened(path, as_positive("size_limit_gb", size_limit_gb)) as variables:
-        found, unused = find(variables, [*LAYOUTS, *SCALARS], ["received", "pilots", "noise_variance"])
-        values = {role: (name, variable.read()) for role, (name, variable) in found.items() if variable.read}
+        values, unused = find(variables, [*LAYOUTS, *SCALARS], ["received", "pilots", "noise_variance"])
     if unused:
         logging.getLogger("mmpgd").warning("Not used from %s: %s", path, ", ".join(unused[:40]))
     try:
-        return _problems(values, dict(layouts or {}))
+        roles = {spelling: role for role in LAYOUTS for spelling in SPELLINGS[role]}
+        chosen = {roles[match_name("array for a layout", name, roles)]: axes for name, axes in (layouts or {}).items()}
+        return _problems(values, chosen)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

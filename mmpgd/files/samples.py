@@ -9,8 +9,9 @@ from mmpgd.validation import as_array
 
 
 def read_samples(path: str | os.PathLike[str]) -> Complex:
-    """Return the array ``channels``. Nothing else in the file fixes its axes, so they must be (N, samples, M)."""
+    """Return the array ``channels``, or the file's only one. Its axes must be (N, samples, M)."""
     with opened(path, SIZE_LIMIT_GB) as variables:
-        name, variable = find(variables, ["channels"], ["channels"])[0]["channels"]
-        assert variable.read is not None
-        return as_array(name, variable.read(), complex, N=None, samples=None, M=None)
+        if len(variables) == 1 and not (only := next(iter(variables.values()))).members:
+            variables = {"channels": only}
+        name, value = find(variables, ["channels"], ["channels"])[0]["channels"]
+        return as_array(name, value, complex, N=None, samples=None, M=None)

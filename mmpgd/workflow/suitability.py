@@ -1,0 +1,98 @@
+"""Signs that observations are outside what a built-in detector is good for.
+
+docs/your-observation.md has the measurements behind the limits. The problems are those of one file, with unit-norm
+pilots. Each sign pools them all, and allows for chance, so that a sound file raises none.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mmpgd.numerics.arrays import Indices, energy
+from mmpgd.problem import Pool, Problem
+
+POWER_RANGE_DB = {"mm-pgd": 10, "sniht": 10, "somp": 10, "cwo-mmle": 20}
+"""From the weakest device to the strongest."""
+ACTIVE_PER_SYMBOL = {"sniht": 0.5, "somp": 0.5, "cl-mp": 1, "cwo": 1, "sbl": 1}
+TRUST_STATISTICS = ("mm-pgd", "cwo-mmle", "nf-cd", "amp-map")
+MISMATCH = 10**0.5
+"""The factor by which a power may differ from the file's account of it."""
+DEVIATIONS = 4
+BETTER = "Try --detector amp-robust"
+
+
+def warnings(name: str, problems: Sequence[Problem], declared: Sequence[Indices]) -> Iterator[str]:
+    """Yield a sentence for each sign, given a detector's name and the devices that it declared in each problem."""
+    pool = problems[0].pool
+    powers = pool.channel_power[pool.channel_power > 0]
+    spread = 10 * math.log10(powers.max() / powers.min()) if len(powers) else 0
+    if spread > POWER_RANGE_DB.get(name, math.inf) + 0.01:
+        yield (
+            f"the devices' powers span {spread:.0f} dB, and beyond {POWER_RANGE_DB[name]} dB {name} misses weak devices"
+            f" that others find. {BETTER}, or cwo."
+        )
+    count, L = max(map(len, declared)), len(pool.pilots)
+    could_do_better = len(powers) or name not in ("cwo", "sbl")
+    if could_do_better and count > ACTIVE_PER_SYMBOL.get(name, math.inf) * L:
+        better = BETTER if len(powers) else "Try --detector cwo"
+        yield f"{count} active devices are too many for {name} with {L} pilot symbols. {better}."
+    if name in TRUST_STATISTICS and len(powers):
+        if level := _power_mismatch(pool, problems):
+            yield (
+                f"the received power is {level} than the channel statistics, K and the noise variance allow, and {name}"
+                f" takes them as exact. Check their units. {BETTER}, or cwo."
+            )
+        elif _means_are_absent(pool, problems):
+            yield (
+                f"the channels' means do not show in the signal, and {name} takes them as exact. Their phases may be"
+                f" stale, or they may be conjugated. {BETTER}, or cwo."
+            )
+    if excess := _unexplained_db(problems, declared):
+        yield (
+            f"what the declared devices leave unexplained has {excess:.0f} dB more power than the noise. Devices are"
+            " missed, or K or the noise variance is too small." + f" {BETTER}." * (name != "amp-robust")
+        )
+
+
+def _power_mismatch(pool: Pool, problems: Sequence[Problem]) -> str | None:
+    """Compare the energy per antenna with that of the K weakest and the K strongest devices, and the noise."""
+    powers, (L, M) = np.sort(pool.channel_power), problems[0].received.shape
+    counts = [problem.n_active for problem in problems]
+    total = sum(float(energy(problem.received).sum()) for problem in problems) / M
+    noises = np.array([L * problem.noise_variance for problem in problems])
+    doubt = DEVIATIONS * np.linalg.norm(noises) / math.sqrt(L * M)
+    factor = MISMATCH if sum(count or 0 for count in counts) >= 10 else MISMATCH**4  # a few channels can all fade
+    if total < sum(powers[: count or 0].sum() for count in counts) / factor + noises.sum() / 2 - doubt:
+        return "far lower"
+    if total > sum(powers[::-1][:count].sum() for count in counts) * factor + noises.sum() + doubt:
+        return "far higher"
+    return None
+
+
+def _means_are_absent(pool: Pool, problems: Sequence[Problem]) -> bool:
+    """Correlate Y with every s_n h̄_n^T. The sum has the mean Σ |h̄_n|² over the active, whoever they are."""
+    if pool.mean is None:
+        return False
+    strengths = np.sort(energy(pool.mean))
+    found = expected = variance = 0.0
+    for problem in problems:
+        if problem.n_active:
+            beams = problem.received @ pool.mean.conj().T
+            found += float(np.vdot(pool.pilots, beams).real)
+            variance += float(energy(beams).sum()) / (2 * len(beams))  # as for pilots that are independent of Y
+            expected += float(strengths[: problem.n_active].sum())
+    return found < min(expected - DEVIATIONS * math.sqrt(variance), 0.7 * expected)
+
+
+def _unexplained_db(problems: Sequence[Problem], declared: Sequence[Indices]) -> float | None:
+    """Outside the span of the active devices' pilots there is only noise."""
+    left = dimensions = 0.0
+    for problem, found in zip(problems, declared, strict=True):
+        L, M = problem.received.shape
+        if len(found) < L:
+            basis = np.linalg.qr(problem.pool.pilots[:, found]).Q
+            outside = problem.received - basis @ (basis.conj().T @ problem.received)
+            left += float(energy(outside).sum()) / problem.noise_variance
+            dimensions += (L - len(found)) * M
+    return 10 * math.log10(left / dimensions) if left > MISMATCH * dimensions + DEVIATIONS**2 else None
