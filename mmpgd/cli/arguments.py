@@ -64,6 +64,9 @@ def main_parser() -> argparse.ArgumentParser:
     )
     head.add_argument("--port", type=_whole(1), default=6379, help="default: %(default)s")
     head.add_argument("--dashboard-port", type=_whole(1), default=8265, metavar="PORT", help="default: %(default)s")
+    head.add_argument(
+        "--client-port", type=_whole(1), metavar="PORT", help="for ray://; default: 10001, or any free one"
+    )
 
     detect = command(
         "detect", "observation.detect", "detect the active devices in a NumPy, MATLAB, Octave or HDF5 file"
@@ -84,6 +87,7 @@ def main_parser() -> argparse.ArgumentParser:
     detect.add_argument(
         "--json", action="store_true", help='print {"active": [...], "scores": [...]}, a line per observation'
     )
+    _time_limit_option(detect)
 
     sample = command("sample", "observation.sample", "write a sample .npz or .mat file to start from")
     sample.add_argument("file")
@@ -108,7 +112,9 @@ def job_parser(name: str) -> argparse.ArgumentParser:
 def _run_options(parser: argparse.ArgumentParser) -> None:
     what = parser.add_argument_group("what to compute")
     what.add_argument("--trials", type=_whole(1), metavar="N", help="per point; default: the experiment's, mostly 1000")
-    what.add_argument("--detectors", action="append", metavar="A,B", help="such as mm-pgd,mm-pgd:iterations=50,cwo")
+    what.add_argument(
+        "--detectors", action="append", metavar="A,B", help="such as mm-pgd,mm-pgd:iterations=50,cwo,mine.m"
+    )
     what.add_argument("--seed", type=_whole(0), metavar="N", help="default: 0")
     what.add_argument(
         "--set",
@@ -138,8 +144,20 @@ def _run_options(parser: argparse.ArgumentParser) -> None:
         "--workers", type=_whole(1), metavar="N", help="the most trials at a time; default: one per core"
     )
     where.add_argument("--serial", action="store_true", help="in this process, without Ray; for a debugger")
-    where.add_argument("--address", metavar="HOST:PORT", help="a running Ray cluster, or 'auto'")
+    where.add_argument(
+        "--address",
+        metavar="ADDRESS",
+        help="a running Ray cluster: HOST:6379 or 'auto' on one of its nodes, ray://HOST:10001 from elsewhere",
+    )
+    where.add_argument(
+        "--batch",
+        type=_batch,
+        default=1,
+        metavar="N|auto",
+        help="trials in one Ray task; auto: about a second's worth; default: 1",
+    )
     where.add_argument("--memory-limit", type=_number(), metavar="GB", help="per worker; default: memory over workers")
+    _time_limit_option(where)
     _showing_options(parser)
 
 
@@ -154,6 +172,22 @@ def _showing_options(parser: argparse.ArgumentParser) -> None:
 
 def _results_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--results", metavar="DIR", help="default: $MMPGD_RESULTS, else ./results")
+
+
+def _time_limit_option(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--time-limit",
+        type=_number(0),
+        metavar="SECONDS",
+        help="fail a call of your own detector after so many seconds",
+    )
+
+
+def _batch(text: str) -> int | str:
+    try:
+        return "auto" if text.lower() == "auto" else _whole(1)(text)
+    except argparse.ArgumentTypeError:
+        raise argparse.ArgumentTypeError(f"must be 'auto' or a whole number of at least 1, not {text!r}") from None
 
 
 def _whole(least: int) -> Callable[[str], int]:

@@ -34,6 +34,8 @@ def run(options: Namespace) -> int:
             workers=options.workers,
             address=options.address,
             memory_limit_gb=options.memory_limit,
+            batch=options.batch,
+            time_limit=options.time_limit,
         )
     if options.replay:
         return _replay(options.replay, [sweep for sweep, _ in sweeps])

@@ -74,13 +74,18 @@ def _means_are_absent(pool: Pool, problems: Sequence[Problem]) -> bool:
     """Correlate Y with every s_n h̄_n^T. The sum has the mean Σ |h̄_n|² over the active, whoever they are."""
     if pool.mean is None:
         return False
-    strengths = np.sort(energy(pool.mean))
+    strengths = energy(pool.mean)
+    fading = strengths * (0 if pool.isotropic is None else pool.isotropic)  # h̄^H R h̄
+    if pool.factors is not None:
+        fading = fading + energy(np.einsum("nm,nmr->nr", pool.mean.conj(), pool.factors))
+    strengths, fading = np.sort(strengths), np.sort(fading)
     found = expected = variance = 0.0
     for problem in problems:
         if problem.n_active:
             beams = problem.received @ pool.mean.conj().T
             found += float(np.vdot(pool.pilots, beams).real)
             variance += float(energy(beams).sum()) / (2 * len(beams))  # as for pilots that are independent of Y
+            variance += float(fading[-problem.n_active :].sum()) / 2
             expected += float(strengths[: problem.n_active].sum())
     return found < min(expected - DEVIATIONS * math.sqrt(variance), 0.7 * expected)
 

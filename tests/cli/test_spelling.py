@@ -59,6 +59,13 @@ def test_an_experiment_in_any_case_but_a_new_name_stays_new(planned, capsys):
     assert "To change exp8, spell it so" in capsys.readouterr().err
 
 
+def test_placement_flags_reach_the_runner(monkeypatch):
+    seen = []
+    monkeypatch.setattr(sweeps, "run_sweeps", lambda _, __, placement, **___: seen.append(placement) or [None])
+    assert main(["run", "exp8", "--no-mlflow", "--batch", "AUTO", "--time_limit", "1e-1"]) == 0
+    assert (seen[0].batch, seen[0].time_limit) == ("auto", 0.1)
+
+
 def test_numbers():
     assert parsed("detect x --threshold -1e-3")["threshold"] == parsed("detect --threshold -.001 x")["threshold"] < 0
     assert parsed("run x --seed 9007199254740993 --until_misses 1.5e2")["seed"] == 2**53 + 1

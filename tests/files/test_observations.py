@@ -162,7 +162,7 @@ def test_ambiguous_axes_are_refused_until_settled():
         (PAPER | {"hbar": POOL.mean[1:]}, r"shapes disagree.*mean is \(19, 8\)"),
         (PAPER | {"g": np.full(20, 3.0)}, "isotropic power that is not part of it"),
         (PAPER | {"K": 21}, "n_active is 21"),
-        (PAPER | {"pilots": POOL.pilots}, "could each be the pilots"),
+        (PAPER | {"pilots": -POOL.pilots}, "could each be the pilots"),
     ],
 )
 def test_bad_content_is_named(name, variables, message):
