@@ -1,164 +1,197 @@
-"""A hash of a user's code and data that is the same in every process, and changes when they are edited."""
+"""A hash of a value that is the same in every process: its data, and the code that it holds."""
 
-import dis
+import contextlib
+import dataclasses
 import enum
 import functools
 import hashlib
-import importlib.util
+import io
 import logging
-import site
+import random
 import sys
-import sysconfig
 import types
-from collections.abc import Iterator, Mapping
-from pathlib import Path, PurePath
+import weakref
+from collections.abc import Iterator
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
-_BOOKKEEPING = {"_abc_impl", "_is_protocol", "_is_runtime_protocol"}
+from mmpgd.plugins.bytecode import digest_of, read
+from mmpgd.plugins.locations import is_users
+
+GLOBAL_GENERATORS: dict[str, Any] = {"numpy": np.random.mtrand._rand, "python": vars(random)["_inst"]}
+"""What ``np.random.rand`` and ``random.random`` are methods of. A copy of either would escape the seeding."""
+
+_ATOMS = (type(None), bool, float, complex, bytes, range, type(...), type(NotImplemented))
+_OPAQUE = (logging.Logger, io.IOBase, weakref.WeakKeyDictionary, weakref.WeakValueDictionary, weakref.WeakSet)
+_BOOKKEEPING = {"_abc_impl", "_is_protocol", "_is_runtime_protocol", "_value2member_map_"}
 _GENERATED = {"__repr__", "__eq__", "__hash__", "__setattr__", "__delattr__", "__annotate_func__", "__replace__"}
+CACHED = type(functools.cache(print))
+
+
+def is_ours(module: object) -> bool:
+    """Say whether a module's name is mmpgd's."""
+    return str(module).partition(".")[0] == "mmpgd"
 
 
 class Fingerprint:
-    """Walks the code that is loaded, not the files on disk, which a notebook lacks and an editor may have changed.
+    """Hashes data by value, and code by its name. ``Reach`` follows the code too.
 
-    It follows a class's methods and constants, and the functions, classes and data that they name. Code from
-    installed packages counts by its name alone. Comments and line
-    numbers do not count.
-
-    Args:
-        own: a module to treat as the user's own, even if it is installed.
+    mmpgd's own classes count by name, revision and the fields that are not at their defaults, so neither a moved
+    module nor a new field changes a hash.
     """
 
-    def __init__(self, own: str = "") -> None:
-        self._own, self._hash = own.partition(".")[0], hashlib.sha256()
-        self._seen: dict[int, object] = {}
-        self.modules: set[str] = set()
-        """The user's modules that were met. A worker may not have them."""
+    def __init__(self) -> None:
+        self._known: dict[int, tuple[object, str]] = {}
+        self.generators: dict[int, Any] = {}
+        """The random generators that were met."""
+        self.shared: dict[int, object] = {}
+        """What was met and cannot be copied: modules, locks, open files."""
 
     def of(self, value: object) -> str:
-        """Add a value, and return the hash of everything so far."""
-        self._add(value)
-        return self._hash.hexdigest()[:16]
+        """Hash a value."""
+        self._known = {}
+        return digest_of(self._text(value))
 
-    def _write(self, *parts: object) -> None:
-        self._hash.update(repr(parts).encode())
-
-    def _add(self, value: Any) -> None:
-        if value is None or isinstance(
-            value, bool | int | float | complex | str | bytes | PurePath | enum.Enum | range
-        ):
-            self._write(value)
-        elif isinstance(value, np.ndarray | np.generic) and value.dtype != object:
-            self._write(value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest())
-        elif isinstance(value, set | frozenset):
-            self._write(sorted(Fingerprint(self._own).of(item) for item in value))
-        elif isinstance(value, tuple):
-            self._write("tuple", len(value))
-            for item in value:
-                self._add(item)
-        elif id(value) not in self._seen:
-            self._seen[id(value)] = value
-            self._add(tuple(self._parts(value)))
-        else:
-            self._write("again", list(self._seen).index(id(value)))
+    def _text(self, value: Any) -> str:
+        if type(value) is str:
+            self._meet_string(value)
+            return ascii(value)
+        if type(value) in _ATOMS or type(value) is int:
+            return hex(value) if type(value) is int else ascii(value)
+        if id(value) not in self._known:
+            self._known[id(value)] = value, f"cycle {type(value).__name__}"
+            self._known[id(value)] = value, digest_of([self._text(part) for part in self._parts(value)])
+        return self._known[id(value)][1]
 
     def _parts(self, value: Any) -> Iterator[object]:
-        if isinstance(value, list | np.ndarray):
-            yield from value
-        elif isinstance(value, Mapping):
-            yield from value.items()
-        elif isinstance(value, types.ModuleType):
-            yield value.__name__
-        elif isinstance(value, types.CodeType):
-            yield from (value.co_code, value.co_names, value.co_consts, value.co_exceptiontable)
-        elif isinstance(value, type):
-            yield value.__qualname__
-            yield vars(value).get("revision")
-            if self._is_users(value.__module__):
-                yield value.__bases__
-                yield from (item for item in sorted(vars(value).items()) if _is_written(*item))
-        elif isinstance(value, types.FunctionType):
+        kind = type(value)
+        if kind in (list, tuple):
+            yield from (kind.__name__, *value)
+        elif kind in (dict, types.MappingProxyType):
+            yield from (item for item in list(value.items()) if not (type(item[0]) is str and item[0] == "__doc__"))
+        elif issubclass(kind, set | frozenset):
+            yield from (kind, *sorted(self._text(item) for item in value))
+        elif issubclass(kind, PurePath):
+            yield from ("path", str(value))
+        elif (kind is np.ndarray or issubclass(kind, np.generic | np.memmap)) and not value.dtype.hasobject:
+            yield from (str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).digest())
+        elif issubclass(kind, types.ModuleType):
+            self.shared[id(value)] = value
+            yield self._module(value)
+        elif kind is types.CodeType:
+            yield read(value).digest
+        elif issubclass(kind, type):
+            yield from self._class_parts(value)
+        elif kind is types.FunctionType:
             yield from self._function_parts(value)
-        elif isinstance(value, types.MethodType):
+        elif kind is types.MethodType:
             yield from (value.__func__, value.__self__)
-        elif isinstance(value, property | functools.cached_property):
-            yield value.fget if isinstance(value, property) else value.func
-        elif hasattr(value, "__wrapped__"):  # staticmethod, functools.cache, Numba's dispatchers, ...
-            yield value.__wrapped__
-        elif isinstance(value, logging.Logger):
-            yield "logger"
+        elif issubclass(kind, property):
+            yield from (value.fget, value.fset)
+        elif kind is functools.cached_property:
+            yield value.func
+        elif kind in (staticmethod, classmethod, CACHED):
+            yield self._unwrapped(value)
         else:
-            try:
-                recipe = value.__reduce_ex__(2)
-            except Exception:  # a lock, a file, ...: no part of a result
-                recipe = ""
-            yield type(value)
-            yield (
-                recipe
-                if isinstance(recipe, str)
-                else tuple(list(p) if isinstance(p, Iterator) else p for p in recipe[1:])
-            )
+            yield from (kind, *self._object_parts(value))
+
+    def _object_parts(self, value: Any) -> Iterator[object]:
+        kind = type(value)
+        if any(value is generator for generator in GLOBAL_GENERATORS.values()):
+            return
+        if issubclass(kind, np.random.Generator | np.random.RandomState | random.Random):
+            self.generators[id(value)] = value
+        if issubclass(kind, _OPAQUE):
+            self.shared[id(value)] = value
+        elif issubclass(kind, enum.Enum):
+            yield from (value.name, value.value)
+        elif is_ours(kind.__module__) and dataclasses.is_dataclass(kind):
+            for field in dataclasses.fields(kind):
+                given = getattr(value, field.name, None)
+                if field.compare and not (type(given) is type(field.default) and given == field.default):
+                    yield field.name, given
+        elif str(kind.__module__).startswith("numba.") and hasattr(value, "__wrapped__"):  # its pickle has a random id
+            yield from (value.__wrapped__, getattr(value, "targetoptions", None))
+        elif issubclass(kind, getattr(sys.modules.get("torch"), "Tensor", ())):  # its pickle has an address
+            yield from (str(value.dtype), np.array(value.tolist()))
+        else:
+            yield from self._pickled_parts(value)
+
+    def _pickled_parts(self, value: Any) -> Iterator[object]:
+        try:
+            recipe = value.__reduce_ex__(2)
+        except Exception:
+            self.shared[id(value)] = value
+            recipe = ""
+        if isinstance(recipe, str):
+            module = getattr(value, "__module__", None) if recipe else None
+            own = getattr(value, "__dict__", None) if self._is_users(type(value).__module__) else None
+            yield from (recipe, module, own, getattr(value, "__wrapped__", None) if callable(value) else None)
+        else:
+            yield from (list(part) if isinstance(part, Iterator) else part for part in recipe[1:])
+
+    def _class_parts(self, kind: type) -> Iterator[object]:
+        if is_ours(kind.__module__):
+            yield from (kind.__qualname__, getattr(kind, "revision", None))
+        else:
+            yield f"{kind.__module__}.{kind.__qualname__}"
 
     def _function_parts(self, function: types.FunctionType) -> Iterator[object]:
-        yield function.__qualname__
-        yield getattr(function, "__wrapped__", None)
-        if not self._is_users(function.__globals__.get("__name__", "")):
-            return
-        yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
-        instructions = list(_instructions(function.__code__))
-        names = {step.argval for step in instructions if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
-        reached = [function.__globals__[name] for name in sorted(names) if name in function.__globals__]
-        reached += [cell.cell_contents for cell in function.__closure__ or () if cell != types.CellType()]
-        reached += [self._imported(step.argval) for step in instructions if step.opname == "IMPORT_NAME"]
-        attributes = sorted(
-            {step.argval for step in instructions if step.opname.endswith(("_ATTR", "_METHOD", "_FROM"))}
-        )
-        for value in reached:  # grows while it is walked: module.submodule.function
-            yield value
-            if isinstance(value, types.ModuleType) and self._is_users(value.__name__):
-                found = [vars(value)[name] for name in attributes if name in vars(value)]
-                reached += [item for item in found if not any(item is old for old in reached)]
+        home = function.__globals__.get("__name__")
+        yield f"{'mmpgd' if is_ours(home) else home}.{function.__qualname__}"
+        if function.__name__ == "<lambda>":
+            yield function.__code__
+        if self._is_users(home) or not _is_importable(function):  # what a library's decorator made may hold the user's
+            yield from (function.__defaults__, function.__kwdefaults__, enclosed(function), vars(function))
 
-    def _imported(self, name: str) -> object:
-        """Return the module that an import inside a function will load, if it is the user's."""
-        try:
-            spec = importlib.util.find_spec(name.partition(".")[0])
-            if spec and spec.origin and spec.has_location and not _is_installed(spec.origin) and spec.name != "mmpgd":
-                return importlib.import_module(name)
-        except (ImportError, ValueError):
-            pass
-        return name
-
-    def _is_users(self, name: str) -> bool:
-        package, file = name.partition(".")[0], getattr(sys.modules.get(name), "__file__", None)
-        if name == "__main__":
+    def _is_users(self, module: object) -> bool:
+        if module == "__main__":
             return True
-        if package == "mmpgd" or package in sys.stdlib_module_names:
+        if is_ours(module) or module in sys.builtin_module_names:
             return False
-        if file is not None and _is_installed(file):
-            return package == self._own
-        if file is not None and file.endswith(".py"):
-            self.modules.add(name)
-        return file is None or file.endswith(".py")
+        file = getattr(sys.modules.get(str(module)), "__file__", None)
+        return is_users(file) if file else str(module).partition(".")[0] not in sys.stdlib_module_names
+
+    def _module(self, module: types.ModuleType) -> str:
+        return "mmpgd" if is_ours(module.__name__) else module.__name__
+
+    def _unwrapped(self, wrapper: Any) -> object:
+        return wrapper.__wrapped__
+
+    def _meet_string(self, text: str) -> None:
+        pass
+
+
+def enclosed(function: types.FunctionType) -> dict[str, object]:
+    """Return the variables of a closure."""
+    found = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):  # not yet assigned
+            found[name] = cell.cell_contents
+    return found
+
+
+def written_members(kind: type) -> list[tuple[str, object]]:
+    """Return what a class's author wrote, without what Python and its decorators added."""
+    return [(name, member) for name, member in sorted(vars(kind).items()) if _is_written(name, member)]
 
 
 def _is_written(name: str, member: object) -> bool:
-    """Tell what a class's author wrote from what Python and its decorators added."""
+    if name in _GENERATED and isinstance(member, types.FunctionType):
+        return member.__code__.co_name == name and "__create_fn__" not in member.__code__.co_qualname
     if name.startswith("__") and name.endswith("__"):
-        return isinstance(member, types.FunctionType) and name not in _GENERATED
+        return name not in _GENERATED and (callable(member) or isinstance(member, classmethod | property))
     return name not in _BOOKKEEPING and not isinstance(member, types.MemberDescriptorType)
 
 
-def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
-    yield from dis.get_instructions(code)
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _instructions(constant)
-
-
-@functools.cache
-def _is_installed(file: str) -> bool:
-    libraries = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
-    return any(Path(file).resolve().is_relative_to(Path(library).resolve()) for library in libraries)
+def _is_importable(function: types.FunctionType) -> bool:
+    """Say whether a library's function is one that the library defines at its top, or in a class there."""
+    found: Any = sys.modules.get(function.__module__)
+    file = getattr(found, "__file__", None)
+    if function.__module__ == "__main__" or (file and is_users(file)):
+        return False
+    for name in function.__qualname__.split("."):
+        found = getattr(found, name, None)
+    return getattr(found, "__func__", found) is function

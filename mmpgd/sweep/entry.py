@@ -2,20 +2,28 @@
 
 import dataclasses
 import hashlib
-import inspect
 import json
-from dataclasses import dataclass
-from typing import Any, cast
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-import numpy as np
-
-from mmpgd.detectors import DETECTORS, detector
 from mmpgd.detectors.base import Detector
-from mmpgd.plugins.fingerprint import Fingerprint
-from mmpgd.sweep.genie import Genie, TrueGenie
-from mmpgd.validation import InputError, check_name
+from mmpgd.plugins import forms
+from mmpgd.plugins.faults import MachineFaultError
+from mmpgd.plugins.identity import Code, Files, identify
+from mmpgd.plugins.reach import Reach
+from mmpgd.plugins.remote import Remote
+from mmpgd.problem import Problem
+from mmpgd.sweep.genie import Genie
+from mmpgd.sweep.spelling import BUILT_IN as BUILT_IN
+from mmpgd.sweep.spelling import parse_detector
+from mmpgd.sweep.spelling import parse_value as parse_value
+from mmpgd.validation import InputError, as_positive, find_name
 
-BUILT_IN: dict[str, type[Any]] = {**DETECTORS, Genie.name: Genie, TrueGenie.name: TrueGenie}
+DetectorLike = str | os.PathLike[str] | Detector | Genie | Callable[[Problem], object]
+RESERVED = {"mm-pgd", "cwo-mmle", "cwo", "cl-mp", "sbl", "sniht", "somp", "nf-cd", "amp-map", "genie"}
+"""The first release's names. One that became built in later may be a user's already, and stays open to users."""
 
 
 def stable_id(value: object) -> str:
@@ -23,16 +31,18 @@ def stable_id(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def parse_value(text: str) -> object:
-    """Read a number, true, false or none; anything else stays text. Nothing is evaluated."""
-    text = text.strip().replace("−", "-")
-    words: dict[str, object] = {"true": True, "false": False, "none": None, "rayleigh": -np.inf}
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    return words.get(text.lower(), text)
+def detector(name: str | os.PathLike[str], /, **options: object) -> Detector:
+    """Return a built-in detector, or one in a MATLAB-language file. ``mmpgd list`` shows the names and their options.
+
+    >>> detector("MM_PGD:iterations=50") == detector("mm-pgd", iterations=50)
+    True
+    """
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"name must be a detector's name or the path of a .m file, not {name!r}")
+    built: Detector | Genie = parse_detector(os.fspath(name), **options)
+    if isinstance(built, Genie):
+        raise InputError(f"{built.name} needs the true activity, so it runs only in sweeps")
+    return built
 
 
 @dataclass(frozen=True)
@@ -44,75 +54,139 @@ class Identity:
         name: its name alone.
         revision: a built-in's revision number, or a hash of a user's code.
         id: a hash of name, options and revision.
+        files: the hash of each of the user's files and variables that the id covers.
     """
 
     label: str
     name: str
     revision: str
     id: str
+    files: Files = field(default=(), compare=False)
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> "Identity":
+        """Read what ``dataclasses.asdict`` wrote. The first release stored no files."""
+        files = tuple((str(name), str(digest)) for name, digest in data.get("files", ()))
+        return cls(data["label"], data["name"], data["revision"], data["id"], files)
+
+    @property
+    def built_in(self) -> bool:
+        """Whether it is mmpgd's own, and not a user's of the same name."""
+        return len(self.revision) < 16
+
+    def is_older_form_of(self, latest: "Identity") -> bool:
+        """Say whether its code has been edited since, given the most recently run detector of its name."""
+        now = dict(latest.files)
+        edited = any(now.get(name, digest) != digest for name, digest in self.files if name.endswith(".py"))
+        return edited or self.revision != latest.revision
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """A detector, its identity, and the user's modules that have to travel with it."""
+    """A detector and its identity.
 
-    detector: Detector | Genie
+    Args:
+        generators: the random generators in the user's modules, which are seeded for each call.
+        time_limit: the most seconds for a call.
+        remote: where a Python detector with a time limit runs.
+    """
+
+    detector: Any
     identity: Identity
-    modules: frozenset[str] = frozenset()
+    generators: tuple[Any, ...] = ()
+    time_limit: float | None = None
+    remote: Remote | None = None
 
     @classmethod
-    def of(cls, given: "str | Detector | Genie") -> "Entry":
-        """Enter a detector object, or a built-in written as ``name`` or ``name:option=value:...``."""
-        built: Any = _parse(given) if isinstance(given, str) else given
+    def of(cls, given: DetectorLike) -> "Entry":
+        """Enter a function, an object with ``detect``, or text such as ``name:option=value:...``."""
+        built: Any = parse_detector(os.fspath(given)) if isinstance(given, str | os.PathLike) else given
         if type(built) in BUILT_IN.values():
             # Options at their defaults are left out, so that an option added later leaves ids as they were.
             defaults = dataclasses.asdict(type(built)())
             changed = {key: value for key, value in dataclasses.asdict(built).items() if value != defaults[key]}
             name, revision = built.name, str(built.revision)
             return cls(built, Identity(_label(name, changed), name, revision, stable_id([name, changed, revision])))
-        if isinstance(built, type):
-            raise InputError(f"detectors takes objects, not classes: write {built.__name__}()")
-        if not callable(getattr(built, "detect", None)):
-            raise InputError(f"detectors: {built!r} has no method detect(problem)")
-        name = getattr(built, "name", type(built).__name__)
-        if not isinstance(name, str) or not name.strip() or not name.isprintable():
-            raise InputError(f"the name of {type(built).__name__} must be one line of text, not {name!r}")
-        if name in BUILT_IN:
-            raise InputError(f"the name {name!r} belongs to a built-in detector: give {type(built).__name__} another")
-        fingerprint = Fingerprint(type(built).__module__)
-        revision, state = fingerprint.of(type(built)), fingerprint.of(built)
-        identity = Identity(_label(name, _changed_options(built)), name, revision, stable_id([name, state, revision]))
-        return cls(built, identity, frozenset(fingerprint.modules))
+        forms.check_takes_problem(built)
+        name, code, revision = _name(built), code_of(built), code_of(forms.template(built)).digest
+        label = _label(name, forms.settings(built))
+        files = code.files or (("the detector", code.digest),)
+        identity = Identity(label, name, revision, stable_id([name, code.digest, revision]), files)
+        return cls(built, identity, code.generators)
+
+    def limited(self, seconds: float | None) -> "Entry":
+        """Give a user's detector a time limit. It then runs in a process of its own, since only that can be stopped."""
+        if seconds is None or self.identity.built_in:
+            return self
+        seconds = as_positive("time_limit", seconds)
+        try:
+            return replace(self.apart(), time_limit=seconds)
+        except MachineFaultError as error:
+            raise InputError(f"{self.identity.label} cannot have a time limit: {error}") from error
+
+    def apart(self) -> "Entry":
+        """Run it in a new process, on a copy as a worker gets it."""
+        return replace(self, remote=Remote(self, self.detector))
+
+    def _renamed(self, name: str) -> "Entry":
+        old = self.identity
+        identity = replace(old, name=name, label=name + old.label.removeprefix(old.name))
+        return replace(self, identity=identity if old.built_in else replace(identity, id=stable_id([name, old.id])))
 
 
-def _parse(text: str) -> Detector | Genie:
-    name, *settings = (part.strip() for part in text.split(":"))
-    check_name("detector", name, BUILT_IN)
-    if any("=" not in setting for setting in settings) or (settings and name not in DETECTORS):
-        raise InputError(
-            f"cannot read the detector {text!r}: write it like mm-pgd:iterations=50 (genie has no options)"
-        )
-    options = {key.strip(): parse_value(value) for key, value in (setting.split("=", 1) for setting in settings)}
-    return detector(name, **options) if name in DETECTORS else cast(Genie, BUILT_IN[name]())
+def entries_of(detectors: Iterable[DetectorLike]) -> list[Entry]:
+    """Identify a sweep's detectors as their code and options are now, each once.
+
+    Functions that share a name are numbered. A built-in gives way to a user's detector of its name.
+    """
+    entries = list({entry.identity.id: entry for entry in map(Entry.of, detectors)}.values())
+    users = {entry.identity.name for entry in entries if not entry.identity.built_in}
+    settled: list[Entry] = []
+    for given in entries:
+        entry, name, number = given, given.identity.name, 1
+        if entry.identity.built_in and name in users:
+            entry = given._renamed(f"{name} (built-in)")
+        while clash := _clash(entry.identity, [other.identity for other in settled]):
+            if not forms.is_function(entry.detector):
+                raise InputError(f"{clash}: set their names")
+            number += 1
+            entry = given._renamed(f"{name}-{number}")
+        settled.append(entry)
+    return settled
 
 
-def _changed_options(built: object) -> dict[str, object]:
-    """Return the constructor's arguments that are kept as attributes, and differ from their defaults."""
-    return {
-        key: getattr(built, key)
-        for key, parameter in inspect.signature(type(built)).parameters.items()
-        if key != "name" and hasattr(built, key) and _shown(getattr(built, key)) != _shown(parameter.default)
-    }
+def _clash(one: Identity, others: list[Identity]) -> str | None:
+    if any(other.label == one.label for other in others):
+        return f"two different detectors are both called {one.label!r}"
+    if any(other.name == one.name and other.revision != one.revision for other in others):
+        return f"two different classes are both called {one.name!r}"
+    return None
 
 
-def _label(name: str, options: dict[str, object]) -> str:
-    return ":".join([name, *(f"{key}={_shown(value)}" for key, value in options.items())])
+def code_of(value: object) -> Code:
+    """Identify a user's value, with the revisions of the built-in detectors that it asks for by name."""
+    return identify(value, _named_detectors)
 
 
-def _shown(value: object) -> str:
-    value = value.item() if isinstance(value, np.generic) else value
-    if value is None or isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, int | float) or (isinstance(value, str) and value.isprintable()):
-        return str(value)
-    return "#" + Fingerprint().of(value)[:6]
+def _named_detectors(reach: Reach) -> dict[str, str]:
+    used = {name for name, kind in BUILT_IN.items() if kind.__name__ in reach.names}
+    if reach.names & {"detector", "DETECTORS"}:
+        named = {find_name(text.partition(":")[0], BUILT_IN) for text in reach.strings} - {None}
+        used |= {name for name in BUILT_IN if name in named or not named}
+    return {f"mmpgd's {name}": str(BUILT_IN[name].revision) for name in used}
+
+
+def _name(built: Any) -> str:
+    name = getattr(built, "name", None)
+    if name is None:
+        name = forms.default_name(built)
+        return f"{name} (yours)" if name in RESERVED else name
+    if not isinstance(name, str) or not name.strip() or not name.isprintable():
+        raise InputError(f"the name of {forms.default_name(built)} must be one line of text, not {name!r}")
+    if name in RESERVED:
+        raise InputError(f"the name {name!r} belongs to a built-in detector: give {type(built).__name__} another")
+    return name
+
+
+def _label(name: str, options: Mapping[str, object]) -> str:
+    return ":".join([name, *(f"{key}={forms.shown(value)}" for key, value in options.items())])

@@ -1,41 +1,55 @@
 """The check that users run on their own detector."""
 
-import copy
 import math
-import pickle
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from mmpgd.detectors.base import Detector
 from mmpgd.numerics.arrays import Real
+from mmpgd.plugins import forms
+from mmpgd.plugins.answers import as_detection
+from mmpgd.plugins.faults import MachineFaultError
+from mmpgd.plugins.identity import running
+from mmpgd.plugins.isolation import private_copy, seeded
 from mmpgd.problem import Problem
-from mmpgd.runner.payload import pickled
+from mmpgd.runner.payload import end_processes
 from mmpgd.scenarios.mixed_field import Scenario
-from mmpgd.sweep.calling import check_detection
-from mmpgd.sweep.entry import Entry
+from mmpgd.sweep.calling import detect
+from mmpgd.sweep.entry import DetectorLike, Entry, code_of
+from mmpgd.sweep.genie import Genie
 from mmpgd.validation import InputError
 
 SMALL = Scenario(n_devices=40, n_active=4, n_antennas=16, pilot_length=20, n_scatterers=3, snr_db=15)
 
 
-def check_detector(detector: Detector, *, scenario: Scenario | None = None) -> None:
+def check_detector(
+    detector: DetectorLike, *, scenario: Scenario | None = None, time_limit: float | None = None
+) -> None:
     """Raise ``InputError``, with every fault found, unless a detector is fit for a sweep.
 
     It must return finite scores for every device on several kinds of pool, give the same scores twice, keep no
     state, survive being sent to a worker, and find active devices better than chance on an easy problem.
 
     Args:
-        detector: the object to check.
+        detector: a function, an object with ``detect``, or a ``.m`` file with its options.
         scenario: the sizes to check at, for a detector that is built for certain sizes only.
+        time_limit: the most seconds for one call.
     """
     entry = Entry.of(detector)
-    if faults := list(_faults(detector, entry, scenario or SMALL)):
+    if isinstance(entry.detector, Genie):
+        raise InputError(f"{entry.identity.name} needs the true activity, so it is no detector")
+    with running([entry.detector, forms.template(entry.detector)], code_of):
+        entry = entry.limited(time_limit)
+        try:
+            faults = list(_faults(entry, scenario or SMALL))
+        finally:
+            end_processes([entry])
+    if faults:
         raise InputError("\n- ".join([f"{entry.identity.label} does not conform:", *faults]))
 
 
-def _faults(detector: Detector, entry: Entry, base: Scenario) -> Iterator[str]:
+def _faults(entry: Entry, base: Scenario) -> Iterator[str]:
     cases = {
         "a mixed pool": base,
         "an all far-field pool": replace(base, near_fraction=0),
@@ -48,34 +62,48 @@ def _faults(detector: Detector, entry: Entry, base: Scenario) -> Iterator[str]:
     }
     for description, scenario in cases.items():
         try:
-            _scores(copy.deepcopy(detector), scenario.draw().problem)
+            detect(entry, scenario.draw().problem)
+        except MachineFaultError:
+            raise
         except Exception as error:
             yield f"on {description}: {type(error).__name__}: {error}"
             if scenario is base:
                 return
-    realizations, used = (
-        [replace(base, near_fraction=0, snr_db=15).draw(trial=t) for t in range(8)],
-        copy.deepcopy(detector),
-    )
+    realizations = [replace(base, near_fraction=0, snr_db=15).draw(trial=t) for t in range(8)]
+    problems = [realization.problem for realization in realizations]
     try:
-        scores = [_scores(used, realization.problem) for realization in realizations]
+        scores = [detect(entry, problem).scores for problem in problems]
+        repeated = [detect(entry, problems[0]).scores, _after_another(entry, problems[1], problems[0])]
     except Exception as error:
         yield f"on an easy problem: {type(error).__name__}: {error}"
         return
-    if not np.array_equal(scores[-1], _scores(copy.deepcopy(detector), realizations[-1].problem)):
+    if not all(np.array_equal(scores[0], again) for again in repeated):
         yield "its scores for one problem differ between calls: seed its randomness, and keep no state"
-    try:
-        sent = pickle.loads(pickled(detector, [entry]))
-        if not np.array_equal(scores[0], _scores(sent, realizations[0].problem)):
-            yield "a copy, as a worker gets it, gives other scores"
-    except Exception as error:
-        yield f"it cannot be sent to a worker: {error}"
+    elif not entry.identity.built_in:
+        yield from _faults_on_a_worker(entry, problems[0], scores[0])
     above = np.mean([(s[r.active, None] > s[~r.active]).mean() for s, r in zip(scores, realizations, strict=True)])
     if above <= 0.6:
         yield f"on an easy problem its AUC is only {above:.2f}: a larger score must mean more likely active"
 
 
-def _scores(detector: Detector, problem: Problem) -> Real:
-    detection = detector.detect(problem)
-    check_detection(detection, problem.pool.n_devices)
-    return detection.scores
+def _after_another(entry: Entry, other: Problem, problem: Problem) -> Real:
+    """Score a problem with a copy of the detector that has been used before."""
+    if entry.time_limit is not None:
+        return detect(entry, problem).scores
+    function = forms.detecting(private_copy(entry.detector))
+    for given in (other, problem):
+        with seeded(0, 0, "detector", entry.generators):
+            answer = function(private_copy(given))
+    return as_detection(answer, problem.pool.n_devices).scores
+
+
+def _faults_on_a_worker(entry: Entry, problem: Problem, scores: Real) -> Iterator[str]:
+    sent = entry
+    try:
+        sent = entry if entry.remote else entry.apart()
+        if not np.allclose(scores, detect(sent, problem).scores, rtol=1e-6, atol=1e-9 * np.abs(scores).max()):
+            yield "a copy, as a worker gets it, gives other scores"
+    except Exception as error:
+        yield f"it cannot be sent to a worker: {error}"
+    finally:
+        end_processes([sent])

@@ -91,14 +91,15 @@ def test_comments_and_unrelated_code_do_not():
 def test_an_id_follows_imported_modules_and_is_the_same_in_every_process():
     Path("job.py").write_text(
         SOURCE.replace("return 1.0", "return tuning.gain()").replace("import numpy", "import tuning, numpy")
-        + "from mmpgd.sweep.entry import Entry\nentry = Entry.of(made)\nprint(entry.identity.id, *entry.modules)"
+        + "from mmpgd.sweep.entry import Entry\nentry = Entry.of(made)\n"
+        + "print(entry.identity.id, *(name for name, _ in entry.identity.files if name.endswith('.py')))"
     )
     printed = []
     for gain in (1, 1, 20):
         Path("tuning.py").write_text(f"def gain(): return {gain}")
         printed.append(call(sys.executable, "-B", "job.py"))
     assert printed[0] == printed[1] != printed[2]
-    assert printed[0].split()[1:] == ["tuning"]
+    assert printed[0].split()[1:] == ["tuning.py"]
 
 
 def test_settings_stand_side_by_side():

@@ -1,0 +1,131 @@
+"""What a piece of compiled code does and names, without its comments, docstrings and line numbers."""
+
+import bisect
+import dis
+import functools
+import hashlib
+import types
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+IMPORTERS = frozenset({"import_module", "__import__"})
+LOADERS = IMPORTERS | {"spec_from_file_location", "SourceFileLoader", "run_path", "run_module", "resolve_name", "exec"}
+"""Functions that load code by a name or a path, which may be known only when they are called."""
+
+_LAYOUT = {"NOP", "EXTENDED_ARG", "NOT_TAKEN"}
+_GLOBAL = {"LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS"}
+
+
+@dataclass(frozen=True)
+class Import:
+    """``from ..name import members``, where ``level`` counts the dots."""
+
+    name: str
+    level: int = 0
+    members: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A code object, with the functions and classes inside it.
+
+    Args:
+        variables: the global variables that it reads.
+        attributes: the names that it looks up on any object, or imports from a module.
+        loads_by_name: it loads code that ``imports`` does not list.
+    """
+
+    digest: str
+    variables: frozenset[str]
+    attributes: frozenset[str]
+    strings: frozenset[str]
+    imports: tuple[Import, ...]
+    loads_by_name: bool
+
+
+def digest_of(*parts: object) -> str:
+    """Hash values whose ``repr`` is the same in every process."""
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
+
+
+def nested(code: types.CodeType) -> Iterator[types.CodeType]:
+    """Yield a code object, and all that are defined inside it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from nested(constant)
+
+
+@functools.lru_cache(maxsize=4096)
+def read(code: types.CodeType) -> Reading:
+    """Read a code object."""
+    variables, attributes, strings, imports, by_name = set(), set(), set[str](), [], False
+    for part in nested(code):
+        steps = _steps(part)
+        for index, (_, operation, value) in enumerate(steps):
+            if operation in _GLOBAL:
+                variables.add(value)
+            elif operation.endswith(("_ATTR", "_METHOD")) or operation == "IMPORT_FROM":
+                attributes.add(value)
+            elif operation == "IMPORT_NAME":
+                imports.append(Import(value, steps[index - 2][2], steps[index - 1][2] or ()))
+            elif operation == "LOAD_CONST":
+                strings.update(_strings(value))
+            if operation.startswith("LOAD") and operation != "LOAD_CONST" and value in LOADERS:
+                name = _only_argument(steps[index + 1 : index + 4]) if value in IMPORTERS else None
+                imports += [Import(name)] if name else []
+                by_name |= name is None
+            elif operation == "IMPORT_FROM" and value in LOADERS:
+                by_name |= steps[index + 1][2] != value  # under another name
+            elif operation in ("LOAD_ATTR", "LOAD_METHOD") and value in ("path", "modules", "meta_path"):
+                by_name |= steps[index - 1][2] == "sys"
+    return Reading(
+        _digest(code), frozenset(variables), frozenset(attributes), frozenset(strings), tuple(imports), by_name
+    )
+
+
+def _steps(code: types.CodeType) -> list[tuple[int, str, Any]]:
+    """Return each instruction's offset, name and argument, without those that only the layout of the text causes."""
+    steps: list[tuple[int, str, Any]] = []
+    for step in dis.get_instructions(code):
+        if step.opname == "STORE_NAME" and step.argval in ("__doc__", "__firstlineno__"):
+            steps.pop()
+        elif step.opname not in _LAYOUT:
+            value = code.co_consts[step.arg or 0] if step.opcode in dis.hasconst else step.argval
+            steps.append((step.offset, step.opname, value))
+    return steps
+
+
+def _digest(code: types.CodeType) -> str:
+    steps = _steps(code)
+    place = functools.partial(bisect.bisect_left, [offset for offset, _, _ in steps])
+    body = [(name, place(value) if dis.opmap[name] in dis.hasjrel else _constant(value)) for _, name, value in steps]
+    handlers = [
+        (place(entry.start), place(entry.end), place(entry.target))
+        for entry in dis.Bytecode(code).exception_entries  # type: ignore[attr-defined]
+    ]
+    starred = code.co_flags & 0x0C  # *arguments and **keywords
+    return digest_of(body, handlers, code.co_varnames, code.co_argcount, code.co_kwonlyargcount, starred)
+
+
+def _constant(value: object) -> object:
+    if isinstance(value, types.CodeType):
+        return _digest(value)
+    return sorted(map(ascii, value)) if isinstance(value, frozenset) else value
+
+
+def _strings(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, tuple | frozenset):
+        for item in value:
+            yield from _strings(item)
+
+
+def _only_argument(steps: list[tuple[int, str, Any]]) -> str | None:
+    """Return the argument of a call such as ``import_module("name")``, from the steps after the function's."""
+    steps = [step for step in steps if step[1] != "PUSH_NULL"]
+    if len(steps) > 1 and steps[0][1] == "LOAD_CONST" and steps[1][1:] in (("PRECALL", 1), ("CALL", 1)):
+        return steps[0][2] if isinstance(steps[0][2], str) else None
+    return None

@@ -1,0 +1,87 @@
+"""What keeps a user's code from changing another's result: its own copies, and its own global state."""
+
+import contextlib
+import copy
+import os
+import random
+import sys
+import warnings
+import zlib
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mmpgd.plugins.fingerprint import GLOBAL_GENERATORS, Fingerprint
+
+T = TypeVar("T")
+
+
+def private_copy(value: T) -> T:
+    """Copy a value and all that it holds, but for what cannot be copied: modules, locks and open files.
+
+    The copy's arrays are writable. LAPACK writes to read-only arrays too, so that flag protects nothing.
+    """
+    kept: dict[int, Any] = {id(generator): generator for generator in GLOBAL_GENERATORS.values()}
+    try:
+        return copy.deepcopy(value, dict(kept))
+    except Exception:
+        fingerprint = Fingerprint()
+        fingerprint.of(value)
+        return copy.deepcopy(value, kept | fingerprint.shared)
+
+
+def trial_seed(seed: int, trial: int, purpose: str) -> int:
+    """Return 32 bits that depend on the trial. With two purposes, a detector cannot repeat its scenario's draws."""
+    key = (trial, zlib.crc32(purpose.encode()))
+    return int(np.random.SeedSequence(seed, spawn_key=key).generate_state(1)[0])
+
+
+@contextlib.contextmanager
+def seeded(seed: int, trial: int, purpose: str, generators: Sequence[Any] = ()) -> Iterator[None]:
+    """Seed the global random generators from the trial, and then put the caller's state back.
+
+    Those are NumPy's, Python's, Numba's and PyTorch's, and ``generators``, which the user's modules hold. NumPy's error
+    handling, the warning filters and the working folder are put back too.
+    """
+    with contextlib.ExitStack() as undo:
+        for name, generator in GLOBAL_GENERATORS.items():
+            _seed(generator, (seed, trial, f"{purpose} {name}"), undo, own_seed=False)
+        for index, generator in enumerate(generators):
+            _seed(generator, (seed, trial, f"{purpose} {index}"), undo, own_seed=True)
+        if numba := sys.modules.get("numba._helperlib"):
+            for name, state in (("np", numba.rnd_get_np_state_ptr()), ("py", numba.rnd_get_py_state_ptr())):
+                undo.callback(numba.rnd_set_state, state, numba.rnd_get_state(state))
+                numba.rnd_seed(state, trial_seed(seed, trial, f"{purpose} numba {name}"))
+        if torch := getattr(sys.modules.get("torch"), "default_generator", None):
+            undo.callback(torch.set_state, torch.get_state())
+            torch.manual_seed(trial_seed(seed, trial, f"{purpose} torch"))
+        undo.callback(np.seterr, **np.geterr())
+        undo.callback(_restore_filters, list(warnings.filters))
+        undo.callback(os.chdir, os.getcwd())
+        yield
+
+
+def _seed(generator: Any, key: tuple[int, int, str], undo: contextlib.ExitStack, *, own_seed: bool) -> None:
+    """Seed one generator. With ``own_seed``, the state that its author gave it matters too."""
+    if isinstance(generator, random.SystemRandom):
+        return
+    salt = Fingerprint().of(generator) if own_seed else ""
+    value = trial_seed(key[0], key[1], key[2] + salt)
+    if isinstance(generator, np.random.Generator):
+        bits = generator.bit_generator
+        undo.callback(setattr, bits, "state", bits.state)
+        bits.state = type(bits)(value).state
+    elif isinstance(generator, np.random.RandomState):
+        undo.callback(generator.set_state, generator.get_state(legacy=False))
+        generator.seed(value)
+    else:
+        undo.callback(generator.setstate, generator.getstate())
+        generator.seed(value)
+
+
+def _restore_filters(filters: list[Any]) -> None:
+    """Touch the filters only if they have changed, since that makes Python repeat warnings that it has shown."""
+    if list(warnings.filters) != filters:
+        warnings.resetwarnings()
+        vars(warnings)["filters"].extend(filters)

@@ -1,0 +1,141 @@
+"""A copy of a user's object in a new Python process: as a worker gets it, and where any call can be stopped."""
+
+import contextlib
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, Any, Self
+
+from mmpgd.plugins import shipping
+from mmpgd.plugins.child import START_SECONDS, Child, again_if_killed
+from mmpgd.plugins.faults import DetectorError, MachineFaultError
+
+
+class Remote:
+    """Starts the process at the first call, and again after one that crashed or ran out of time.
+
+    It can be pickled, and then starts a process of its own.
+
+    Args:
+        value: what to send.
+        user: the user's object inside ``value``, if that is not the value itself.
+    """
+
+    def __init__(self, value: object, user: object = None) -> None:
+        try:
+            self._data = shipping.pack(value, [value if user is None else user])
+        except Exception as error:
+            raise MachineFaultError(f"it cannot be sent to another process ({error})") from error
+        self._child: Child | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_data": self._data, "_child": None}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """End the process."""
+        if self._child is not None:
+            self._child.close()
+        self._child = None
+
+    def call(self, method: str, /, *arguments: object, **keywords: object) -> Any:
+        """Call a method of the copy."""
+        return self.apply(_call_method, method, arguments, keywords)
+
+    def apply(self, function: Callable[..., Any], *arguments: object, time_limit: float | None = None) -> Any:
+        """Return ``function(the copy, *arguments)``, for a function of mmpgd's. A failure is a ``DetectorError``."""
+
+        def attempt() -> Any:
+            if self._child is None or not self._child.alive:
+                self._start()
+            return self._ask((function, arguments), time_limit)
+
+        return again_if_killed(attempt)
+
+    def _start(self) -> None:
+        self.close()
+        self._child, self._answers = Child("its process"), queue.SimpleQueue[tuple[str, Any]]()
+        folders = [str(Path(__file__).parents[2]), *map(os.path.abspath, sys.path)]
+        program = "import sys; sys.path[:] = sys.argv[1:]; from mmpgd.plugins.remote import serve; serve()"
+        try:
+            process = self._child.start(
+                [sys.executable, "-c", program, *folders[1:], folders[0]],
+                {},
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+            )
+            threading.Thread(target=_listen, args=(process.stdout, self._answers), daemon=True).start()
+            self._ask(self._data, START_SECONDS)
+        except DetectorError as error:
+            self.close()
+            raise MachineFaultError(f"it cannot be loaded in another process: {error}") from error
+
+    def _ask(self, request: object, limit: float | None) -> Any:
+        child, got = self._child, []
+        assert child is not None and child.process is not None and child.process.stdin is not None
+
+        def answered(seconds: float) -> bool:
+            with contextlib.suppress(queue.Empty):
+                got.append(self._answers.get(timeout=seconds))
+            return bool(got)
+
+        try:
+            with contextlib.suppress(BrokenPipeError):
+                pickle.dump(request, child.process.stdin)
+                child.process.stdin.flush()
+            child.wait_for(answered, limit)
+        except BaseException:
+            self.close()
+            raise
+        kind, answer = got[0]
+        if kind != "value":
+            raise (MachineFaultError if kind == "machine" else DetectorError)(answer)
+        return answer
+
+
+def _listen(stream: IO[bytes], answers: queue.SimpleQueue[tuple[str, Any]]) -> None:
+    with stream, contextlib.suppress(EOFError, pickle.UnpicklingError):
+        while True:
+            data = pickle.load(stream)
+            try:
+                answers.put(pickle.loads(data))
+            except Exception as error:
+                answers.put(("error", f"its answer cannot be read: {error}"))
+
+
+def _call_method(value: object, method: str, arguments: tuple[object, ...], keywords: dict[str, object]) -> Any:
+    return getattr(value, method)(*arguments, **keywords)
+
+
+def serve() -> None:
+    """Be the other process. What the user's code prints goes to standard error, and it has no input."""
+    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    sys.stdout, value = sys.stderr, None
+    with contextlib.suppress(EOFError, BrokenPipeError):
+        while True:
+            request = pickle.load(requests)
+            try:
+                if isinstance(request, bytes):
+                    value, answer = shipping.unpack(request), pickle.dumps(("value", None))
+                else:
+                    answer = pickle.dumps(("value", request[0](value, *request[1])))
+            except MachineFaultError as error:
+                answer = pickle.dumps(("machine", str(error)))
+            except (Exception, SystemExit) as error:
+                summary = traceback.format_exception_only(error)[-1].strip()
+                answer = pickle.dumps(("error", f"{summary}\n{traceback.format_exc().strip()}"))
+            pickle.dump(answer, answers)
+            answers.flush()

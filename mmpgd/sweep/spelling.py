@@ -1,0 +1,44 @@
+"""Detectors and values as text: ``mm-pgd:iterations=50``. Nothing is ever evaluated."""
+
+import dataclasses
+import math
+from typing import Any
+
+from mmpgd import detectors
+from mmpgd.sweep.genie import Genie, TrueGenie
+from mmpgd.validation import InputError, match_name
+
+BUILT_IN: dict[str, type[Any]] = {**detectors.DETECTORS, Genie.name: Genie, TrueGenie.name: TrueGenie}
+LONGEST = 10_000
+
+
+def parse_value(text: str) -> object:
+    """Read a number, true, false or none; anything else stays text."""
+    text = text.strip().replace("−", "-")
+    words: dict[str, object] = {"true": True, "false": False, "none": None, "rayleigh": -math.inf}
+    for kind in (int, float):
+        try:
+            number = kind(text)
+            float(number)
+        except (ValueError, OverflowError):
+            continue
+        return number
+    return words.get(text.lower(), text)
+
+
+def parse_detector(text: str, /, **more: object) -> Any:
+    """Build ``name`` or ``name:option=value:...``, with further options."""
+    if len(text) > LONGEST:
+        raise InputError(f"a detector's name and options have at most {LONGEST} characters: {text[:40]!r}...")
+    name, *settings = (part.strip() for part in text.strip().rstrip(":").split(":"))
+    kind = BUILT_IN[match_name("detector", name, BUILT_IN)]
+    if any("=" not in setting for setting in settings):
+        raise InputError(f"cannot read the detector {text!r}: write it like mm-pgd:iterations=50")
+    given = [(key, parse_value(value)) for key, value in (setting.split("=", 1) for setting in settings)]
+    known, options = [field.name for field in dataclasses.fields(kind)], {}
+    for key, value in [*given, *more.items()]:
+        option = match_name(f"{kind.name} option", key.strip(), known)
+        if option in options:
+            raise InputError(f"{kind.name} is given {option} twice")
+        options[option] = value.lower() if isinstance(value, str) else value
+    return kind(**options)
