@@ -4,19 +4,22 @@ from dataclasses import fields
 from typing import Any
 
 from mmpgd.detectors.amp_map import AmpMap
+from mmpgd.detectors.amp_robust import AmpRobust
 from mmpgd.detectors.base import BuiltIn
 from mmpgd.detectors.cl_mp import ClMp
 from mmpgd.detectors.cwo import Cwo
 from mmpgd.detectors.cwo_mmle import CwoMmle
 from mmpgd.detectors.mm_pgd import MmPgd
+from mmpgd.detectors.mmv_amp import MmvAmp
 from mmpgd.detectors.nf_cd import NfCd
+from mmpgd.detectors.phase_ml import PhaseMl
 from mmpgd.detectors.sbl import Sbl
 from mmpgd.detectors.sniht import Sniht
 from mmpgd.detectors.somp import Somp
-from mmpgd.validation import InputError, check_name
+from mmpgd.validation import InputError, find_name, match_name
 
 DETECTORS: dict[str, type[Any]] = {
-    kind.name: kind for kind in (MmPgd, CwoMmle, Cwo, ClMp, Sbl, Sniht, Somp, NfCd, AmpMap)
+    kind.name: kind for kind in (MmPgd, CwoMmle, Cwo, ClMp, Sbl, Sniht, Somp, NfCd, PhaseMl, MmvAmp, AmpMap, AmpRobust)
 }
 
 
@@ -29,10 +32,12 @@ def detector(name: str, /, **options: object) -> BuiltIn:
     >>> realization.active[found].tolist()
     [True, True, True]
     """
-    if name in ("genie", "true-genie"):
+    if find_name(name, ("genie", "true-genie")):
         raise InputError(f"{name} needs the true activity, so it runs only in sweeps")
-    check_name("detector", name, DETECTORS)
-    for option in options:
-        check_name(f"{name} option", option, [field.name for field in fields(DETECTORS[name])])
-    built: BuiltIn = DETECTORS[name](**options)
+    name = match_name("detector", name, DETECTORS)
+    known = [field.name for field in fields(DETECTORS[name])]
+    matched = {match_name(f"{name} option", option, known): value for option, value in options.items()}
+    if len(matched) < len(options):
+        raise InputError(f"an option of {name} is given twice among {', '.join(options)}")
+    built: BuiltIn = DETECTORS[name](**matched)
     return built

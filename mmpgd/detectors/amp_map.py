@@ -3,16 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-import numpy as np
-
-from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Look
-from mmpgd.detectors.flip_search import search
-from mmpgd.detectors.message_passing import pass_messages
+from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Look, known_rate
 from mmpgd.detectors.mm_pgd import MmPgd
+from mmpgd.detectors.passing.approximate import Approximate
+from mmpgd.detectors.passing.flip_search import search
+from mmpgd.detectors.passing.loop import pass_messages, pilot_norms, with_unit_pilots
 from mmpgd.likelihood.footprint import effects_entries
 from mmpgd.likelihood.model import Model
-from mmpgd.likelihood.rotation import rotate
-from mmpgd.numerics.arrays import energy
+from mmpgd.likelihood.rotation import rotation
 from mmpgd.problem import Detection, Problem, Sizes
 from mmpgd.validation import as_count, as_flag, as_number, set_fields
 
@@ -51,17 +49,13 @@ class AmpMap(BuiltIn):
         return effects_entries(sizes)
 
     def _solve(self, problem: Problem) -> Detection:
-        problem = problem if self.use_n_active else replace(problem, n_active=None)
-        model, N = _with_unit_pilots(rotate(Model.of(problem))), problem.pool.n_devices
-        rate = None if problem.n_active is None else min(problem.n_active, N - 0.5) / N
-        with np.errstate(all="ignore"):  # divergence is detected, and reported in the status
-            beliefs = pass_messages(
-                model,
-                rate=rate or ACTIVITY_GUESS,
-                learn_rate=rate is None,
-                iterations=self.iterations,
-                damping=self.damping,
-            )
+        problem = problem if self.use_n_active else replace(problem, n_active=None, activity_rate=None)
+        rotated, basis = rotation(Model.of(problem))
+        model, rate = with_unit_pilots(rotated), known_rate(problem)
+        scheme = Approximate(model, rate=rate or ACTIVITY_GUESS, damping=self.damping)
+        beliefs = pass_messages(
+            model, scheme, rate=rate or ACTIVITY_GUESS, learn_rate=rate is None, iterations=self.iterations
+        )
         start = MmPgd().detect(problem).scores > 0.5 if beliefs.diverged else beliefs.log_odds > 0
         found = search(model, start, rate=rate, learn_gains=self.learn_gains)
         notes = {
@@ -69,22 +63,12 @@ class AmpMap(BuiltIn):
             "learnt-gains": found.learnt_gains,
             "iteration-limit": not found.converged,
         }
+        channels = found.channels / pilot_norms(problem.pool.pilots)[:, None]
         return Detection(
             found.log_odds,
             iterations=beliefs.iterations + found.rounds,
             converged=found.converged,
             status=", ".join(note for note, applies in notes.items() if applies),
             threshold=0.0,
+            channels=channels if basis is None else channels @ basis.T,
         )
-
-
-def _with_unit_pilots(model: Model) -> Model:
-    """Move each pilot's norm into its channel, which leaves the likelihood as it is."""
-    norm = np.sqrt(energy(model.pilots_h))
-    return replace(
-        model,
-        pilots=model.pilots / norm,
-        mean=model.mean * norm[:, None],
-        isotropic=model.isotropic * norm**2,
-        factors=model.factors * norm[model.structured, None, None],
-    )

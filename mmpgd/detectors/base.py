@@ -6,7 +6,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from mmpgd.numerics.arrays import Complex
+from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.numerics.native import one_thread
 from mmpgd.problem import Detection, Problem, Sizes
 from mmpgd.validation import InputError
@@ -62,10 +62,25 @@ class BuiltIn(abc.ABC):
     @abc.abstractmethod
     def _solve(self, problem: Problem) -> Detection: ...
 
+    def theory(self, sizes: Sizes, snrs: Real) -> dict[str, float]:
+        """Predict summary columns under Rayleigh fading, from equally likely values of g / σ². Most have no theory."""
+        return {}
+
     def _required_count(self, problem: Problem) -> int:
-        if problem.n_active is None:
-            raise InputError(f"{self.name} needs n_active (K); amp-map and mm-pgd work without it")
-        return problem.n_active
+        """Return K, or else its expected value."""
+        if problem.n_active is not None:
+            return problem.n_active
+        if problem.activity_rate is None:
+            raise InputError(f"{self.name} needs n_active (K); amp-robust, amp-map and mm-pgd work without it")
+        return round(problem.activity_rate * problem.pool.n_devices)
+
+
+def known_rate(problem: Problem) -> float | None:
+    """Return K / N, or else the stated activity rate, or None. It is never quite 0 or 1."""
+    N = problem.pool.n_devices
+    if problem.n_active is not None:
+        return min(max(problem.n_active, 0.5 / N), N - 0.5) / N
+    return None if problem.activity_rate is None else min(max(problem.activity_rate, 1e-12), 1 - 0.5 / N)
 
 
 def typical_power(problem: Problem) -> float:

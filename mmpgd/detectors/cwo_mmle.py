@@ -7,7 +7,7 @@ import numpy as np
 
 from mmpgd.detectors.base import BuiltIn, Look
 from mmpgd.likelihood.model import Model
-from mmpgd.numerics.arrays import Complex, Real, energy
+from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.numerics.native import compiled
 from mmpgd.problem import Detection, Problem
 from mmpgd.validation import as_count, as_number, set_fields
@@ -33,9 +33,8 @@ class CwoMmle(BuiltIn):
         set_fields(self, sweeps=as_count("sweeps", self.sweeps), tolerance=as_number("tolerance", self.tolerance, 0))
 
     def _solve(self, problem: Problem) -> Detection:
-        model, (L, M) = Model.of(problem), problem.received.shape
-        power = model.isotropic.copy()
-        power[model.structured] += energy(model.factors).sum(1) / M
+        model, L = Model.of(problem), len(problem.received)
+        power = model.scattered_power
         pilots, mean, residual = model.pilots.T.copy(), model.mean.copy(), model.received.copy()
         inverse, activity = np.diag(np.full(L, 1 / model.noise_variance, np.complex128)), np.zeros(len(power))
         total, sweeps, converged = 0.0, 0, False

@@ -12,15 +12,15 @@ from mmpgd.likelihood import EVALUATORS
 from mmpgd.likelihood.footprint import evaluator_entries
 from mmpgd.likelihood.model import Evaluation, Model
 from mmpgd.problem import Detection, Problem, Sizes
-from mmpgd.validation import as_count, as_number, as_positive, check_name, set_fields
+from mmpgd.validation import as_count, as_number, as_positive, match_name, set_fields
 
 
 @dataclass(frozen=True, kw_only=True)
 class MmPgd(BuiltIn):
     """The paper's detector: projected gradient descent on the relaxed likelihood.
 
-    This is Algorithm 1 of Wang et al., from γ = K/N (0.1 without K). The score is γ. The threshold is half the
-    largest γ, and at least 0.1: at a high SNR, 25 iterations leave every γ well short of 1.
+    This is Algorithm 1 of Wang et al., from γ = K/N (else the stated rate, else 0.1). The score is γ. The
+    threshold is half the largest γ, and at least 0.1: at a high SNR, 25 iterations leave every γ well short of 1.
 
     Args:
         iterations: T.
@@ -39,9 +39,9 @@ class MmPgd(BuiltIn):
     backtracking: float = 1.5
 
     def __post_init__(self) -> None:
-        check_name("evaluator", self.evaluator, EVALUATORS)
         set_fields(
             self,
+            evaluator=match_name("evaluator", self.evaluator, EVALUATORS),
             iterations=as_count("iterations", self.iterations),
             tolerance=None if self.tolerance is None else as_number("tolerance", self.tolerance, 0),
             initial_curvature=as_positive("initial_curvature", self.initial_curvature),
@@ -56,7 +56,8 @@ class MmPgd(BuiltIn):
         that promises no more than that error is refused.
         """
         likelihood, N = EVALUATORS[self.evaluator](Model.of(problem)), problem.pool.n_devices
-        current = likelihood.evaluate(np.full(N, problem.n_active / N if problem.n_active else ACTIVITY_GUESS))
+        rate = problem.activity_rate if problem.n_active is None else problem.n_active / N
+        current = likelihood.evaluate(np.full(N, rate or ACTIVITY_GUESS))
         curvature, evaluations = self.initial_curvature, 1
         while True:
             yield current, evaluations

@@ -39,6 +39,8 @@ class Sniht(BuiltIn):
 
     def _solve(self, problem: Problem) -> Detection:
         K, Z, S = self._required_count(problem), compressed(problem.received), problem.pool.pilots
+        if K == 0:
+            return Detection(np.zeros(S.shape[1]), threshold=0.0)
         S_h, residual = np.ascontiguousarray(S.conj().T), Z.copy()
         pilot_norm = np.sqrt(energy(S_h))
         X = np.zeros((len(S_h), Z.shape[1]), dtype=np.complex128)

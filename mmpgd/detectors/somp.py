@@ -27,6 +27,8 @@ class Somp(BuiltIn):
 
     def _solve(self, problem: Problem) -> Detection:
         K, S, Y = self._required_count(problem), problem.pool.pilots, problem.received
+        if K == 0:
+            return Detection(np.zeros(S.shape[1]), threshold=0.0)
         S_h, basis = np.ascontiguousarray(S.conj().T), np.zeros((len(S), 0), dtype=np.complex128)
         correlation = S_h @ Y
         match, picks = np.abs(correlation).sum(1), np.zeros(K, dtype=np.intp)

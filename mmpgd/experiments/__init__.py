@@ -5,7 +5,7 @@ from typing import Any
 
 from mmpgd.experiments.wang import sweeps as wang
 from mmpgd.sweep.definition import Sweep
-from mmpgd.validation import check_name
+from mmpgd.validation import match_name
 
 EXPERIMENTS = {**wang.SWEEPS}
 
@@ -16,5 +16,4 @@ def experiment(name: str, /, **changes: Any) -> Sweep:
     >>> len(experiment("exp8", trials=50, detectors=["mm-pgd", "cwo"]).points)
     10
     """
-    check_name("sweep", name, EXPERIMENTS)
-    return replace(EXPERIMENTS[name], **changes)
+    return replace(EXPERIMENTS[match_name("sweep", name, EXPERIMENTS)], **changes)

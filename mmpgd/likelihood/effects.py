@@ -42,6 +42,15 @@ class Effects:
         ratios: Real = np.where(on, change, -change)
         return ratios
 
+    def channels(self) -> Complex:
+        """Return the posterior mean u h + u² R p of each device's channel, (N, M)."""
+        model, u, d = self._model, self._amplitudes[:, None], self._model.factors.shape[1]
+        scattered = model.isotropic[:, None] * self._p
+        scattered[model.structured, :d] += (model.factors @ (model.factors_h @ self._p[model.structured, :d, None]))[
+            ..., 0
+        ]
+        return u * model.mean + u**2 * scattered
+
     def changes(self, devices: Indices, targets: Real) -> Real:
         """Return D for each device and each of its target amplitudes: both have shape (targets, devices)."""
         model, u, c = self._model, self._amplitudes[devices], self._c[devices]

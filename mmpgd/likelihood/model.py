@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from mmpgd.numerics.arrays import Complex, Indices, Real
+from mmpgd.numerics.arrays import Complex, Indices, Real, energy
 from mmpgd.numerics.native import compiled
 from mmpgd.problem import Problem
 from mmpgd.validation import InputError
@@ -68,6 +68,13 @@ class Model:
             return self.factors
         both = np.concatenate([np.sqrt(floor)[:, None, None] * np.eye(d), self.factors], axis=2)
         return np.ascontiguousarray(np.asarray(np.linalg.qr(both.mT, mode="r")).mT)
+
+    @cached_property
+    def scattered_power(self) -> Real:
+        """tr(R_n) / M, (N,)."""
+        power = self.isotropic.copy()
+        power[self.structured] += energy(self.factors).sum(1) / self.received.shape[1]
+        return power
 
     def residual(self, gamma: Real) -> Complex:
         """Return E = Y − Σ γ_n s_n h_n^T, (L, M)."""

@@ -7,7 +7,7 @@ from scipy.special import log_softmax, logit, logsumexp, softmax
 
 from mmpgd.likelihood.effects import Effects
 from mmpgd.likelihood.model import Model
-from mmpgd.numerics.arrays import Mask, Real
+from mmpgd.numerics.arrays import Complex, Mask, Real
 
 GAINS_DB = np.linspace(-12, 12, 9)
 """The errors in a stored power that the search can consider."""
@@ -19,9 +19,10 @@ EVIDENCE_OF_ERRORS = 5.0
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """Each device's log-odds given the others' final states, and how the search ended."""
+    """Each device's log-odds given the others' final states, its channel estimate, and how the search ended."""
 
     log_odds: Real
+    channels: Complex
     rounds: int
     converged: bool
     learnt_gains: bool
@@ -46,7 +47,7 @@ def search(model: Model, start: Mask, *, rate: float | None, learn_gains: bool) 
         ratios = -effects.changes(devices, np.outer(10 ** (GAINS_DB / 20), np.ones(len(devices))))
         if _evidence(ratios).max() > EVIDENCE_OF_ERRORS:
             return _search_with_gains(model, active, rate, rounds)
-    return Search(log_odds, rounds, converged, learnt_gains=False)
+    return Search(log_odds, effects.channels(), rounds, converged, learnt_gains=False)
 
 
 def _search_with_gains(model: Model, active: Mask, rate: float | None, earlier_rounds: int) -> Search:
@@ -58,7 +59,8 @@ def _search_with_gains(model: Model, active: Mask, rate: float | None, earlier_r
     N, levels = len(active), 10 ** (np.append(-np.inf, GAINS_DB) / 20)
     amplitudes, flips = active.astype(float), np.zeros(N)
     for rounds in range(earlier_rounds + 1, earlier_rounds + 2 * N + 20):
-        change = Effects(model, amplitudes).changes(np.arange(N), np.outer(levels, np.ones(N)))
+        effects = Effects(model, amplitudes)
+        change = effects.changes(np.arange(N), np.outer(levels, np.ones(N)))
         ratios, active = change[0] - change[1:], amplitudes > 0
         joint = ratios + GAIN_PRIORS[_evidence(ratios[:, active]).argmax(), :, None]
         log_odds, expected = (
@@ -68,12 +70,12 @@ def _search_with_gains(model: Model, active: Mask, rate: float | None, earlier_r
         gain = np.where(active, -log_odds, log_odds) * (flips < 2)
         drift = np.abs(amplitudes / expected - 1)[active].max(initial=0)
         if gain.max() <= 0 and drift < 0.1:
-            return Search(log_odds, rounds, converged=True, learnt_gains=True)
+            return Search(log_odds, effects.channels(), rounds, converged=True, learnt_gains=True)
         amplitudes += 0.8 * (expected - amplitudes) * active
         if gain.max() > 0:
             device = gain.argmax()
             amplitudes[device], flips[device] = 0 if active[device] else expected[device], flips[device] + 1
-    return Search(log_odds, rounds, converged=False, learnt_gains=True)
+    return Search(log_odds, effects.channels(), rounds, converged=False, learnt_gains=True)
 
 
 def _evidence(ratios: Real) -> Real:

@@ -1,0 +1,118 @@
+"""Activity detection that learns how wrong the stored statistics are. Not in the paper; see docs/amp-robust.md."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from mmpgd.detectors.amp_map import AmpMap
+from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Look, known_rate
+from mmpgd.detectors.cwo import Cwo
+from mmpgd.detectors.passing.errors import MOST_RAMPS, Errors
+from mmpgd.detectors.passing.learning import WIDE, Learning
+from mmpgd.detectors.passing.loop import Beliefs, pass_messages, pilot_norms, with_unit_pilots
+from mmpgd.detectors.passing.relocation import relocated
+from mmpgd.likelihood.model import Model
+from mmpgd.problem import Detection, Pool, Problem, Sizes
+from mmpgd.validation import as_count, as_flag, as_number, set_fields
+
+WORTH_RELOCATING = 0.1
+"""From this moved share on, the scatterers' new directions are looked for."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class AmpRobust(BuiltIn):
+    """Message passing that learns the stored statistics' errors from Y. Works for any pool, and without K.
+
+    The score is a device's log-odds, and the threshold 0. The status gives what was learnt, in the terms of the
+    scenario's fields, and starts with ``fallback`` where message passing diverged and ``amp-map`` answered instead.
+
+    Args:
+        iterations: the most rounds of each of its one or two passes.
+        damping: the share of each update that is taken.
+        use_n_active: use K, or the activity rate, where the problem has it. Otherwise learn the rate.
+
+    >>> from mmpgd import Scenario
+    >>> drawn = Scenario(phase_error_deg=180, snr_db=5).draw(seed=1)
+    >>> found = AmpRobust().detect(drawn.problem)
+    >>> bool(drawn.active[found.decide()].all()), found.status.split(", ")[:2]
+    (True, ['converged', 'phase_error_deg=180'])
+    """
+
+    name: ClassVar[str] = "amp-robust"
+    look: ClassVar[Look] = Look("AMP-Robust", "#e66101", "D", "--", group="Ours", bold=True)
+    iterations: int = 40
+    damping: float = 0.6
+    use_n_active: bool = True
+
+    def __post_init__(self) -> None:
+        set_fields(
+            self,
+            iterations=as_count("iterations", self.iterations),
+            damping=as_number("damping", self.damping, 0.01, 1),
+            use_n_active=as_flag("use_n_active", self.use_n_active),
+        )
+
+    def working_entries(self, sizes: Sizes) -> int:
+        N, M, r = sizes.n_devices, sizes.n_antennas, sizes.rank
+        ramps = 2 * min(M // 4, MOST_RAMPS) + 1
+        return N * (8 * M + ramps * (r + 8)) + 3 * sizes.structured * r * (M + ramps)
+
+    def _solve(self, problem: Problem) -> Detection:
+        problem = problem if self.use_n_active else replace(problem, n_active=None, activity_rate=None)
+        start = WIDE
+        if not problem.pool.channel_power.any():
+            problem, start = _with_guessed_power(problem), replace(WIDE, gain=5)
+        model = with_unit_pilots(Model.of(problem))
+        scheme, beliefs = self._pass(model, problem, start)
+        if beliefs.diverged:
+            return self._fall_back(problem, beliefs.iterations)
+        moved, rounds = scheme.errors.value("moved"), beliefs.iterations
+        if moved >= WORTH_RELOCATING:
+            observed = scheme.sites.observed(scheme.sites.cavities())
+            if (mended := relocated(model, observed, beliefs.log_odds > 0, moved)) is not None:
+                second = self._pass(mended, problem, start)
+                rounds += second[1].iterations
+                scheme, beliefs = (scheme, beliefs) if second[1].diverged else second
+        errors = scheme.errors
+        learnt = {  # a Gaussian's width is given as that of the uniform error with the same variance
+            "phase_error_deg": round(errors.phase_deg),
+            "angle_error_deg": round(math.sqrt(3) * errors.value("angle"), 1),
+            "moved_share": moved,
+            "gain_error_db": round(math.sqrt(3) * errors.value("gain"), 1),
+            "noise_error_db": round(10 * math.log10(problem.noise_variance / scheme.sites.noise_variance), 1) + 0.0,
+        }
+        ending = "converged" if beliefs.settled else "iteration-limit"
+        return Detection(
+            beliefs.log_odds,
+            iterations=rounds,
+            converged=beliefs.settled,
+            status=", ".join([ending, *(f"{name}={value:g}" for name, value in learnt.items())]),
+            threshold=0.0,
+            channels=beliefs.channels / pilot_norms(problem.pool.pilots)[:, None],
+        )
+
+    def _pass(self, model: Model, problem: Problem, start: Errors) -> tuple[Learning, Beliefs]:
+        known = known_rate(problem)
+        rate = known or ACTIVITY_GUESS
+        scheme = Learning(model, rate=rate, count=problem.n_active, damping=self.damping, start=start)
+        return scheme, pass_messages(model, scheme, rate=rate, learn_rate=known is None, iterations=self.iterations)
+
+    def _fall_back(self, problem: Problem, rounds: int) -> Detection:
+        """Run ``amp-map`` with each mean as one more factor, which makes its phase and size unknown."""
+        pool = problem.pool
+        if pool.mean is not None:
+            parts = [part for part in (pool.factors, pool.mean[..., None]) if part is not None]
+            pool = replace(pool, mean=None, factors=np.concatenate(parts, axis=2))
+        found = AmpMap().detect(replace(problem, pool=pool))
+        return replace(found, iterations=rounds + found.iterations, status=f"fallback to amp-map ({found.status})")
+
+
+def _with_guessed_power(problem: Problem) -> Problem:
+    """Give a pool without statistics Rayleigh fading, at the geometric mean of the strongest powers that CWO finds."""
+    pool, powers = problem.pool, np.sort(Cwo(sweeps=15).detect(problem).scores)[::-1]
+    strongest = powers[: max(1, round((known_rate(problem) or ACTIVITY_GUESS) * pool.n_devices))]
+    noise = problem.noise_variance / np.mean(pilot_norms(pool.pilots) ** 2)
+    power = np.exp(np.average(np.log(np.maximum(strongest, noise / 4)), weights=np.log1p(strongest / noise) + 1e-9))
+    return replace(problem, pool=Pool(pilots=pool.pilots, isotropic=np.full(pool.n_devices, power)))

@@ -1,0 +1,1 @@
+"""The parts of the message-passing detectors. docs/amp-map.md and docs/amp-robust.md give the methods."""

@@ -1,0 +1,108 @@
+"""What Y says of each device alone, when every other device is a Gaussian: expectation propagation's linear half."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmpgd.likelihood import hermitian
+from mmpgd.likelihood.model import Model
+from mmpgd.numerics.arrays import Complex, Real, energy
+
+MOST_DIRECTIONS = 8
+NEGLIGIBLE = 1e-4
+"""A site's variance that is this far below the noise is left out of the covariance."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cavities:
+    """r_n = x_n + CN(0, T_n). T_n is diagonal in the D directions, and a multiple of I in the rest of the space.
+
+    Args:
+        along: r_n's coordinates on the directions, (N, D).
+        rest: r_n without them, (N, M).
+        noise: T_n on each direction, and last in the rest, (N, D + 1).
+    """
+
+    along: Complex
+    rest: Complex
+    noise: Real
+
+
+def leading_directions(model: Model, rate: float) -> Complex:
+    """Return the few orthonormal directions (M, D) in which the stored factors stand out from all else in Y."""
+    L, M = model.received.shape
+    columns = model.factors_h.reshape(-1, M)
+    if columns.size == 0:
+        return np.zeros((M, 0), dtype=np.complex128)
+    values, vectors = np.linalg.eigh(columns.conj().T @ columns)
+    values, vectors = values[::-1], vectors[:, ::-1]
+    remaining = values[::-1].cumsum()[::-1] / np.arange(M, 0, -1)
+    stands_out = (values > 3 * remaining) & (rate * values > 0.1 * L * model.noise_variance)
+    count = int(np.flatnonzero(stands_out[:MOST_DIRECTIONS]).max(initial=-1)) + 1
+    return np.ascontiguousarray(vectors[:, :count])
+
+
+class Sites:
+    """Each device stands in as a Gaussian, its site, with a variance on each direction and one in the rest.
+
+    In each of these D + 1 groups of coordinates, Y's columns then have one covariance A = σ² I + Σ v_n s_n s_n^H. With
+    c = s^H A⁻¹ s and E = Y − Σ s_n μ_n^T, taking a device's own site out again leaves, exactly,
+
+        r = μ + (s^H A⁻¹ E)^T / c          T = 1 / c − v.
+    """
+
+    def __init__(self, model: Model, directions: Complex, mean: Complex, variance: Real) -> None:
+        self._model, self._directions, self.variance = model, directions, variance
+        self.noise_variance = model.noise_variance
+        self.sizes = np.append(np.ones(directions.shape[1]), len(directions) - directions.shape[1])
+        self._along, self._rest = self._split(mean)
+        self._received = self._split(model.received)
+        self.noise_score = self.noise_information = 0.0
+
+    def _split(self, rows: Complex) -> tuple[Complex, Complex]:
+        along = rows @ self._directions.conj()
+        return along, rows - along @ self._directions.T
+
+    def observed(self, seen: Cavities) -> Complex:
+        """Return the r_n in antenna coordinates, (N, M)."""
+        return seen.rest + seen.along @ self._directions.T
+
+    def cavities(self) -> Cavities:
+        """Return the cavities. Also take the slope and the Fisher information of the likelihood in log σ²."""
+        model, level = self._model, self.noise_variance
+        along, rest, noise = self._along.copy(), self._rest.copy(), np.empty_like(self.variance)
+        residual = self._received[0] - model.pilots @ along
+        self.noise_score = self.noise_information = 0.0
+        for group, variance in enumerate(self.variance.T):
+            on = np.flatnonzero(variance > NEGLIGIBLE * level)
+            A = (model.pilots[:, on] * variance[on]) @ model.pilots_h[on]
+            A.flat[:: len(A) + 1] += level
+            inverse = hermitian.invert(hermitian.factorise(A))
+            precision = model.pilot_forms(inverse)
+            noise[:, group] = 1 / precision
+            noise[on, group] -= variance[on]
+            if group < along.shape[1]:
+                solved = inverse @ residual[:, group]
+                along[:, group] += model.pilots_h @ solved / precision
+            else:
+                solved = inverse @ (self._received[1] - model.pilots @ rest)
+                rest += (model.pilots_h * (1 / precision)[:, None]) @ solved
+            self.noise_score += level * (energy(solved.ravel()) - self.sizes[group] * inverse.trace().real)
+            self.noise_information += level**2 * self.sizes[group] * energy(inverse.ravel("K"))
+        return Cavities(along, rest, np.maximum(noise, level))  # T is below σ² only by rounding
+
+    def match(self, seen: Cavities, channels: Complex, variance: Real, ceiling: Real, share: float) -> None:
+        """Move each site toward the one that, times its cavity, has this mean and these variances.
+
+        Where the posterior is wider than the cavity there is no such site, so its variance is bounded by a ceiling.
+        """
+        T, (along, rest) = seen.noise, self._split(channels)
+        ceiling = ceiling + np.column_stack([np.abs(along) ** 2, energy(rest) / self.sizes[-1]])
+        variance = np.minimum(variance, T * ceiling / (T + ceiling))
+        site = np.where(variance < T, variance * T / (T - variance), ceiling)
+        ratio = site / T
+        self.variance += share * (site - self.variance)
+        self._along += share * (along + ratio[:, :-1] * (along - seen.along) - self._along)
+        self._rest *= 1 - share
+        self._rest += (share * (1 + ratio[:, -1:])) * rest
+        self._rest -= (share * ratio[:, -1:]) * seen.rest

@@ -1,0 +1,136 @@
+"""An active device's channel when its stored statistics are doubted, and its posterior given a cavity.
+
+    h = u e^(jφ) h_δ + CN(0, u² R)          R = (g + ρ tr(F F^H) / M) I + (1 − ρ) F F^H
+
+with an amplitude u, a von Mises phase φ, a ramp δ and a moved share ρ. For one u, put W = (u² R + T)⁻¹,
+z = u h_δ^H W r and q = u² h_δ^H W h_δ. Against silence, the likelihood ratio is
+
+    exp(r^H (T⁻¹ − W) r) / |I + u² R T⁻¹| · Σ_δ p(δ) exp(−q) I₀(|2z + κ|) / I₀(κ).
+
+W is diagonal but for r columns (Woodbury), so all of this needs only a few inner products, and never an M × M matrix.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import i0e
+
+from mmpgd.detectors.passing.cavities import Cavities
+from mmpgd.detectors.passing.doubted_loops import gaussian_terms, integrate_means, mix_moments
+from mmpgd.detectors.passing.errors import Errors, Ramps, gain_prior
+from mmpgd.likelihood.model import Model
+from mmpgd.numerics.arrays import Complex, Indices, Real, energy
+
+Products = tuple[Real, Complex, Complex]
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Some devices' likelihood ratios under some amplitudes, but for the sum over phases and ramps.
+
+    Args:
+        base: the log of the first factor, (devices, amplitudes).
+        z, q: (devices, amplitudes, ramps).
+        roots: C⁻¹, where C C^H = I + f F^H (T + floor)⁻¹ F and f = u² (1 − ρ), (devices, amplitudes, r, r).
+    """
+
+    devices: Indices
+    amplitudes: Real
+    moved: float
+    base: Real
+    z: Complex
+    q: Real
+    roots: Complex
+
+
+class Doubted:
+    """The stored statistics, split into the cavities' directions and the rest."""
+
+    def __init__(self, model: Model, directions: Complex) -> None:
+        (N, M), (count, _, r) = model.mean.shape, model.factors.shape
+        self._directions, self._mean, self._isotropic = directions, np.ascontiguousarray(model.mean), model.isotropic
+        self.ramps = Ramps(model.mean)
+        self._slot = np.full(N, -1)
+        self._slot[model.structured] = np.arange(count)
+        self._factors_h = model.factors_h
+        self._power = np.zeros(N)
+        self._power[model.structured] = energy(model.factors_h).sum(1) / M
+        self._factors_along = directions.conj().T @ model.factors  # (N_s, D, r)
+        rest_h = model.factors_h - self._factors_along.conj().mT @ directions.conj().T
+        self._gram = rest_h @ model.factors
+        ramps = self.ramps.vectors
+        turned = (ramps[:, None] * directions.conj().T).reshape(-1, M)
+        self._means_along = (model.mean @ turned.T).reshape(N, len(ramps), directions.shape[1])
+        self._means_rest = np.maximum(energy(model.mean)[:, None] - energy(self._means_along), 0)
+        overlap = (rest_h * model.mean[model.structured, None]).reshape(-1, M) @ ramps.T
+        self._overlap = np.ascontiguousarray(overlap.reshape(count, r, len(ramps)).mT)  # F^H h_δ in the rest
+
+    def second_moments(self, errors: Errors) -> Real:
+        """Return E|h_n|² on each direction and per coordinate of the rest, (N, D + 1), at the stored gains."""
+        (M, D), moved = self._directions.shape, errors.value("moved")
+        scattered = np.column_stack([energy(self._factors_along), np.trace(self._gram, 0, 1, 2).real / (M - D)])
+        moments = np.tile((self._isotropic + moved * self._power + energy(self._mean) / M)[:, None], D + 1)
+        moments[self._slot >= 0] += (1 - moved) * scattered
+        return moments
+
+    def products(self, seen: Cavities) -> Products:
+        """Return the rest of r_n's energy (N,), and its products with each h_δ (N, ramps) and with F (N_s, r)."""
+        with_means = (self._mean.conj() * seen.rest) @ self.ramps.vectors.conj().T
+        return energy(seen.rest), with_means, (self._factors_h @ seen.rest[self._slot >= 0, :, None])[..., 0]
+
+    def terms(self, seen: Cavities, products: Products, devices: Indices, errors: Errors) -> Terms:
+        """Evaluate the devices at the amplitudes and the ramps that these errors allow."""
+        amplitudes, moved = gain_prior(errors.value("gain"))[0], errors.value("moved")
+        found = gaussian_terms(
+            devices,
+            self._slot,
+            amplitudes,
+            self._isotropic + moved * self._power,
+            1 - moved,
+            self.ramps.prior(errors.value("angle")),
+            len(self._directions),
+            seen.noise,
+            seen.along,
+            *products,
+            self._factors_along,
+            self._gram,
+            self._means_along,
+            self._means_rest,
+            self._overlap,
+        )
+        return Terms(devices, amplitudes, moved, *found)
+
+    def integrate(self, terms: Terms, errors: Errors) -> tuple[Real, Real, Complex]:
+        """Return the log-likelihood ratios (devices,), the amplitudes' posterior, and E[e^(jφ); δ | u] of each ramp.
+
+        The terms must be those of these errors, or of wider ones in angle and gain.
+        """
+        amplitudes, weights = gain_prior(errors.value("gain"))
+        prior, kappa = np.full(len(terms.amplitudes), -np.inf), errors.value("phase")
+        prior[np.searchsorted(terms.amplitudes, amplitudes)] = weights
+        normaliser = 0.0 if kappa == math.inf else math.log(i0e(kappa)) + kappa
+        ramps = self.ramps.prior(errors.value("angle"))
+        return integrate_means(terms.devices, terms.base, terms.z, terms.q, prior, ramps, kappa, normaliser)
+
+    def moments(self, seen: Cavities, terms: Terms, weights: Real, turns: Complex) -> tuple[Complex, Real]:
+        """Return the mean (N, M) and variances (N, D + 1) of x_n. ``weights`` is P(active, u); others are silent."""
+        return mix_moments(
+            terms.devices,
+            self._slot,
+            terms.amplitudes,
+            self._isotropic + terms.moved * self._power,
+            1 - terms.moved,
+            weights,
+            turns,
+            terms.roots,
+            seen.noise,
+            seen.along,
+            seen.rest,
+            np.ascontiguousarray(self._directions.T),
+            self._mean,
+            self.ramps.vectors,
+            self._factors_h,
+            self._factors_along,
+            self._gram,
+        )

@@ -1,0 +1,262 @@
+"""The compiled loops of ``doubted.py``, which has the formulas. A slot is a device's place among those with factors."""
+
+import numpy as np
+
+from mmpgd.numerics.arrays import Complex, Indices, Real
+from mmpgd.numerics.native import compiled
+
+
+@compiled
+def gaussian_terms(
+    devices: Indices,
+    slots: Indices,
+    amplitudes: Real,
+    floors: Real,
+    kept: float,
+    ramp_prior: Real,
+    M: int,
+    noise: Real,
+    along: Complex,
+    rest_energy: Real,
+    with_means: Complex,
+    with_factors: Complex,
+    factors_along: Complex,
+    gram: Complex,
+    means_along: Complex,
+    means_rest: Real,
+    overlap: Complex,
+) -> tuple[Real, Complex, Real, Complex]:
+    """Return the fields of ``Terms``."""
+    D, r, shape = along.shape[1], gram.shape[1], (len(devices), len(amplitudes))
+    base, roots = np.empty(shape), np.empty((*shape, r, r), np.complex128)
+    z, q = np.empty((*shape, ramp_prior.shape[1]), np.complex128), np.empty((*shape, ramp_prior.shape[1]))
+    diagonal, C, scaled = np.empty(D + 1), np.empty((r, r), np.complex128), np.empty((r, D), np.complex128)
+    heard, product = np.empty(r, np.complex128), np.empty(r, np.complex128)
+    for i, n in enumerate(devices):
+        slot = slots[n]
+        for j, u in enumerate(amplitudes):
+            floor, f, root = u * u * floors[n], u * u * kept, roots[i, j]
+            rank, total, determinant = r if slot >= 0 and f > 0 else 0, 0.0, 1.0
+            for k in range(D + 1):
+                diagonal[k] = 1 / (noise[n, k] + floor)
+                power = rest_energy[n] if k == D else along[n, k].real ** 2 + along[n, k].imag ** 2
+                total += power * floor * diagonal[k] / noise[n, k]
+                determinant *= 1 + floor / noise[n, k] if k < D else 1.0
+            total -= np.log(determinant) + (M - D) * np.log1p(floor / noise[n, D])
+            for a in range(rank):  # row a of C and of its inverse, and entry a of C⁻¹ F^H (T + floor)⁻¹ r
+                product[a] = diagonal[D] * with_factors[slot, a]
+                for k in range(D):
+                    scaled[a, k] = diagonal[k] * factors_along[slot, k, a].conjugate()
+                    product[a] += scaled[a, k] * along[n, k]
+                for b in range(a + 1):
+                    entry = diagonal[D] * gram[slot, a, b]
+                    for k in range(D):
+                        entry += scaled[a, k] * factors_along[slot, k, b]
+                    entry *= f
+                    for k in range(b):
+                        entry -= C[a, k] * C[b, k].conjugate()
+                    C[a, b] = entry * root[b, b].real if b < a else np.sqrt(max(1 + entry.real, 1.0))
+                root[a, a] = 1 / C[a, a].real
+                heard[a] = root[a, a].real * product[a]
+                for b in range(a):
+                    entry = 0j
+                    for k in range(b, a):
+                        entry -= C[a, k] * root[k, b]
+                    root[a, b] = entry * root[a, a].real
+                    heard[a] += root[a, b] * product[b]
+                total += f * (heard[a].real ** 2 + heard[a].imag ** 2) - 2 * np.log(C[a, a].real)
+            base[i, j] = total
+            for ramp in range(ramp_prior.shape[1]):
+                if ramp_prior[n, ramp] == -np.inf:
+                    continue
+                h, inner, square = (
+                    means_along[n, ramp],
+                    diagonal[D] * with_means[n, ramp],
+                    diagonal[D] * means_rest[n, ramp],
+                )
+                for k in range(D):
+                    inner += diagonal[k] * (h[k].conjugate() * along[n, k])
+                    square += diagonal[k] * (h[k].real ** 2 + h[k].imag ** 2)
+                for a in range(rank):
+                    entry = diagonal[D] * overlap[slot, ramp, a]
+                    for k in range(D):
+                        entry += scaled[a, k] * h[k]
+                    product[a], entry = entry, 0j
+                    for b in range(a + 1):
+                        entry += root[a, b] * product[b]
+                    inner -= f * (entry.conjugate() * heard[a])
+                    square -= f * (entry.real**2 + entry.imag**2)
+                z[i, j, ramp], q[i, j, ramp] = u * inner, u * u * square
+    return base, z, q, roots
+
+
+@compiled
+def integrate_means(
+    devices: Indices,
+    base: Real,
+    z: Complex,
+    q: Real,
+    gain_prior: Real,
+    ramp_prior: Real,
+    kappa: float,
+    normaliser: float,
+) -> tuple[Real, Real, Complex]:
+    """Return what ``Doubted.integrate`` does. ``normaliser`` is log I₀(κ)."""
+
+    def bessel(x: float) -> tuple[float, float]:
+        """Return exp(−x) I₀(x) and I₁(x) / (x I₀(x)), to about 1e-9: by the power or the asymptotic series."""
+        zeroth = first = term = other = 1.0
+        if x < 12:
+            for k in range(1, 30):
+                term *= x * x / (4 * k * k)
+                zeroth, first = zeroth + term, first + term / (k + 1)
+                if term < 1e-10 * zeroth:
+                    break
+            return zeroth * np.exp(-x), first / (2 * zeroth)
+        for k in range(1, 13):
+            odd, scale = (2 * k - 1) ** 2, 1 / (8 * k * x)
+            term, other = term * odd * scale, other * (odd - 4) * scale
+            zeroth, first = zeroth + term, first + other
+            if term < 1e-10:
+                break
+        return zeroth / np.sqrt(2 * np.pi * x), first / (zeroth * x)
+
+    ratios, weights, turns = np.empty(len(devices)), np.full(base.shape, -np.inf), np.zeros(z.shape, np.complex128)
+    exponents, sizes = np.empty(z.shape[2]), np.zeros(z.shape[2])
+    for i, n in enumerate(devices):
+        for j in range(len(gain_prior)):
+            if gain_prior[j] == -np.inf:
+                continue
+            for ramp in range(len(exponents)):
+                exponents[ramp] = ramp_prior[n, ramp]
+                if exponents[ramp] > -np.inf:
+                    c = 2 * z[i, j, ramp]
+                    sizes[ramp] = c.real if kappa == np.inf else np.sqrt((c.real + kappa) ** 2 + c.imag**2)
+                    exponents[ramp] += sizes[ramp] - q[i, j, ramp]
+            top, total = exponents.max(), 0.0
+            for ramp in range(len(exponents)):
+                if exponents[ramp] > top - 16:
+                    scale, pull = (1.0, 0.0) if kappa == np.inf else bessel(sizes[ramp])
+                    weight = scale * np.exp(exponents[ramp] - top)
+                    total += weight
+                    turns[i, j, ramp] = weight if kappa == np.inf else weight * pull * (2 * z[i, j, ramp] + kappa)
+            for ramp in range(len(exponents)):
+                turns[i, j, ramp] *= 1 / total
+            weights[i, j] = gain_prior[j] + base[i, j] + top + np.log(total) - normaliser
+        top, total = weights[i].max(), 0.0
+        for j in range(len(gain_prior)):
+            weights[i, j] = np.exp(weights[i, j] - top)
+            total += weights[i, j]
+        for j in range(len(gain_prior)):
+            weights[i, j] /= total
+        ratios[i] = top + np.log(total)
+    return ratios, weights, turns
+
+
+@compiled
+def mix_moments(
+    devices: Indices,
+    slots: Indices,
+    amplitudes: Real,
+    floors: Real,
+    kept: float,
+    weights: Real,
+    turns: Complex,
+    roots: Complex,
+    noise: Real,
+    along: Complex,
+    rest: Complex,
+    directions: Complex,
+    mean: Complex,
+    ramps: Complex,
+    factors_h: Complex,
+    factors_along: Complex,
+    gram: Complex,
+) -> tuple[Complex, Real]:
+    """Return what ``Doubted.moments`` does.
+
+    Given u and the expected line of sight ĥ, x has the mean r − T W (r − ĥ) and the covariance T − T W T. The line of
+    sight's own variance, ‖h‖² − ‖ĥ‖², is spread evenly over the antennas.
+    """
+    (D, M), r = directions.shape, gram.shape[1]
+    channels, variance = np.zeros(rest.shape, np.complex128), np.zeros(noise.shape)
+    sight, prior_along, mean_along = np.empty(M, np.complex128), np.empty(D, np.complex128), np.empty(D, np.complex128)
+    heard, fading, trust = np.empty(r, np.complex128), np.empty(r, np.complex128), np.empty(D + 1)
+    for i, n in enumerate(devices):
+        slot, T = slots[n], noise[n]
+        mean_along[:] = 0
+        for j, u in enumerate(amplitudes):
+            weight, floor, f, root = weights[i, j], u * u * floors[n], u * u * kept, roots[i, j]
+            if weight < 1e-6:
+                continue
+            rank, unsure = r if slot >= 0 and f > 0 else 0, 0.0
+            sight[:] = 0
+            for ramp in range(len(ramps)):
+                if abs(turns[i, j, ramp].real) + abs(turns[i, j, ramp].imag) > 1e-6:
+                    for m in range(M):
+                        sight[m] += turns[i, j, ramp] * ramps[ramp, m]
+            for m in range(M):
+                sight[m] *= u * mean[n, m]
+                unsure += (
+                    u * u * (mean[n, m].real ** 2 + mean[n, m].imag ** 2) - sight[m].real ** 2 - sight[m].imag ** 2
+                )
+            for k in range(D + 1):
+                trust[k] = T[k] / (T[k] + floor)
+                variance[n, k] += weight * trust[k] * (floor + trust[k] * max(unsure, 0.0) / M)
+            for k in range(D):
+                entry = 0j
+                for m in range(M):
+                    entry += directions[k, m].conjugate() * sight[m]
+                prior_along[k] = entry
+            for a in range(rank):  # F^H (T + floor)⁻¹ (r − ĥ)
+                entry = 0j
+                for m in range(M):
+                    entry += factors_h[slot, a, m] * (rest[n, m] - sight[m])
+                entry *= trust[D] / T[D]
+                for k in range(D):
+                    difference = (along[n, k] - prior_along[k]) * (trust[k] / T[k]) + prior_along[k] * (trust[D] / T[D])
+                    entry += factors_along[slot, k, a].conjugate() * difference
+                heard[a], fading[a] = entry, 0
+            for a in range(rank):  # the paths' fading has the covariance f C⁻ᴴ C⁻¹
+                entry, outside = 0j, 0.0
+                for b in range(a + 1):
+                    entry += root[a, b] * heard[b]
+                for b in range(a + 1):
+                    fading[b] += f * (root[a, b].conjugate() * entry)
+                    partial = 0j
+                    for c in range(a + 1):
+                        partial += gram[slot, b, c] * root[a, c].conjugate()
+                    outside += (root[a, b] * partial).real
+                variance[n, D] += weight * trust[D] ** 2 * f * max(outside, 0.0) / (M - D)
+                for k in range(D):
+                    entry = 0j
+                    for b in range(a + 1):
+                        entry += factors_along[slot, k, b] * root[a, b].conjugate()
+                    variance[n, k] += weight * trust[k] ** 2 * f * (entry.real**2 + entry.imag**2)
+            for a in range(rank):
+                for m in range(M):
+                    sight[m] += factors_h[slot, a, m].conjugate() * fading[a]
+                for k in range(D):
+                    prior_along[k] += factors_along[slot, k, a] * fading[a]
+            for k in range(D):
+                x = along[n, k] + trust[k] * (prior_along[k] - along[n, k])
+                mean_along[k] += weight * x
+                variance[n, k] += weight * (x.real**2 + x.imag**2)
+                for m in range(M):
+                    sight[m] -= prior_along[k] * directions[k, m]
+            square = 0.0
+            for m in range(M):
+                x = rest[n, m] + trust[D] * (sight[m] - rest[n, m])
+                channels[n, m] += weight * x
+                square += x.real**2 + x.imag**2
+            variance[n, D] += weight * square / (M - D)
+        if variance[n].any():
+            square = 0.0
+            for m in range(M):
+                square += channels[n, m].real ** 2 + channels[n, m].imag ** 2
+            variance[n, D] = max(variance[n, D] - square / (M - D), 0.0)
+            for k in range(D):
+                variance[n, k] = max(variance[n, k] - mean_along[k].real ** 2 - mean_along[k].imag ** 2, 0.0)
+                for m in range(M):
+                    channels[n, m] += mean_along[k] * directions[k, m]
+    return channels, variance

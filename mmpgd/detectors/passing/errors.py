@@ -1,0 +1,88 @@
+"""The ways in which stored statistics may be wrong, each as a short ladder of priors."""
+
+import functools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import i0e, i1e, log_softmax, ndtr
+
+from mmpgd.numerics.arrays import Complex, Real, energy
+
+LADDERS = {
+    "phase": (math.inf, 60.0, 12.0, 4.0, 1.5, 0.0),  # the von Mises concentration κ
+    "angle": (0.0, 0.3, 0.6, 1.0, 1.7, 3.0),  # the standard deviation, in degrees
+    "moved": (0.0, 0.03, 0.12, 0.35, 0.7, 1.0),  # the share ρ of the factors' power that is really elsewhere
+    "gain": (0.0, 1.5, 2.5, 4.0, 6.0, 9.0),  # the standard deviation, in dB
+}
+GAINS_DB = np.arange(-24.0, 25, 3)
+UNLIKELY = 1e-3
+"""An amplitude or a ramp that is less probable than this is left out of the sums."""
+MOST_RAMPS = 64
+"""To each side."""
+
+
+@dataclass(frozen=True)
+class Errors:
+    """A rung of each of the ``LADDERS``. Rung 0 is no error."""
+
+    phase: int = 0
+    angle: int = 0
+    moved: int = 0
+    gain: int = 0
+
+    def value(self, kind: str) -> float:
+        """Return the value on a ladder."""
+        return LADDERS[kind][int(getattr(self, kind))]
+
+    def neighbours(self, kind: str) -> list["Errors"]:
+        """Return these errors with one kind at rung 0 and at the nearby rungs, narrowest first."""
+        rung = getattr(self, kind)
+        nearby = range(max(rung - 1, 1), min(max(rung + 2, 3), len(LADDERS[kind])))
+        return [replace(self, **{kind: other}) for other in (0, *nearby)]
+
+    @property
+    def phase_deg(self) -> float:
+        """The half-width of the uniform phase error that has the same mean of cos φ as the von Mises one."""
+        kappa, widths = self.value("phase"), np.linspace(1, 0, 181)
+        return 0.0 if kappa == math.inf else float(np.interp(i1e(kappa) / i0e(kappa), np.sinc(widths), 180 * widths))
+
+
+@functools.cache
+def gain_prior(spread_db: float) -> tuple[Real, Real]:
+    """Return the true amplitudes over the stored one, and their log-probabilities."""
+    if spread_db == 0:
+        return np.ones(1), np.zeros(1)
+    weights = log_softmax(-((GAINS_DB / spread_db) ** 2) / 2)
+    kept = weights > math.log(UNLIKELY)
+    return 10 ** (GAINS_DB[kept] / 20), log_softmax(weights[kept])
+
+
+class Ramps:
+    """An angle error turns a line of sight on a linear array into h[m] exp(jπδ (m − (M − 1) / 2)), nearly.
+
+    δ is the change in sin θ, on a grid of a quarter of a beam. So an error Δθ gives δ = Δθ cos θ, and θ is read off
+    the stored mean's own phase slope. Without means there is one ramp, δ = 0.
+    """
+
+    def __init__(self, mean: Complex) -> None:
+        M, power = mean.shape[1], energy(mean)
+        self._step = 1 / (2 * M)
+        reach = math.radians(2.2 * LADDERS["angle"][-1])
+        self.side = min(round(reach / self._step), MOST_RAMPS) if power.any() else 0
+        self._offsets = np.arange(-self.side, self.side + 1) * self._step
+        self.vectors: Complex = np.exp(1j * np.pi * np.outer(self._offsets, np.arange(M) - (M - 1) / 2))
+        slope = np.vecdot(mean[:, :-1], mean[:, 1:]) / np.maximum(power, np.finfo(float).tiny) * M / max(M - 1, 1)
+        self._cosine = np.sqrt(np.clip(1 - (np.abs(slope) * np.angle(slope) / np.pi) ** 2, 0.01, 1))
+        self._priors: dict[float, Real] = {}
+
+    def prior(self, spread_deg: float) -> Real:
+        """Return the ramps' log-probabilities (N, ramps), under a Gaussian angle error. Those left out have −∞."""
+        if spread_deg not in self._priors:
+            width = np.maximum(math.radians(spread_deg) * self._cosine[:, None], 1e-12)
+            distance = np.abs(self._offsets)
+            mass = ndtr((self._step / 2 - distance) / width) - ndtr((-self._step / 2 - distance) / width)
+            mass[mass < UNLIKELY] = 0
+            with np.errstate(divide="ignore"):
+                self._priors[spread_deg] = np.log(mass / mass.sum(1, keepdims=True))
+        return self._priors[spread_deg]

@@ -1,0 +1,97 @@
+"""The iteration that the message-passing detectors share."""
+
+from dataclasses import dataclass, replace
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+from scipy.special import expit, logit
+
+from mmpgd.likelihood.model import Model
+from mmpgd.numerics.arrays import Complex, Real, energy
+
+SETTLED = 0.02
+"""Message passing has settled when no activity probability moves by more than this."""
+
+Seen = TypeVar("Seen")
+Spread = TypeVar("Spread")
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior(Generic[Spread]):
+    """Each device's log-odds of being active, the mean of x_n = α_n h_n (N, M), and their uncertainty."""
+
+    log_odds: Real
+    channels: Complex
+    spread: Spread
+
+
+class Scheme(Protocol[Seen, Spread]):
+    """A way to untangle the devices, and a prior for each."""
+
+    def observe(self) -> Seen:
+        """Return what Y says of each device alone: r_n = x_n + CN(0, T_n), with the others taken out."""
+
+    def denoise(self, seen: Seen, rate: float) -> Posterior[Spread]:
+        """Apply the prior."""
+
+    def absorb(self, seen: Seen, posterior: Posterior[Spread]) -> None:
+        """Move toward the posterior."""
+
+    @property
+    def steady(self) -> bool:
+        """Whether the iteration may end here, as far as the scheme's own state goes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Beliefs:
+    """Each device's log-odds of being active, its channel estimate, the activity rate, and how the iteration ended."""
+
+    log_odds: Real
+    channels: Complex
+    rate: float
+    iterations: int
+    settled: bool = False
+    diverged: bool = False
+
+
+def pass_messages(
+    model: Model, scheme: Scheme[Seen, Spread], *, rate: float, learn_rate: bool, iterations: int
+) -> Beliefs:
+    """Alternate the scheme's two halves, until the activity probabilities settle or the estimate diverges."""
+    N = len(model.mean)
+    beliefs = Beliefs(np.full(N, logit(rate)), rate * model.mean, rate, 0)
+    with np.errstate(all="ignore"):  # divergence is detected, and reported
+        while beliefs.iterations < iterations and not beliefs.settled:
+            count = beliefs.iterations + 1
+            try:
+                seen = scheme.observe()
+                posterior = scheme.denoise(seen, rate)
+                if not (np.isfinite(posterior.log_odds).all() and np.isfinite(posterior.channels.sum())):
+                    raise FloatingPointError
+                scheme.absorb(seen, posterior)
+            except (np.linalg.LinAlgError, FloatingPointError):
+                return replace(beliefs, iterations=count, diverged=True)
+            on = expit(posterior.log_odds)
+            settled = np.abs(on - expit(beliefs.log_odds)).max() < SETTLED and count > 4 and scheme.steady
+            rate = float(on.sum() + 1) / (N + 2) if learn_rate else rate
+            beliefs = Beliefs(posterior.log_odds, posterior.channels, rate, count, settled=bool(settled))
+        # An estimate that explains Y far worse than silence does has diverged, even if it is still finite.
+        left, whole = (energy(x.ravel()) for x in (model.received - model.pilots @ beliefs.channels, model.received))
+    return replace(beliefs, diverged=not left <= 4 * (whole + model.received.size * model.noise_variance))
+
+
+def pilot_norms(pilots: Complex) -> Real:
+    """Return ‖s_n‖, (N,)."""
+    return np.sqrt(energy(pilots.T))
+
+
+def with_unit_pilots(model: Model) -> Model:
+    """Move each pilot's norm into its channel, which leaves the likelihood as it is."""
+    norm = pilot_norms(model.pilots)
+    return replace(
+        model,
+        pilots=model.pilots / norm,
+        mean=model.mean * norm[:, None],
+        isotropic=model.isotropic * norm**2,
+        factors=model.factors * norm[model.structured, None, None],
+    )

@@ -1,0 +1,67 @@
+"""What ``mmv-amp`` achieves as N, K and L grow in proportion (Liu and Yu, arXiv 1706.06438)."""
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit, gammainc, gammaincc, logit
+
+from mmpgd.numerics.arrays import Real
+from mmpgd.problem import Sizes
+
+_NODES = np.linspace(-25, 25, 401)
+_WEIGHTS = expit(_NODES) * expit(-_NODES) * (_NODES[1] - _NODES[0])
+"""The trapezoidal rule for the logistic distribution."""
+
+
+def effective_noise(sizes: Sizes, gains: Real) -> float:
+    """Return the fixed point τ² / σ² that is reached from above, for equally likely gains β / σ².
+
+        τ² ← σ² + (N / L) E[ε β τ² / (β + τ²) + φ (1 − φ) |r|² β² / ((β + τ²)² M)]
+
+    Over both states, E[φ (1 − φ) |r|²] = ε M (β + τ²) E[1 − φ(x)], with x ~ Gamma(M + 1) of scale β + τ².
+    And 1 − φ(x) is the probability that a logistic variable exceeds the log-odds at x, so this is a mean of
+    incomplete gamma functions.
+    """
+    M, load, rate = sizes.n_antennas, sizes.n_active / sizes.pilot_length, sizes.n_active / sizes.n_devices
+    noise = 1 + load * float(gains.mean())
+    for _ in range(2000):
+        snr = (gains / noise)[:, None]
+        unsure = gammainc(M + 1, np.maximum(M * np.log1p(snr) - logit(rate) + _NODES, 0) / snr) @ _WEIGHTS
+        noise, before = 1 + load * float(np.mean(gains * (noise + gains * unsure) / (gains + noise))), noise
+        if abs(noise - before) < 1e-7 * noise:
+            break
+    return noise
+
+
+def predict(sizes: Sizes, gains: Real) -> dict[str, float]:
+    """Return summary columns, for Gaussian pilots and equally likely gains β / σ².
+
+    >>> sizes = Sizes(n_devices=8000, n_active=400, n_antennas=16, pilot_length=800)
+    >>> round(predict(sizes, np.ones(1))["threshold_p_md"], 4)
+    0.1586
+    """
+    M, rate = sizes.n_antennas, sizes.n_active / sizes.n_devices
+    if not 0 < rate < 1:
+        return {}
+    noise = effective_noise(sizes, gains)
+    snr = gains / noise
+
+    def errors(threshold: float) -> tuple[float, float]:
+        """Return P_MD and P_FA of a threshold on the log-likelihood ratio."""
+        x = np.maximum(threshold + M * np.log1p(snr), 0) / snr
+        return float(gammainc(M, x).mean()), float(gammaincc(M, x * (1 + snr)).mean())
+
+    def balanced(weight: float) -> float:
+        """Return P_MD where it is this many times P_FA."""
+        span = M * float(np.log1p(snr.max())) + 50
+        return errors(brentq(lambda t: np.dot(errors(t), (1, -weight)), -span, span))[0]
+
+    (p_md, p_fa), top = errors(0), balanced((1 - rate) / rate)
+    return {
+        "p_md": top,
+        "p_fa": top * rate / (1 - rate),
+        "p_equal": balanced(1),
+        "threshold_p_md": p_md,
+        "threshold_p_fa": p_fa,
+        "p_error": rate * p_md + (1 - rate) * p_fa,
+        "nmse_db": float(10 * np.log10((noise - 1) * sizes.pilot_length / (sizes.n_active * gains.mean()))),
+    }
