@@ -1,6 +1,8 @@
 """``mmpgd detect`` and ``mmpgd sample``."""
 
 import json
+import re
+import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -8,38 +10,32 @@ from typing import Any
 import numpy as np
 import scipy.io
 
+from mmpgd.cli.lists import unwrapped
 from mmpgd.files.observations import load_problems
+from mmpgd.plugins.faults import DetectorError
+from mmpgd.problem import Detection, Problem
 from mmpgd.scenarios.mixed_field import Scenario
 from mmpgd.scenarios.streams import Draws, Stream
+from mmpgd.sweep import calling
 from mmpgd.sweep.entry import Entry
-from mmpgd.sweep.genie import Genie
 from mmpgd.system.atomic import atomic_file
 from mmpgd.validation import InputError
+from mmpgd.workflow import suitability
 
 
 def detect(options: Namespace) -> int:
     """Print each observation's active devices: the top K if the file has K, and otherwise by threshold."""
-    entry = Entry.of(options.detector)
-    if isinstance(entry.detector, Genie):
-        raise InputError("genie needs the true activity, so it runs only in sweeps")
-    if any("=" not in text for text in options.layout):
-        raise InputError("--layout takes ARRAY=AXES, such as mean=MN")
-    layouts = dict(text.split("=", 1) for text in options.layout)
-    problems = load_problems(options.file, layouts=layouts, size_limit_gb=options.size_limit)
+    entry = Entry.of(options.detector).limited(options.time_limit)
+    problems = load_problems(options.file, layouts=_layouts(options.layout), size_limit_gb=options.size_limit)
+    declared = []
     for index, problem in enumerate(problems):
-        if problem.n_active is None and options.threshold is None and not problem.pool.channel_power.any():
-            raise InputError(
-                f"{options.file} has neither K nor channel statistics to set a threshold by: give --threshold"
-            )
-        try:
-            found = entry.detector.detect(problem)
-        except (np.linalg.LinAlgError, FloatingPointError) as error:
-            raise InputError(f"{options.file}, observation {index}: {error}") from error
+        found = _detection(entry, problem, index, options)
         if problem.n_active is not None and options.threshold is None:
             active, rule = found.top(problem.n_active), f"the top K = {problem.n_active}"
         else:
             threshold = found.threshold if options.threshold is None else options.threshold
             active, rule = found.decide(threshold), f"score above {threshold:g}"
+        declared.append(active)
         if options.json:
             print(json.dumps({"active": sorted(active.tolist()), "scores": found.scores.tolist()}))
             continue
@@ -49,7 +45,33 @@ def detect(options: Namespace) -> int:
             print("Indices start at 0; add 1 for MATLAB.")
         which = f"Observation {index}: " * (len(problems) > 1)
         print(f"{which}{len(active)} active ({rule}; {found.status}): {' '.join(map(str, sorted(active)))}")
+    sys.stdout.flush()
+    for sentence in suitability.warnings(entry.identity.name, problems, declared):
+        print(f"mmpgd: warning: {sentence}", file=sys.stderr)
     return 0
+
+
+def _layouts(texts: list[str]) -> dict[str, str]:
+    settings = [word for text in texts for word in re.findall(r"[^\s,;]+", re.sub(r"\s*=\s*", "=", unwrapped(text)))]
+    if any("=" not in setting for setting in settings):
+        raise InputError("--layout takes ARRAY=AXES, such as mean=MN")
+    return dict(setting.split("=", 1) for setting in settings)
+
+
+def _detection(entry: Entry, problem: Problem, index: int, options: Namespace) -> Detection:
+    has_statistics, name = problem.pool.channel_power.any(), entry.identity.name
+    needs_threshold = problem.n_active is None and options.threshold is None
+    if needs_threshold and not has_statistics and entry.identity.built_in:
+        raise InputError(f"{options.file} has neither K nor channel statistics to set a threshold by: give --threshold")
+    if not has_statistics and name in suitability.TRUST_STATISTICS:
+        raise InputError(f"{name} needs channel statistics, and {options.file} has none: add g, or use --detector cwo")
+    try:
+        found = calling.detect(entry, problem, trial=index)
+    except (np.linalg.LinAlgError, FloatingPointError, DetectorError) as error:
+        raise InputError(f"{options.file}, observation {index}: {error}") from error
+    if needs_threshold and found.threshold is None:
+        raise InputError(f"{options.file} has no K, and {name} has no threshold of its own: give --threshold")
+    return found
 
 
 def sample(options: Namespace) -> int:

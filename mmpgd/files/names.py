@@ -77,7 +77,7 @@ def _match(variables: dict[str, Variable], role: str, values: dict[str, Value]) 
 
 
 def _can_be(role: str, name: str, value: Value) -> bool:
-    """One letter has many uses in a workspace: ``g`` may be a function, and ``R`` a radius, or the devices' distances."""
+    """One letter has many uses in a workspace: ``g`` may be a function, and ``R`` a radius or distances."""
     if len(_leaf(name)) == 1:
         is_vector = not isinstance(value, list) and value.size == max(value.shape, default=1) > 0
         return is_numeric(value) and not (role == "covariance" and is_vector)

@@ -24,7 +24,7 @@ DEEPEST = 64
 """Levels of structs and cells."""
 
 _NAME = re.compile(rb"[#%] ?name: ?([^\r\n]{0,4096})\s{1,80}[#%] ?type: ?(?:global )?([^\r\n]{1,80})")
-_KEYWORD = re.compile(rb"\s*[#%] ?(?!name:)([^:\r\n]{1,80})(?:: ?([^\r\n]{0,4096}))?\r?\n")
+_KEYWORD = re.compile(rb"\s*[#%] ?+(?!name:)([^:\r\n]{1,80})(?:: ?([^\r\n]{0,4096}))?\r?\n")
 _SIZES = re.compile(rb"\s*([\d \t]{1,700})\r?\n")
 _INNER_SIZE = re.compile(rb"\n[#%] (?:length|rows|columns): (\d{1,9})")
 _LENGTH = re.compile(rb"[#%] ?length: ?(\d{1,18})\r?\n")
