@@ -3,11 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
+from mmpgd.experiments import mismatch
 from mmpgd.experiments.wang import sweeps as wang
 from mmpgd.sweep.definition import Sweep
 from mmpgd.validation import match_name
 
-EXPERIMENTS = {**wang.SWEEPS}
+EXPERIMENTS = {**wang.SWEEPS, **mismatch.SWEEPS}
 
 
 def experiment(name: str, /, **changes: Any) -> Sweep:

@@ -43,7 +43,9 @@ def shared_directions(rows: Complex) -> tuple[Complex, Real]:
     Spherical wavefronts on a linear array come first, by matching pursuit: with two parameters each, they are found
     far more exactly than a free vector. Then come the remaining principal components, which serve any array.
     """
-    (n, M), directions, excess = rows.shape, [], []
+    n, M = rows.shape
+    directions: list[Complex] = []
+    excess: list[float] = []
     chirps = np.exp(1j * np.outer(CURVATURES, np.linspace(-1, 1, M) ** 2)) / math.sqrt(M)
     while len(directions) < min(MOST_PATHS, M - 1):
         level = energy(rows).mean() / M

@@ -6,6 +6,7 @@ from mmpgd.sweep.definition import DEFAULT_DETECTORS, PAPER_DETECTORS, Sweep
 
 _TWO_SNRS = {"snr_db": (0, 5)}
 _ROBUSTNESS = ("mm-pgd", "cwo-mmle", "amp-map", "genie")
+_WRONG_STATISTICS = ("mm-pgd", "cwo-mmle", "amp-map", "amp-robust", "genie")
 
 SWEEPS = {
     sweep.name: sweep
@@ -48,14 +49,14 @@ SWEEPS = {
             title="Error in the stored line-of-sight angles",
             axis={"angle_error_deg": (0, 0.5, 1, 2, 3, 4, 5)},
             panels=_TWO_SNRS,
-            detectors=_ROBUSTNESS,
+            detectors=_WRONG_STATISTICS,
         ),
         Sweep(
             name="gain-error",
             title="Error in the stored path gains",
             axis={"gain_error_db": range(0, 11, 2)},
             panels=_TWO_SNRS,
-            detectors=_ROBUSTNESS,
+            detectors=_WRONG_STATISTICS,
         ),
         Sweep(
             name="power-spread",
