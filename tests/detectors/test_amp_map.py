@@ -125,3 +125,13 @@ def test_it_falls_back_where_message_passing_diverges():
     )
     assert "fallback" in found.status
     assert set(found.decide()) == set(range(5))
+
+
+@given(dense.problems)
+def test_its_channels_are_the_posterior_means_given_its_decisions(problem):
+    found, pool = mmpgd.detector("amp-map", learn_gains=False).detect(problem), problem.pool
+    (means, parts), on = dense.moments(problem), found.scores > 0
+    sigma = parts[on].sum(0) + problem.noise_variance * np.eye(means.shape[1])
+    solved = np.linalg.solve(sigma, problem.received.ravel("F") - means[on].sum(0)).reshape(-1, len(pool.pilots))
+    expected = pool.mean + (dense.covariances(pool) @ (solved @ pool.pilots.conj()).T[..., None])[..., 0]
+    np.testing.assert_allclose(found.channels, on[:, None] * expected, atol=1e-7)

@@ -110,3 +110,12 @@ def test_a_pool_of_pilots_alone_serves_only_the_detectors_that_need_no_more():
     assert np.array_equal(*(mmpgd.detector("cwo").detect(problem).scores for problem in (drawn, bare)))
     with pytest.raises(mmpgd.InputError, match="needs channel statistics"):
         mmpgd.detector("mm-pgd").detect(bare)
+
+
+@pytest.mark.parametrize("name", DETECTORS)
+def test_every_detector_takes_a_rate_for_k_and_no_active_device(name):
+    drawn = mmpgd.Scenario(n_devices=30, n_active=3, n_antennas=16, near_fraction=0, snr_db=15).draw()
+    found = mmpgd.detector(name).detect(replace(drawn.problem, n_active=None, activity_rate=0.1))
+    assert set(found.decide()) == set(np.flatnonzero(drawn.active))
+    noise = np.sqrt(drawn.problem.noise_variance) * dense.gaussian(np.random.default_rng(0), 30, 16)
+    assert len(mmpgd.detector(name).detect(replace(drawn.problem, received=noise, n_active=0)).decide()) == 0

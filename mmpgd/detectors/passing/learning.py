@@ -71,10 +71,10 @@ class Learning:
         self._learn_noise()
 
     def _learn_noise(self) -> None:
-        """Take one step of Fisher scoring, in which the noise can fall by 5 dB or rise by 6."""
+        """Take one step of Fisher scoring, in which the noise falls by at most 5 dB."""
         sites = self.sites
         now, information = sites.noise_variance, sites.noise_information
-        estimate = now * (1 + min(max(sites.noise_score / information, -0.7), 3.0))
+        estimate = now * (1 + max(sites.noise_score / information, -0.7))
         if information * ((estimate - self._stated) / now) ** 2 < NOISE_STANDARD_ERRORS**2:
             estimate = self._stated
         sites.noise_variance = max(estimate, self._least_noise or self._stated)

@@ -40,27 +40,37 @@ def relocated(model: Model, observed: Complex, active: Mask, moved: float) -> Mo
 def shared_directions(rows: Complex) -> tuple[Complex, Real]:
     """Return unit vectors (paths, M) along which the rows (n, M) have more power than chance gives, and that excess.
 
-    Spherical wavefronts on a linear array come first, by matching pursuit: with two parameters each, they are found
-    far more exactly than a free vector. Then come the remaining principal components, which serve any array.
+    They are picked greedily. A spherical wavefront on a linear array has two parameters, and so is found far more
+    exactly than a free vector. The principal component, which serves any array, is taken where it holds twice as much.
     """
-    n, M = rows.shape
+    M = rows.shape[1]
     directions: list[Complex] = []
     excess: list[float] = []
-    chirps = np.exp(1j * np.outer(CURVATURES, np.linspace(-1, 1, M) ** 2)) / math.sqrt(M)
-    while len(directions) < min(MOST_PATHS, M - 1):
-        level = energy(rows).mean() / M
-        beams = np.array([(np.abs(np.fft.fft(rows * chirp.conj(), 4 * M)) ** 2).mean(0) for chirp in chirps])
-        curvature, beam = np.unravel_index(beams.argmax(), beams.shape)
-        if beams.max() <= level * (1 + 4 / math.sqrt(n) + 8 / n):  # a mean of n exponentials exceeds this once in e⁸
+    for _ in range(min(MOST_PATHS, M - 1)):
+        wavefront, component = _wavefront(rows), _component(rows)
+        direction, power = component if component[1] > 2 * wavefront[1] else wavefront
+        if power <= 0:
             break
-        directions.append(chirps[curvature] * np.exp(2j * np.pi * beam * np.arange(M) / (4 * M)))
-        excess.append(beams.max() - level)
-        rows = rows - np.outer(rows @ directions[-1].conj(), directions[-1])
-    _, values, vectors = np.linalg.svd(rows / math.sqrt(n), full_matrices=False)
-    for j in range(min(MOST_PATHS - len(directions), len(values) - 1)):
-        level = (values[j + 1 :] ** 2).sum() / (M - j - 1) * n / (n - j - 1)
-        if values[j] ** 2 <= level * (1 + math.sqrt(M / n)) ** 2:  # the Marchenko–Pastur edge
-            break
-        directions.append(vectors[j])
-        excess.append(values[j] ** 2 - level * (1 + M / n))
+        directions.append(direction)
+        excess.append(power)
+        rows = rows - np.outer(rows @ direction.conj(), direction)
     return np.array(directions).reshape(-1, M), np.array(excess)
+
+
+def _wavefront(rows: Complex) -> tuple[Complex, float]:
+    """Return the best-fitting spherical wavefront, and its excess power if that is beyond chance."""
+    (n, M), level = rows.shape, float(np.mean(np.abs(rows) ** 2))
+    chirps = np.exp(1j * np.outer(CURVATURES, np.linspace(-1, 1, M) ** 2)) / math.sqrt(M)
+    beams = np.array([(np.abs(np.fft.fft(rows * chirp.conj(), 4 * M)) ** 2).mean(0) for chirp in chirps])
+    curvature, beam = np.unravel_index(beams.argmax(), beams.shape)
+    chance = level * (1 + 4 / math.sqrt(n) + 8 / n)  # a mean of n exponentials exceeds this less than once in e⁸
+    direction = chirps[curvature] * np.exp(2j * np.pi * beam * np.arange(M) / (4 * M))
+    return direction, float(beams.max() - level) if beams.max() > chance else 0.0
+
+
+def _component(rows: Complex) -> tuple[Complex, float]:
+    """Return the principal component, and its excess power if that is beyond the Marchenko–Pastur edge."""
+    n, M = rows.shape
+    _, values, vectors = np.linalg.svd(rows / math.sqrt(n), full_matrices=False)
+    first, level = float(values[0] ** 2), float((values[1:] ** 2).sum()) / (M - 1) * n / (n - 1)
+    return vectors[0], first - level * (1 + M / n) if first > level * (1 + math.sqrt(M / n)) ** 2 else 0.0
