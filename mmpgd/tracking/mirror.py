@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from mmpgd.results.parts import log
 from mmpgd.sweep.entry import stable_id
 from mmpgd.tracking.runs import Run
 from mmpgd.tracking.store import Store
@@ -37,6 +38,7 @@ def log_runs(
         experiment, source = _experiment(store, name, restore), store.source()
         ours = list(all_runs(store, experiment, f"tags.`mmpgd.source` = '{source}'"))
         stale = {found.info.run_id: found for found in ours if found.data.tags.get("mmpgd.variant") == variant}
+        can_upload = True
         for run in runs:
             between_runs()
             tags = {"mmpgd.source": source, "mmpgd.variant": variant, "mmpgd.key": run.name}
@@ -48,11 +50,10 @@ def log_runs(
                 kept = {
                     k: v for old in earlier for k, v in old.data.tags.items() if not k.startswith(("mmpgd.", "mlflow."))
                 }
-                _create(client, experiment, run, kept | tags | {"mmpgd.files": digest}, files)
-            elif stale.pop(same[0].info.run_id).data.tags.get("mmpgd.files") != digest:
-                for path in files:
-                    client.log_artifact(same[0].info.run_id, str(path))
-                client.set_tag(same[0].info.run_id, "mmpgd.files", digest)
+                same = [_create(client, experiment, run, kept | tags)]
+            stale.pop(same[0].info.run_id, None)
+            if can_upload and same[0].data.tags.get("mmpgd.files") != digest:
+                can_upload = _upload(client, same[0].info.run_id, files, digest)
             for old in earlier:
                 if old.info.run_id in stale:
                     _remove(client, stale.pop(old.info.run_id))
@@ -75,12 +76,11 @@ def all_runs(store: Store, experiment: str, condition: str = "") -> list[Any]:
 
 
 def _experiment(store: Store, name: str, restore: bool) -> str:
-    found = store.client.get_experiment_by_name(name)
+    found = store.client.get_experiment_by_name(store.experiment_name(name))
     if found is None:
+        kind = {"mlflow.experimentKind": "custom_model_development"}
         location = (store.artifacts / name).as_uri() if store.is_embedded else None
-        return str(
-            store.client.create_experiment(name, location, {"mlflow.experimentKind": "custom_model_development"})
-        )
+        return str(store.client.create_experiment(store.experiment_name(name), location, kind))
     if found.lifecycle_stage != "active":
         if not restore:
             raise InputError(f"the experiment {name} was deleted")
@@ -88,23 +88,33 @@ def _experiment(store: Store, name: str, restore: bool) -> str:
     return str(found.experiment_id)
 
 
-def _create(client: Any, experiment: str, run: Run, tags: dict[str, str], files: Sequence[Path]) -> None:
+def _create(client: Any, experiment: str, run: Run, tags: dict[str, str]) -> Any:
     from mlflow.entities import Metric, Param
 
-    run_id = client.create_run(
-        experiment, tags=tags | {"mlflow.note.content": run.description}, run_name=run.name
-    ).info.run_id
-    status, now = "FAILED", int(time.time() * 1000)
+    created = client.create_run(experiment, tags=tags | {"mlflow.note.content": run.description}, run_name=run.name)
+    run_id, status, now = created.info.run_id, "FAILED", int(time.time() * 1000)
     try:
         client.log_batch(run_id, params=[Param(key, value) for key, value in run.params.items()])
         metrics = [Metric(key, value, now, step) for key, value, step in run.metrics]
         for start in range(0, len(metrics), BATCH):
             client.log_batch(run_id, metrics=metrics[start : start + BATCH])
-        for path in files:
-            client.log_artifact(run_id, str(path))
         status = "FINISHED"
     finally:
         client.set_terminated(run_id, status)
+    return created
+
+
+def _upload(client: Any, run_id: str, files: Sequence[Path], digest: str) -> bool:
+    """Attach the figure and tables. An artifact store that is out of reach must not cost the metrics."""
+    try:
+        for path in files:
+            client.log_artifact(run_id, str(path))
+    except Exception as error:
+        cause = (str(error).strip() or type(error).__name__).splitlines()[0][:300]
+        log.warning("MLflow takes the metrics, but not the figure and table (%s). 'mmpgd report' tries again.", cause)
+        return False
+    client.set_tag(run_id, "mmpgd.files", digest)
+    return True
 
 
 def _remove(client: Any, run: Any) -> None:

@@ -3,7 +3,9 @@
 import contextlib
 import logging
 import os
+import socket
 import sqlite3
+import time
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,9 +13,13 @@ from typing import Any
 
 import filelock
 
+from mmpgd.results.parts import log
+from mmpgd.sweep.entry import stable_id
 from mmpgd.system.atomic import write_text
+from mmpgd.system.locks import why_no_locks
 from mmpgd.validation import InputError
 
+PREFIX = "MMPGD_MLFLOW_PREFIX"
 SWITCHES = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_MODEL_CATALOG_URI": "",
@@ -38,25 +44,71 @@ class Store:
         logging.getLogger("urllib3.connectionpool").setLevel(logging.ERROR)
         self.results, self.artifacts = results, results / "mlflow-artifacts"
         self.is_embedded = not os.environ.get("MLFLOW_TRACKING_URI")
-        self.uri = _sqlite_uri(results / "mlflow.db") if self.is_embedded else os.environ["MLFLOW_TRACKING_URI"]
+        self.prefix = os.environ.get(PREFIX, "")
+        self.incomplete = results / "mlflow-incomplete"
+        """This file exists from when an embedded store is set aside until all results are logged again."""
         if self.is_embedded:
+            self.uri = _sqlite_uri(results / "mlflow.db")
             with self.locked():
+                self._set_aside_if_foreign()
                 self._create()
                 self._follow_folder()
+        else:
+            self.uri = _absolute(os.environ["MLFLOW_TRACKING_URI"])
+        if self.uri.startswith("databricks") and not self.prefix.startswith("/"):
+            raise InputError(f"Databricks names experiments by workspace paths: set {PREFIX}=/Users/YOU/mmpgd-")
         self.client: Any = mlflow.MlflowClient(self.uri)
+
+    def experiment_name(self, sweep: str) -> str:
+        """Return MLflow's name of a sweep or study."""
+        return self.prefix + sweep
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
         """Keep out other processes that create this store or log these results."""
-        with filelock.FileLock(self.results / "mlflow.lock", timeout=300):
+        if (refusal := why_no_locks(self.results)) is None:
+            with filelock.FileLock(self.results / "mlflow.lock", timeout=300):
+                yield
+        elif self.is_embedded:
+            raise InputError(
+                f"MLflow's database needs a file system with locks, and {self.results} has none ({refusal}). "
+                "Copy the folder elsewhere, or set MLFLOW_TRACKING_URI"
+            )
+        else:
             yield
 
     def source(self) -> str:
-        """Return a random name of this results folder. On a shared server, a folder replaces only its own runs."""
+        """Return a random name of this results folder. On a shared server, a folder replaces only its own runs.
+
+        A folder that is renamed keeps its name, and a copy takes a new one. An embedded store travels with its folder.
+        """
         path = self.results / "mlflow-source.txt"
-        if not path.exists():
-            write_text(path, uuid.uuid4().hex)
-        return path.read_text().strip()
+        name, *place = (path.read_text(errors="replace").split() if path.exists() else []) or [uuid.uuid4().hex]
+        here = [str(self.results.stat().st_ino), stable_id([socket.gethostname(), str(self.results)])]
+        if place and not set(place) & set(here):
+            return name if self.is_embedded else stable_id([name, here[0]])
+        if place != here:
+            write_text(path, " ".join([name, *here]))
+        return name
+
+    def _set_aside_if_foreign(self) -> None:
+        """MLflow refuses a store of any other version, older or newer. This one is only a view."""
+        from mlflow.store.db.utils import _get_latest_schema_revision
+
+        path = self.results / "mlflow.db"
+        if not path.exists() or _schema_of(path) == _get_latest_schema_revision():
+            return
+        aside = self.results / f"mlflow-old-{time.strftime('%Y%m%d')}-{uuid.uuid4().hex[:4]}"
+        aside.mkdir()
+        self.incomplete.touch()
+        for part in [*self.results.glob("mlflow.db-*"), *self.results.glob(self.artifacts.name), path]:
+            part.rename(aside / part.name)
+        log.warning(
+            "%s was made by another version of MLflow, or is damaged, and is set aside in %s. "
+            "'mmpgd ui' fills the new one with all stored results.",
+            path,
+            aside,
+        )
 
     def _create(self) -> None:
         """Migrate under another name, so that a process that is killed leaves no half-made store."""
@@ -81,6 +133,30 @@ class Store:
                     "UPDATE experiments SET artifact_location = replace(artifact_location, ?, ?)", (old, new)
                 )
                 database.execute("UPDATE runs SET artifact_uri = replace(artifact_uri, ?, ?)", (old, new))
+
+
+def _schema_of(path: Path) -> str | None:
+    try:
+        with contextlib.closing(sqlite3.connect(path, timeout=60)) as database:
+            return str((database.execute("SELECT version_num FROM alembic_version").fetchone() or [None])[0])
+    except sqlite3.DatabaseError as error:
+        if error.sqlite_errorname not in ("SQLITE_ERROR", "SQLITE_NOTADB", "SQLITE_CORRUPT"):  # it is only busy
+            raise
+        return None
+
+
+def _absolute(uri: str) -> str:
+    """Fix a relative database or folder to the working directory, which the UI's server does not share."""
+    if uri.startswith("sqlite"):
+        from sqlalchemy import make_url
+
+        path = make_url(uri).database
+        if path and path != ":memory:" and not os.path.isabs(path):
+            _, mark, options = uri.partition("?")
+            return _sqlite_uri(Path(path).resolve()) + mark + options
+    elif ":" not in uri and uri != "databricks":
+        return str(Path(uri).resolve())
+    return uri
 
 
 def _sqlite_uri(path: Path) -> str:

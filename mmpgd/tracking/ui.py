@@ -1,10 +1,10 @@
 """The MLflow UI on a results folder."""
 
 import contextlib
+import importlib.metadata
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import psutil
 
@@ -16,11 +16,11 @@ from mmpgd.validation import InputError
 CHARTS = "workflowType=machine_learning&compareRunsMode=CHART"
 
 
-def serve(results: Path, wanted: int | None) -> int:
+def serve(store: Store, wanted: int | None) -> int:
     """Serve on loopback until interrupted, and print a link per sweep. A remote server needs only the links."""
-    if not results.is_dir():
-        raise InputError(f"{results} does not exist: run a sweep first, or give --results")
-    store = Store(results)
+    if store.uri.startswith("databricks"):
+        print(f"The runs are in your Databricks workspace, in the experiments {store.experiment_name('*')}")
+        return 0
     if store.uri.startswith(("http://", "https://")):
         try:
             _print_links(store, store.uri.rstrip("/"))
@@ -40,9 +40,11 @@ def serve(results: Path, wanted: int | None) -> int:
         "--workers",
         "1",
     ]
-    log = results / "mlflow-ui.log"
+    if importlib.metadata.entry_points(group="mlflow.app", name="mmpgd"):  # not in a checkout that is not installed
+        command += ["--app-name", "mmpgd"]
+    log = store.results / "mlflow-ui.log"
     with StopRequest() as stop, log.open("w") as output:
-        server = psutil.Popen(command, stdout=output, stderr=subprocess.STDOUT, cwd=results)
+        server = psutil.Popen(command, stdout=output, stderr=subprocess.STDOUT, cwd=store.results)
         try:
             with stop.at_once():
                 while server.poll() is None and not answers(port):
@@ -70,7 +72,8 @@ def _end_with_children(server: psutil.Process) -> None:
 
 def _print_links(store: Store, base: str) -> None:
     """Link to the runs, since the UI's own first page is one for language models."""
-    experiments = [found for found in store.client.search_experiments(order_by=["name"]) if found.name != "Default"]
+    experiments = store.client.search_experiments(order_by=["name"])
+    experiments = [one for one in experiments if one.name != "Default" and one.name.startswith(store.prefix)]
     for found in experiments:
         print(f"{found.name}: {base}/#/experiments/{found.experiment_id}/runs?{CHARTS}")
     if not experiments:

@@ -1,9 +1,11 @@
 """A real MLflow store, server and browser."""
 
+import contextlib
 import os
 import re
 import shutil
 import signal
+import sqlite3
 from pathlib import Path
 
 import pytest
@@ -12,6 +14,7 @@ from support import AS_BACKGROUND_JOB, MMPGD, TINY, Background, Matched, free_po
 
 import mmpgd
 from mmpgd.cli import main
+from mmpgd.tracking.store import Store
 
 
 def client(folder="results"):
@@ -103,6 +106,59 @@ def test_a_server_that_is_down_is_caught_up_later(monkeypatch, capsys):
     assert not Path("results/mlflow.db").exists()
 
 
+@pytest.fixture
+def shared(monkeypatch):
+    """A store that several folders log to, as on a server. Its relative name is how MLflow's own docs write it."""
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", "sqlite:///shared.db")
+    return MlflowClient(f"sqlite:///{Path('shared.db').resolve()}")
+
+
+def test_on_a_shared_store_a_copy_of_a_folder_leaves_the_original_s_runs(shared, monkeypatch):
+    def trials():
+        found = shared.search_runs([shared.get_experiment_by_name("/lab/tiny").experiment_id])
+        return sorted(run.data.params["trials"] for run in found)
+
+    monkeypatch.setenv("MMPGD_MLFLOW_PREFIX", "/lab/")
+    mmpgd.run(tiny(detectors=[Matched()], trials=2), serial=True)
+    assert Store(Path("results").resolve()).uri == shared.tracking_uri  # which the UI's server is given
+    shutil.copytree("results", "copy")
+    for more in (3, 4):
+        mmpgd.run(tiny(detectors=[Matched()], trials=more), serial=True, results="copy")
+    assert trials() == ["2", "4"]
+    Path("results").rename("renamed")
+    mmpgd.run(tiny(detectors=[Matched()], trials=5), serial=True, results="renamed")
+    assert trials() == ["4", "5"]
+
+
+def test_an_unwritable_artifact_store_keeps_the_metrics_and_is_filled_later(shared, caplog):
+    Path("blocked").touch()
+    shared.create_experiment("tiny", Path("blocked/artifacts").resolve().as_uri())
+    mmpgd.run(tiny(detectors=[Matched(), "cl-mp"], trials=2), serial=True)
+    first = runs(tracking=shared)
+    assert [(run.info.status, run.data.metrics["trials"]) for run in first.values()] == [("FINISHED", 2)] * 2
+    assert caplog.text.count("not the figure") == 1
+    Path("blocked").unlink()
+    assert main(["report", "tiny"]) == 0
+    assert ids(runs(tracking=shared)) == ids(first)
+    assert all(shared.list_artifacts(run_id) for run_id in ids(first).values())
+
+
+def test_databricks_without_a_prefix_is_told_what_to_set(monkeypatch, tmp_path):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", "databricks")
+    monkeypatch.setattr("mlflow.MlflowClient", None)  # no workspace is ever contacted
+    with pytest.raises(mmpgd.InputError, match="MMPGD_MLFLOW_PREFIX=/Users"):
+        Store(tmp_path)
+
+
+def test_a_damaged_store_is_set_aside_whole(caplog):
+    Path("results").mkdir()
+    Path("results/mlflow.db").write_bytes(b"not a database" * 100)
+    mmpgd.run(tiny(detectors=[Matched()], trials=1), serial=True)
+    assert "set aside" in caplog.text
+    assert [path.stat().st_size for path in Path("results").glob("mlflow-old-*/mlflow.db")] == [1400]
+    assert set(runs()) == {"matched"}
+
+
 @pytest.mark.skipif(shutil.which("chromium") is None, reason="needs chromium on PATH")
 def test_the_printed_link_opens_on_curves_filters_and_artifacts(tmp_path):
     from playwright.sync_api import expect, sync_playwright
@@ -110,6 +166,8 @@ def test_the_printed_link_opens_on_curves_filters_and_artifacts(tmp_path):
     mmpgd.run(tiny(axis={"snr_db": [-5, 0, 5]}, panels={"rician_db": [-10, 0]}, fixed=TINY), serial=True)
     flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
     flags.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
+    with contextlib.closing(sqlite3.connect("results/mlflow.db")) as database, database:  # the UI has to rebuild it
+        database.execute("UPDATE alembic_version SET version_num = 'of a later one'")
     command = [*AS_BACKGROUND_JOB, *MMPGD, "ui", f"--port={free_port()}"]
     with Background(*command, log="log") as server, sync_playwright() as playwright:
         server.until_it_says("Ctrl-C")
@@ -124,12 +182,14 @@ def test_the_printed_link_opens_on_curves_filters_and_artifacts(tmp_path):
         )
         expect(chart.locator(".scatterlayer .trace")).to_have_count(2 * 4)  # MLflow draws two a run
         page.screenshot(path=tmp_path / "curves.png")
+        assert page.evaluate("localStorage.getItem('mlflow.assistant.panelOpen_v1')") in (None, "false")
 
         search = page.get_by_test_id("search-box")
         search.fill("params.rician_db = '0'")
         search.press("Enter")
         expect(chart.locator(".scatterlayer .trace")).to_have_count(2 * 2)
 
+        assert not Path("results/mlflow-incomplete").exists()
         run = runs()["cwo, rician_db=0"].info
         page.goto(f"{link.split('/#')[0]}/#/experiments/{run.experiment_id}/runs/{run.run_id}/artifacts/tiny.csv")
         expect(page.get_by_text("n_antennas").first).to_be_visible()
