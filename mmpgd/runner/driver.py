@@ -17,6 +17,7 @@ from mmpgd.runner.plan import Plan, Task
 from mmpgd.runner.pool import Cargo
 from mmpgd.runner.pools import caller_has_ray, open_pool
 from mmpgd.runner.progress import Progress, say
+from mmpgd.runner.users_code import supervised
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.memory import check_memory
@@ -97,7 +98,7 @@ def compute(sweeps: Sequence[Sweep], records: Sequence[Record], results: Path, p
     for index, point in enumerate(plan.points):
         check_fits(point, plan.entries_at(index), placement)
     Records(results).load(sweeps[0].name)  # refuses a newer format before anything is written
-    with locked(results), StopRequest() as stop:
+    with locked(results), StopRequest() as stop, supervised(plan, results, placement.time_limit):
         writer = Writer(results)
         for index, point in enumerate(plan.points):
             plan.restore(index, writer.open(point))
