@@ -163,11 +163,11 @@ def test_a_damaged_store_is_set_aside_whole(caplog):
 def test_the_printed_link_opens_on_curves_filters_and_artifacts(tmp_path):
     from playwright.sync_api import expect, sync_playwright
 
-    mmpgd.run(tiny(axis={"snr_db": [-5, 0, 5]}, panels={"rician_db": [-10, 0]}, fixed=TINY), serial=True)
+    store(tiny(axis={"snr_db": [-5, 0, 5]}, panels={"rician_db": [-10, 0]}, fixed=TINY))
     flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
     flags.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     with contextlib.closing(sqlite3.connect("results/mlflow.db")) as database, database:  # the UI has to rebuild it
-        database.execute("UPDATE alembic_version SET version_num = 'of a later one'")
+        database.execute("CREATE TABLE alembic_version AS SELECT 'of another MLflow' AS version_num")
     command = [*AS_BACKGROUND_JOB, *MMPGD, "ui", f"--port={free_port()}"]
     with Background(*command, log="log") as server, sync_playwright() as playwright:
         server.until_it_says("Ctrl-C")
