@@ -6,12 +6,13 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from mmpgd.detectors import detector
 from mmpgd.problem import Detection, Pool, Problem
 from mmpgd.scenarios.mixed_field import Scenario
+from mmpgd.scenarios.rayleigh import RayleighScenario
 from mmpgd.scenarios.realization import Realization
 from mmpgd.scenarios.sampled import SampledScenario
 from mmpgd.sweep.definition import Sweep
+from mmpgd.sweep.entry import detector
 from mmpgd.sweep.stopping import Until
 from mmpgd.system.version import VERSION as __version__
 from mmpgd.validation import InputError
@@ -31,6 +32,7 @@ __all__ = [
     "InputError",
     "Pool",
     "Problem",
+    "RayleighScenario",
     "Realization",
     "Results",
     "SampledScenario",

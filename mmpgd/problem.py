@@ -1,5 +1,6 @@
 """What a detector is given, and what it returns."""
 
+import logging
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Self
 
@@ -74,6 +75,13 @@ class Pool(CheckedFields):
         samples = as_array("channels", channels, complex, N=checked.shape[1], samples=None, M=None)
         if samples.shape[1] < 2 or samples.size == 0:
             raise InputError(f"channels needs at least 2 samples per device, but has shape {samples.shape}")
+        if (empty := np.count_nonzero(samples, axis=2) == 0).any():
+            blocked = ", ".join(map(str, np.flatnonzero(empty.all(1))[:20]))
+            logging.getLogger("mmpgd").warning(
+                "channels: %d all-zero samples are learnt from as they are, which SampledScenario does not do.%s",
+                empty.sum(),
+                f" Devices with no other cannot be detected: {blocked} (0-based)." if blocked else "",
+            )
         mean, isotropic, factors = learn_statistics(samples, None if rank is None else as_count("rank", rank, 0))
         return cls(pilots=checked, mean=mean, isotropic=isotropic, factors=factors)
 

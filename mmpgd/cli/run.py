@@ -3,7 +3,7 @@
 import shlex
 import sys
 from argparse import Namespace
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 from mmpgd.cli.grids import parse_settings
@@ -12,9 +12,9 @@ from mmpgd.experiments import EXPERIMENTS
 from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.results.location import results_folder
 from mmpgd.runner.driver import Placement
-from mmpgd.scenarios.mixed_field import Scenario
-from mmpgd.scenarios.sampled import SampledScenario
+from mmpgd.scenarios import SCENARIOS
 from mmpgd.sweep.definition import Sweep
+from mmpgd.sweep.fields import settable
 from mmpgd.sweep.stopping import Until
 from mmpgd.sweep.trial import score
 from mmpgd.system.signals import StopRequest
@@ -63,8 +63,8 @@ def _chosen(options: Namespace) -> tuple[list[tuple[Sweep, Sweep]], list[str], d
         originals = [name]
     else:
         originals = [sweep for key, sweep in EXPERIMENTS.items() if name in (key, "all")]
-    scenarios = [*(sweep.points[0].scenario for sweep in originals), Scenario, SampledScenario]
-    known = dict.fromkeys(field.name for scenario in scenarios for field in fields(scenario))
+    scenarios = [*(sweep.points[0].scenario for sweep in originals), *SCENARIOS.values()]
+    known = dict.fromkeys(field for scenario in scenarios for field in settable(scenario))
     values = parse_settings([*options.set, *options.axis], known)
     axis = next(iter(parse_settings(options.axis, known)), None)
     sweeps_only = options.detectors or axis or options.until_misses or options.until_width or options.replay
@@ -113,10 +113,11 @@ def _replay(text: str, sweeps: list[Sweep]) -> int:
     if not trial.isdecimal():
         raise InputError(f"--replay takes POINT:TRIAL:DETECTOR, not {text!r}")
     point = points[point_id]
-    print(f"Replaying {label} on {point.scenario!r}.draw(seed={point.seed}, trial={trial})", flush=True)
+    print(f"Replaying {label} on {point.describe_draw(int(trial))}", flush=True)
     try:
-        outcome = score(entries[label], point.scenario.draw(seed=point.seed, trial=int(trial)), point.seed, int(trial))
+        drawn = point.draw(int(trial))
+        outcome = score(entries[label], drawn, point.seed, int(trial))
     except InputError as error:
         raise RuntimeError(f"{label} failed") from error
-    print(f"It missed {outcome.misses} of {point.scenario.n_active} in {outcome.seconds:.3g} s ({outcome.status}).")
+    print(f"It missed {outcome.misses} of {drawn.active.sum()} in {outcome.seconds:.3g} s ({outcome.status}).")
     return 0

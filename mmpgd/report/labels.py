@@ -6,31 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from mmpgd import scenarios
 from mmpgd.detectors.base import Look
-from mmpgd.scenarios.mixed_field import Scenario
-from mmpgd.scenarios.sampled import SampledScenario
 from mmpgd.sweep.entry import BUILT_IN
 
-FIELDS = {  # words, symbol in TeX's math mode, unit
-    "n_devices": ("Number of devices", "N", ""),
-    "n_active": ("Active devices", "K", ""),
-    "n_antennas": ("Number of antennas", "M", ""),
-    "pilot_length": ("Pilot length", "L", ""),
-    "snr_db": ("", r"\mathrm{SNR}", "dB"),
-    "rician_db": ("Rician factor", r"\kappa", "dB"),
-    "near_fraction": ("Near-field fraction", r"\eta_\mathrm{NF}", ""),
-    "n_scatterers": ("Number of scatterers", "L_n", ""),
-    "carrier_hz": ("Carrier frequency", "f_c", "Hz"),
-    "cell_radius_m": ("Cell radius", "R", "m"),
-    "scatterer_radius_m": ("Scatterers' radius", r"R_\mathrm{sc}", "m"),
-    "angle_error_deg": ("Angle error", r"\Delta\theta", "deg"),
-    "gain_error_db": ("Path-gain error", r"\Delta\rho", "dB"),
-    "power_spread_db": ("Power spread", r"\Delta", "dB"),
-    "phase_error_deg": ("Phase error", r"\Delta\phi", "deg"),
-    "moved_fraction": ("Moved scatterers", r"\eta_\mathrm{moved}", ""),
-    "noise_error_db": ("Error in the stated noise", r"\Delta\sigma^2", "dB"),
-    "path_correlation": ("Correlation between devices", r"\rho", ""),
-}
 LOOKS: dict[str, Look] = {name: kind.look for name, kind in BUILT_IN.items()}
 PAPER = [name for name, look in LOOKS.items() if look.group == "Paper"]
 GREEDY = [name for name, look in LOOKS.items() if look.coarse]
@@ -70,9 +49,9 @@ def value_text(value: Any) -> str:
 
 def axis_title(field: str) -> str:
     """Return an axis label, with math between dollars."""
-    if field not in FIELDS:
+    if field not in scenarios.NOTATION:
         return field.replace("_", " ").capitalize()
-    words, symbol, unit = FIELDS[field]
+    words, symbol, unit = scenarios.NOTATION[field]
     return f"{words} ${symbol}$".strip() + (f" ({unit})" if unit else "")
 
 
@@ -80,7 +59,7 @@ def setting(values: Mapping[str, Any]) -> str:
     """Return fields and their values, with math between dollars."""
     parts = []
     for field, value in values.items():
-        _, symbol, unit = FIELDS.get(field, ("", "", ""))
+        _, symbol, unit = scenarios.NOTATION.get(field, ("", "", ""))
         name = f"${symbol}$" if symbol else field.replace("_", " ")
         text = value_text(value)
         parts.append(
@@ -97,17 +76,29 @@ def plain_setting(values: Mapping[str, Any]) -> str:
 
 
 def scenario_fields(frame: pd.DataFrame) -> list[str]:
-    """Return the columns that are scenario fields."""
-    known = {*Scenario.__dataclass_fields__, *SampledScenario.__dataclass_fields__}
-    return [column for column in frame.columns if column in known]
+    """Return the columns that are scenario fields: a built-in scenario's, and any that precede seed and detector."""
+    columns = list(frame.columns)
+    keyed = "seed" in columns and ("detector" in columns or "first" in columns)
+    known = {name for kind in scenarios.SCENARIOS for name in scenarios.defaults(kind)}
+    known |= set(columns[: columns.index("seed")] if keyed else ())
+    return [column for column in columns if column in known]
+
+
+def scenario_of(frame: pd.DataFrame) -> str | None:
+    """Name the built-in scenario that has just these fields, or return None for a user's."""
+    fields = set(scenario_fields(frame))
+    if "detector" not in frame and "first" not in frame:  # a study
+        return scenarios.DEFAULT
+    return next((kind for kind in scenarios.SCENARIOS if fields == set(scenarios.defaults(kind))), None)
 
 
 def constants(frame: pd.DataFrame, shown_elsewhere: Sequence[str | None]) -> dict[str, Any]:
     """Return the fields that have one value throughout: the main ones, and any other that is not at its default."""
     main = ("n_devices", "n_active", "n_antennas", "pilot_length", "snr_db", "rician_db", "near_fraction")
-    defaults, first = Scenario().describe(), frame.iloc[0]
+    defaults = scenarios.defaults(kind) if (kind := scenario_of(frame)) else {}
     same = [field for field in scenario_fields(frame) if field not in shown_elsewhere and frame[field].nunique() == 1]
-    return {field: first[field] for field in same if field in main or first[field] != defaults.get(field)}
+    values = {field: frame[field].iloc[0] for field in same}
+    return {field: value for field, value in values.items() if field in main or value != defaults.get(field)}
 
 
 def trial_count(frame: pd.DataFrame) -> str:

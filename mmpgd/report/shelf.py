@@ -11,6 +11,7 @@ from mmpgd.report.view import View
 from mmpgd.results.measurements import Measurements
 from mmpgd.results.reader import Results
 from mmpgd.results.records import Record, Records
+from mmpgd.sweep.fields import from_stored
 from mmpgd.validation import InputError, check_name
 
 PER_DEVICE = "exp6-per-device"
@@ -52,7 +53,7 @@ class StoredTables:
         grids = EXPERIMENTS | {PER_DEVICE: EXPERIMENTS["exp6"].with_values({"scatterers": ["per-device"]})}
         for name, sweep in grids.items():
             if sweep.name in self.results.sweeps():
-                points = pd.DataFrame([point.scenario.describe() | {"seed": seed} for point in sweep.points])
+                points = pd.DataFrame([from_stored(point.fields, None) | {"seed": seed} for point in sweep.points])
                 summary = self.results.summary(sweep.name)
                 if len(summary) and set(points) <= set(summary):
                     tables[name] = points.merge(summary)

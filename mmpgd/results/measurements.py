@@ -1,14 +1,16 @@
 """The measurements of the timing and convergence studies, which are not Monte Carlo sweeps."""
 
-import json
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from mmpgd.results.parts import FORMAT, check_format, log
-from mmpgd.sweep.point import Point, from_json_fields
-from mmpgd.system.atomic import write_text
+from mmpgd import scenarios
+from mmpgd.results.documents import read_document, write_document
+from mmpgd.results.format import DamagedError, log, require
+from mmpgd.sweep.fields import from_stored
+from mmpgd.sweep.point import Point, built_in_id
 from mmpgd.system.version import code_version
 
 
@@ -31,22 +33,29 @@ class Measurements:
     def save(self, point: Point, trial: int, rows: list[dict[str, Any]]) -> None:
         """Store a trial."""
         keys = {"seed": point.seed, "trial": trial, "code_version": code_version()}
-        data = {"format": FORMAT, "scenario": point.fields, "keys": keys, "rows": rows}
-        write_text(self._folder / f"{point.id}-{trial}.json", json.dumps(data) + "\n")
+        write_document(
+            self._folder / f"{point.id}-{trial}.json", {"scenario": point.fields, "keys": keys, "rows": rows}
+        )
 
     def frame(self) -> pd.DataFrame:
         """Return every stored row, with its scenario's fields."""
-        stored = filter(None, map(_read, sorted(self._folder.glob("[!.]*.json"))))
-        return pd.DataFrame(
-            [from_json_fields(data["scenario"]) | data["keys"] | row for data in stored for row in data["rows"]]
-        )
+        return pd.DataFrame([row for path in sorted(self._folder.glob("[!.]*.json")) for row in _read(path) or ()])
 
 
-def _read(path: Path) -> dict[str, Any] | None:
+def _read(path: Path) -> list[dict[str, Any]] | None:
     try:
-        data: dict[str, Any] = json.loads(path.read_bytes())
-    except ValueError:
-        log.warning("%s is damaged, and is left out. A run measures it again.", path)
+        return read_document(path, partial(_rows, path))
+    except DamagedError as error:
+        log.warning("%s is damaged (%s), and is left out. A run measures it again.", path, error)
         return None
-    check_format(data.get("format"), path)
-    return data
+
+
+def _rows(path: Path, data: dict[str, Any], vouched: bool) -> list[dict[str, Any]]:
+    """Return a file's rows. Without a checksum, its name vouches for its scenario, and its rows for their keys."""
+    fields, keys, rows = data["scenario"], data["keys"], data["rows"]
+    if not vouched:
+        require(set(data) == {"scenario", "keys", "rows"} and "code_version" in keys, "it has an unknown entry")
+        name = f"{built_in_id(scenarios.DEFAULT, fields, keys['seed'])}-{keys['trial']}"
+        require(name == path.stem, "its scenario is wrong")
+        require(len({tuple(row) for row in rows}) == 1, "its rows differ in their columns")
+    return [from_stored(fields, scenarios.DEFAULT) | keys | row for row in rows]

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import logging
 import uuid
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,51 +11,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from mmpgd.results.format import FORMAT, SCHEMA, DamagedError
+from mmpgd.results.format import log as log
+from mmpgd.results.part import Part, seal
 from mmpgd.system.atomic import atomic_file
-from mmpgd.validation import InputError
-
-FORMAT = 1
-SCHEMA = pa.schema(
-    [
-        ("point", pa.string()),
-        ("scenario", pa.string()),
-        ("seed", pa.int64()),
-        ("detector", pa.string()),
-        ("detector_id", pa.string()),
-        ("trial", pa.int64()),
-        ("misses", pa.int32()),
-        ("threshold_misses", pa.int32()),
-        ("threshold_false_alarms", pa.int32()),
-        ("scores", pa.list_(pa.float64())),
-        ("active", pa.list_(pa.int32())),
-        ("seconds", pa.float64()),
-        ("cpu_seconds", pa.float64()),
-        ("iterations", pa.int64()),
-        ("converged", pa.bool_()),
-        ("status", pa.string()),
-        ("error", pa.string()),
-        ("checksum", pa.int64()),
-        ("host", pa.string()),
-        ("code_version", pa.string()),
-    ]
-)
-log = logging.getLogger("mmpgd")
-
-
-def check_format(version: object, source: Path) -> None:
-    """Refuse what a later release wrote."""
-    if str(version) != str(FORMAT):
-        raise InputError(
-            f"{source} has format version {version}, but this mmpgd reads version {FORMAT}. "
-            "Upgrade mmpgd, or choose another results folder. Nothing was changed."
-        )
 
 
 class Parts:
-    """The files ``trials/<point id>/<kind>-<random>.parquet``. They are never changed, only replaced."""
+    """The files ``trials/<point id>/<kind>-<random>-<checksum>.parquet``. They are never changed, only replaced.
+
+    Each is checked whole, once, before anything in it is used.
+    """
 
     def __init__(self, results: Path, point_id: str) -> None:
         self._results, self.folder = results, results / "trials" / point_id
+        self._checked: dict[Path, Part | None] = {}
 
     def paths(self, kind: str = "*") -> list[Path]:
         """List the files."""
@@ -68,14 +37,15 @@ class Parts:
         schema = SCHEMA.with_metadata({"mmpgd.format": str(FORMAT), "mmpgd.replaces": names})
         text = [field.name for field in SCHEMA if field.type == pa.string()]
         if len(rows):
-            with (
-                atomic_file(self.folder / f"{kind}-{uuid.uuid4().hex[:16]}.parquet") as file,
-                pq.ParquetWriter(
-                    file, schema, compression="zstd", use_dictionary=text, write_page_checksum=True
-                ) as writer,
-            ):
+            buffer = pa.BufferOutputStream()
+            with pq.ParquetWriter(
+                buffer, schema, compression="zstd", use_dictionary=text, write_page_checksum=True
+            ) as writer:
                 for detector_id in pc.unique(rows["detector_id"]):
                     writer.write_table(rows.filter(pc.equal(rows["detector_id"], detector_id)))
+            content = buffer.getvalue()
+            with atomic_file(self.folder / f"{kind}-{uuid.uuid4().hex[:16]}-{seal(content)}.parquet") as file:
+                file.write(content)
         for path in replaces:
             path.unlink(missing_ok=True)
 
@@ -91,22 +61,24 @@ class Parts:
 
     def read_files(self, paths: Sequence[Path], columns: Sequence[str], detector_id: str | None = None) -> pa.Table:
         """Read whole files, and set aside those that are damaged."""
-        tables = [SCHEMA.empty_table().select(columns)]
-        for path in paths:
-            try:
-                tables.append(_read_file(path, columns, detector_id))
-            except (pa.ArrowInvalid, OSError, ValueError) as error:
-                if isinstance(error, InputError) or getattr(error, "errno", None):
-                    raise
-                self._set_aside(path, error)
-        return pa.concat_tables(tables)
+        parts = filter(None, map(self._part, paths))
+        return pa.concat_tables([SCHEMA.empty_table().select(columns), *(p.read(columns, detector_id) for p in parts)])
 
     def remove_replaced(self) -> None:
-        """Finish the merges of a driver that was killed. Call it only after ``read`` has set damaged files aside."""
+        """Finish the merges of a driver that was killed."""
         for path in self.paths():
             with contextlib.suppress(FileNotFoundError):
-                for name in json.loads(pq.read_metadata(path).metadata[b"mmpgd.replaces"]):
+                for name in part.replaces if (part := self._part(path)) else ():
                     (self.folder / Path(name).name).unlink(missing_ok=True)
+
+    def _part(self, path: Path) -> Part | None:
+        if path not in self._checked:
+            try:
+                self._checked[path] = Part(path)
+            except DamagedError as error:
+                self._checked[path] = None
+                self._set_aside(path, error)
+        return self._checked[path]
 
     def _set_aside(self, path: Path, error: Exception) -> None:
         target = self._results / "damaged" / f"{self.folder.name}-{path.name}.damaged"
@@ -116,23 +88,7 @@ class Parts:
             outcome = f"It is set aside as {target}, and a run computes its trials again"
         except OSError:
             outcome = "It cannot be moved, and its trials are left out"
-        log.warning("%s is damaged (%s). %s.", path, str(error).splitlines()[0].rstrip("."), outcome)
-
-
-def _read_file(path: Path, columns: Sequence[str], detector_id: str | None) -> pa.Table:
-    with path.open("rb") as handle, pq.ParquetFile(handle, page_checksum_verification=True) as file:
-        version = (file.metadata.metadata or {}).get(b"mmpgd.format")
-        if version is None:
-            raise ValueError("it has no format version")
-        check_format(version.decode(), path)
-        groups, column = [], SCHEMA.get_field_index("detector_id")
-        for group in range(file.num_row_groups):
-            bounds = file.metadata.row_group(group).column(column).statistics
-            if detector_id is None or bounds is None or bounds.min <= detector_id <= bounds.max:
-                groups.append(group)
-        rows = file.read_row_groups(groups, list(columns), use_threads=False)
-    rows = rows.cast(pa.schema([SCHEMA.field(name) for name in columns]))
-    return rows if detector_id is None else rows.filter(pc.equal(rows["detector_id"], detector_id))
+        log.warning("%s is damaged (%s). %s.", path, error, outcome)
 
 
 def latest(rows: pa.Table) -> pa.Table:

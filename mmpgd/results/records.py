@@ -1,18 +1,23 @@
 """Which points and detectors were run under a sweep's name."""
 
 import dataclasses
-import json
+import re
 import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mmpgd.results.parts import FORMAT, check_format, log
-from mmpgd.sweep.definition import Sweep, check_sweep_name
-from mmpgd.sweep.entry import Identity
+from mmpgd import scenarios
+from mmpgd.results.documents import read_document, write_document
+from mmpgd.results.format import DamagedError, log, require
+from mmpgd.sweep.definition import Sweep, check_sweep_name, variant_id
+from mmpgd.sweep.entry import RESERVED, Entry, Identity
+from mmpgd.sweep.fields import column_of, from_stored
+from mmpgd.sweep.point import built_in_id
 from mmpgd.sweep.stopping import Until
-from mmpgd.system.atomic import write_text
-from mmpgd.validation import InputError
+
+Times = dict[Identity, float]
+"""When each detector last ran."""
 
 
 @dataclass(frozen=True)
@@ -21,9 +26,11 @@ class Record:
 
     Args:
         stem: the name of its figure and table files.
+        axis: its column, like each of the ``panels``.
         points: each point's id and fields.
         trials: the largest budget so far.
         updated: when it last ran, in seconds since 1970.
+        metric: what its table and figure show, unless another is asked for.
     """
 
     name: str
@@ -38,6 +45,8 @@ class Record:
     trials: int
     until: Until | None
     updated: float
+    scenario: Identity
+    metric: str = "p_md"
 
     @classmethod
     def of(cls, sweep: Sweep, stem: str | None = None) -> "Record":
@@ -48,63 +57,127 @@ class Record:
             stem=stem or sweep.name,
             title=sweep.title,
             seed=sweep.seed,
-            axis=next(iter(sweep.axis), None),
-            panels=list(sweep.panels),
+            axis=next(map(column_of, sweep.axis), None),
+            panels=list(map(column_of, sweep.panels)),
             points={point.id: point.fields for point in sweep.points},
             detectors=[entry.identity for entry in sweep.entries()],
             trials=sweep.trials,
             until=sweep.until,
             updated=time.time(),
+            scenario=sweep.scenario_identity(),
+            metric=sweep.metric,
+        )
+
+    def keys(self, point_id: str) -> dict[str, Any]:
+        """Return a point's fields and seed, as results show them."""
+        built_in = self.scenario.name if self.scenario.built_in else None
+        return from_stored(self.points[point_id], built_in) | {"seed": self.seed}
+
+    def has_older_scenario_than(self, later: "Record") -> bool:
+        """Say whether a later run shows that its scenario is a user's, and has been edited since."""
+        own, other = self.scenario, later.scenario
+        if own.built_in or other.built_in or own.name != other.name:
+            return False
+        if own.is_older_form_of(other):
+            return True
+        # What a field holds, such as a function of the script's, can change under the same name.
+        now = dict(other.files) if self.name == later.name else {}
+        ids = {repr(later.keys(point_id)): point_id for point_id in later.points if self.name == later.name}
+        moved = any(ids.get(repr(self.keys(point_id)), point_id) != point_id for point_id in self.points)
+        return moved or any(
+            now[name] != digest for name, digest in own.files if name in now and (name, digest) not in other.files
         )
 
 
 class Records:
-    """The files ``sweeps/<name>/<variant>.json``."""
+    """The files ``sweeps/<name>/<variant>.json``. Each is read once."""
 
     def __init__(self, results: Path) -> None:
         self._folder = results / "sweeps"
+        self._read: dict[Path, tuple[Record, Times] | DamagedError] = {}
 
     def names(self) -> list[str]:
         """List the sweeps that have been run."""
         return sorted({path.parent.name for path in self._folder.glob("*/[!.]*.json")})
 
+    def every(self) -> list[Record]:
+        """Return every record that is whole, as it was saved, oldest first."""
+        return sorted((record for record, _ in self._all()), key=lambda record: record.updated)
+
     def load(self, name: str) -> list[Record]:
-        """Return a sweep's variants, oldest first, without the detectors whose code has been run in a newer form."""
+        """Return a sweep's variants, oldest first, without the code that has since been run in a newer form.
+
+        If only variants of an edited scenario are left, they come without detectors, and so show no row.
+        """
         check_sweep_name(name)
-        records = self._all()
-        runs = sorted((when, found.name, found.revision) for _, times in records for found, when in times.items())
-        current = {detector: revision for _, detector, revision in runs}
-        return [
-            replace(record, detectors=[found for found in record.detectors if current[found.name] == found.revision])
-            for record, _ in sorted(records, key=lambda pair: pair[0].updated)
-            if record.name == name
+        runs = sorted((run for _, times in self._all() for run in times.items()), key=lambda run: run[1])
+        latest, records = {found.name: found for found, _ in runs}, self.every()
+        for path, found in self._read.items():
+            if isinstance(found, DamagedError) and path.parent.name == name:
+                log.warning("%s is damaged (%s). Its trials are safe: run that sweep again to restore it.", path, found)
+        own = [record for record in records if record.name == name]
+        newest = {(record.name, record.scenario.name): record for record in records}
+        anywhere = {record.scenario.name: record for record in records}
+        current = [
+            replace(record, detectors=[one for one in record.detectors if not one.is_older_form_of(latest[one.name])])
+            for record in own
+            for later in [(newest[name, record.scenario.name], anywhere[record.scenario.name])]
+            if not any(record is not other and record.has_older_scenario_than(other) for other in later)
         ]
+        return current or [replace(record, detectors=[]) for record in own[-1:]]
 
     def save(self, record: Record) -> None:
-        """Add a run. Earlier detectors stay, unless the run has a new one of the same label."""
-        times: dict[Identity, float] = {}
+        """Add a run. Earlier detectors and budgets stay, unless the run has a new one of that label, or new points."""
+        times: Times = {}
         for earlier, earlier_times in self._all():
-            if (earlier.name, earlier.variant) == (record.name, record.variant):
+            if (earlier.name, earlier.variant, set(earlier.points)) == (
+                record.name,
+                record.variant,
+                set(record.points),
+            ):
                 times, record = earlier_times, replace(record, trials=max(record.trials, earlier.trials))
-        times |= dict.fromkeys(record.detectors, record.updated)
+        times = times | dict.fromkeys(record.detectors, record.updated)
         by_label = {found.label: found for found in [*times, *record.detectors]}
         detectors = [dataclasses.asdict(found) | {"updated": times[found]} for found in by_label.values()]
-        data = {"format": FORMAT, **dataclasses.asdict(record), "detectors": detectors}
-        write_text(self._folder / record.name / f"{record.variant}.json", json.dumps(data, indent=1) + "\n")
+        path = self._folder / record.name / f"{record.variant}.json"
+        write_document(path, dataclasses.asdict(record) | {"detectors": detectors}, indent=1)
+        self._read.pop(path, None)
 
-    def _all(self) -> list[tuple[Record, dict[Identity, float]]]:
-        records = []
+    def _all(self) -> list[tuple[Record, Times]]:
         for path in sorted(self._folder.glob("*/[!.]*.json")):
-            try:
-                data = json.loads(path.read_bytes())
-                check_format(data.pop("format"), path)
-                times = {
-                    Identity(d["label"], d["name"], d["revision"], d["id"]): d["updated"] for d in data["detectors"]
-                }
-                until = Until(**data["until"]) if data["until"] else None
-                records.append((Record(**data | {"detectors": list(times), "until": until}), times))
-            except InputError:
-                raise
-            except (ValueError, KeyError, TypeError, AttributeError) as error:
-                log.warning("%s is damaged (%s). Its trials are safe: run that sweep again to restore it.", path, error)
-        return records
+            if path not in self._read:
+                try:
+                    self._read[path] = read_document(path, _parse)
+                except DamagedError as error:
+                    self._read[path] = error
+        return [found for found in self._read.values() if not isinstance(found, DamagedError)]
+
+
+def _parse(data: dict[str, Any], vouched: bool) -> tuple[Record, Times]:
+    times = {Identity.from_json(found): float(found["updated"]) for found in data["detectors"]}
+    name = scenarios.implied_by(next(iter(data["points"].values()), ()))
+    scenario = Identity.from_json(data["scenario"]) if "scenario" in data else Identity(name, name, "1", name)
+    until = Until(**data["until"]) if data["until"] else None
+    data.update(detectors=list(times), until=until, scenario=scenario)
+    record = Record(**data)
+    if not vouched:
+        _check_consistency(record)
+    return record, times
+
+
+def _check_consistency(record: Record) -> None:
+    """Check a record of the first release, which has no checksum, against the ids that its own values give."""
+    for point_id, fields in record.points.items():
+        require(built_in_id(record.scenario.name, fields, record.seed) == point_id, f"point {point_id} is wrong")
+        require({record.axis, *record.panels} - {None} <= set(fields), "it names an unknown field")
+    if record.until is None:  # the other variants depend on who ran first
+        require(variant_id([record.axis] if record.axis else [], record.points) == record.variant, "its grid is wrong")
+    require(record.stem in (record.name, f"{record.name}-{record.variant}"), "its name is wrong")
+    require(isinstance(record.trials, int) and record.trials > 0 and record.updated > 0, "a number is wrong")
+    for found in record.detectors:
+        wrong = f"the entry of {found.label} is wrong"
+        require(found.label == found.name or found.label.startswith(f"{found.name}:"), wrong)
+        require(re.fullmatch("[0-9a-f]{16}", found.id) and found.built_in == (found.name in RESERVED), wrong)
+        if found.built_in:
+            now = Entry.of(found.label).identity
+            require((now.id == found.id) == (now.revision == found.revision), wrong)

@@ -1,47 +1,78 @@
 """The statistics of one detector at one point."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mmpgd import metrics
+from mmpgd.metrics import METRICS
+from mmpgd.metrics.base import Trials
+from mmpgd.metrics.ranking import Ranking
 from mmpgd.numerics.arrays import Real
+from mmpgd.sweep.stopping import assumed_active
 
-READS = ["scores", "active", "seconds", "cpu_seconds", "iterations", "code_version"]
-COLUMNS = [
+_MEASURES = ("threshold_misses", "threshold_false_alarms", "error_energy", "channel_energy")
+_MEANS = ("seconds", "cpu_seconds", "iterations")
+COUNT_READS = ["active", "checksum"]
+READS = [*COUNT_READS, "scores", *_MEASURES, *_MEANS, "code_version"]
+_FIRST = [
     *("trials", "failures", "misses", "p_md", "p_md_low", "p_md_high", "p_md_se", "p_fa", "auc", "auc_se"),
-    *("seconds", "cpu_seconds", "iterations", "code_version"),
+    *(*_MEANS, "code_version", "active_total", "silent_total"),
 ]
+COLUMNS = list(dict.fromkeys([*_FIRST, *(column for metric in METRICS.values() for column in metric.columns)]))
 
 
-def summarise(rows: pa.Table, n_devices: int, n_active: int) -> dict[str, Any]:
-    """Return the ``COLUMNS``. A failed trial is never dropped: it has missed all K devices, and voids the AUC."""
-    failures, misses = rows["misses"].null_count, rows["misses"].fill_null(n_active).to_numpy()
-    rate, idle = metrics.miss_rate(misses, n_active), (n_devices - n_active) * len(rows)
-    area = None if failures else metrics.auc(*split_scores(rows, n_devices))
-    means = {name: pc.mean(rows[name]).as_py() for name in ("seconds", "cpu_seconds", "iterations")}
-    return {
+def summarise(rows: pa.Table, fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the ``COLUMNS``, from the ``READS`` of the rows and their point's fields."""
+    failed, (misses, active) = np.isnan(_numbers(rows["misses"])), counts(rows, fields)
+    devices = _numbers(pc.list_value_length(rows["scores"]))
+    if failed.any():  # a failure leaves no scores, and so no N
+        stated = fields.get("n_devices")
+        usual = devices[~failed].mean() if not failed.all() else stated if isinstance(stated, int) else math.nan
+        devices = np.where(failed, np.maximum(np.round(usual), active), devices)
+    trials = Trials(
+        failed=failed,
+        active=active,
+        silent=devices - active,
+        misses=misses,
+        ranking=None if failed.any() else ranking(rows),
+        **{name: _numbers(rows[name]) for name in _MEASURES},
+    )
+    means = {name: pc.mean(rows[name]).as_py() for name in _MEANS}
+    silent = float(trials.silent.sum())
+    found = {
         "trials": len(rows),
-        "failures": failures,
+        "failures": int(failed.sum()),
         "misses": int(misses.sum()),
-        "p_md": rate.value,
-        "p_md_low": rate.low,
-        "p_md_high": rate.high,
-        "p_md_se": rate.standard_error,
-        "p_fa": int(misses.sum() - failures * n_active) / idle if idle else math.nan,
-        "auc": area.value if area else math.nan,
-        "auc_se": area.standard_error if area else math.nan,
+        "active_total": int(active.sum()),
+        "silent_total": silent if math.isnan(silent) else int(silent),
         **{name: math.nan if mean is None else mean for name, mean in means.items()},
         "code_version": " ".join(sorted(pc.unique(rows["code_version"]).to_pylist())),
     }
+    for metric in METRICS.values():
+        found |= dict(zip(metric.columns, metric.estimate(trials), strict=True))
+    return {column: found[column] for column in COLUMNS}
 
 
-def split_scores(rows: pa.Table, n_devices: int) -> tuple[Real, Real]:
-    """Return the active devices' scores (trials, K), and the others' (trials, N − K)."""
-    scores = pc.list_flatten(rows["scores"]).to_numpy().reshape(len(rows), n_devices)
-    active = np.zeros(scores.shape, dtype=bool)
-    np.put_along_axis(active, pc.list_flatten(rows["active"]).to_numpy().reshape(len(rows), -1), True, axis=1)
-    return scores[active].reshape(len(rows), -1), scores[~active].reshape(len(rows), -1)
+def counts(rows: pa.Table, fields: Mapping[str, Any]) -> tuple[Real, Real]:
+    """Return each trial's misses and K, from the ``COUNT_READS``. A failed trial has missed all K devices."""
+    misses, drawn = _numbers(rows["misses"]), rows["checksum"].to_numpy() != 0
+    active = np.where(drawn, _numbers(pc.list_value_length(rows["active"])), assumed_active(fields))
+    return np.where(np.isnan(misses), active, misses), active
+
+
+def ranking(rows: pa.Table) -> Ranking:
+    """Pool the scores of rows without a failure."""
+    scores, lengths = pc.list_flatten(rows["scores"]).to_numpy(), pc.list_value_length(rows["scores"]).to_numpy()
+    starts = np.repeat(np.cumsum(lengths) - lengths, pc.list_value_length(rows["active"]).to_numpy())
+    active = np.zeros(len(scores), dtype=bool)
+    active[starts + pc.list_flatten(rows["active"]).to_numpy()] = True
+    return Ranking.of(scores, active, lengths.astype(np.intp))
+
+
+def _numbers(column: pa.ChunkedArray) -> Real:
+    """Return floats, with NaN for an empty value."""
+    return np.asarray(column.to_numpy(), dtype=float)

@@ -4,16 +4,19 @@ import json
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mmpgd.results.parts import SCHEMA, Parts, latest
+from mmpgd.results.format import SCHEMA
+from mmpgd.results.parts import Parts, latest
 from mmpgd.sweep.entry import Identity
 from mmpgd.sweep.point import Point
-from mmpgd.sweep.trial import Trial
+from mmpgd.sweep.trial import Outcome, Trial
 from mmpgd.system.atomic import UNFINISHED
 
 FLUSH_SECONDS = 4.0
@@ -21,6 +24,8 @@ FLUSH_ROWS = 20_000
 FILES_PER_MERGE = 8
 FULL_BYTES = 8 * 2**20
 """A file of this size is not merged again, which bounds the time and memory that a merge takes."""
+
+_Row = tuple[int, Identity, Outcome, Trial]
 
 
 class Writer:
@@ -32,28 +37,26 @@ class Writer:
 
     def __init__(self, results: Path) -> None:
         self._results = results
-        self._buffers: dict[tuple[str, bool], list[dict[str, Any]]] = defaultdict(list)
+        self._buffers: dict[tuple[str, bool], list[_Row]] = defaultdict(list)
+        self._points: dict[str, Point] = {}
         self._buffered, self._flushed_at = 0, time.monotonic()
         self._to_merge: set[str] = set()
         self._opened: set[str] = set()
 
     def open(self, point: Point) -> pa.Table:
-        """Clear away what a killed driver left at a point, and return its rows' misses and checksums."""
+        """Clear away what a killed driver left at a point, and return its rows' misses, checksums and devices."""
         parts = Parts(self._results, point.id)
-        parts.read(["checksum"])
         parts.remove_replaced()
         for path in parts.folder.glob(UNFINISHED):
             path.unlink()
         self._opened.add(point.id)
-        return parts.read(["checksum"])
+        return parts.read(["checksum", "active"])
 
     def add(self, point: Point, index: int, detectors: Sequence[Identity], trial: Trial) -> None:
         """Buffer a trial's rows."""
-        shared = {"point": point.id, "scenario": json.dumps(point.fields), "seed": point.seed, "trial": index}
-        shared |= {"active": trial.active, "checksum": trial.checksum, "host": trial.host}
+        self._points[point.id] = point
         for detector, outcome in zip(detectors, trial.outcomes, strict=True):
-            names = {"detector": detector.label, "detector_id": detector.id, "code_version": trial.code_version}
-            self._buffers[point.id, outcome.error is not None].append(shared | names | vars(outcome))
+            self._buffers[point.id, outcome.error is not None].append((index, detector, outcome, trial))
         self._buffered += len(detectors)
 
     def keep_up(self) -> None:
@@ -71,7 +74,7 @@ class Writer:
     def flush(self) -> None:
         """Write every buffered row."""
         for (point_id, failed), rows in list(self._buffers.items()):
-            Parts(self._results, point_id).write("failed" if failed else "tier0", pa.Table.from_pylist(rows, SCHEMA))
+            Parts(self._results, point_id).write("failed" if failed else "tier0", _table(self._points[point_id], rows))
             del self._buffers[point_id, failed]
             self._to_merge.add(point_id)
         self._buffered, self._flushed_at = 0, time.monotonic()
@@ -84,6 +87,20 @@ class Writer:
             if parts.paths("failed-*"):
                 _merge_failures(parts)
             yield
+
+
+def _table(point: Point, rows: list[_Row]) -> pa.Table:
+    indices, detectors, outcomes, trials = zip(*rows, strict=True)
+    shared = {"point": point.id, "scenario": json.dumps(point.fields), "seed": point.seed}
+    columns: dict[str, Any] = {name: pa.repeat(value, len(rows)) for name, value in shared.items()}
+    columns |= {"trial": indices, "detector": [d.label for d in detectors], "detector_id": [d.id for d in detectors]}
+    for items in (outcomes, trials):
+        columns |= {name: list(map(attrgetter(name), items)) for name in vars(items[0]) if name in SCHEMA.names}
+    for name in ("scores", "active"):
+        if (arrays := columns[name])[0] is not None:  # failures, which have no scores, are buffered apart
+            offsets = np.cumsum([0, *map(len, arrays)], dtype=np.int32)
+            columns[name] = pa.ListArray.from_arrays(offsets, np.concatenate(arrays))
+    return pa.Table.from_pydict(columns, SCHEMA)
 
 
 def _small(paths: list[Path]) -> list[Path]:

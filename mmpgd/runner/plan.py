@@ -7,12 +7,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mmpgd.metrics.intervals import moments
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
-from mmpgd.sweep.stopping import Until
+from mmpgd.sweep.stopping import Until, assumed_active
 from mmpgd.sweep.trial import Trial
 from mmpgd.validation import InputError
+
+LOOK_AHEAD = 256
+"""The most trials that a stopping rule looks at in one step."""
 
 
 @dataclass(frozen=True)
@@ -28,26 +32,40 @@ class _Goal:
     """What one sweep wants at one point. Its stopping rule sees the trials in index order, never in arrival order."""
 
     def __init__(self, detectors: list[int], trials: int, until: Until | None) -> None:
-        self.detectors, self.trials, self._until = detectors, trials, until
-        self._seen, self._total, self._squares = 0, np.zeros(len(detectors)), np.zeros(len(detectors))
+        self.detectors, self.trials, self.until = detectors, trials, until
+        self._seen, self._sums = 0, moments(np.zeros((len(detectors), 1)), 0)
 
-    def advance(self, progress: "_Progress") -> None:
-        while self._until is not None and self._seen < self.trials:
-            misses = np.array([progress.misses[detector][self._seen] for detector in self.detectors]) - 1.0
-            if misses.min() < 0:
-                return
-            self._seen, self._total, self._squares = self._seen + 1, self._total + misses, self._squares + misses**2
-            if self._until.met(self._seen, self._total, self._squares, progress.n_active).all():
+    def advance(self, progress: "_Progress") -> bool:
+        """Apply the rule to the trials that have become complete, and say whether it has stopped the point."""
+        while self.until is not None and self._seen < self.trials:
+            if not all(progress.misses[detector][self._seen] for detector in self.detectors):
+                break
+            block = slice(self._seen, min(self._seen + LOOK_AHEAD, self.trials))
+            misses = np.array([progress.misses[detector][block] for detector in self.detectors]) - 1
+            count = int(np.append((misses >= 0).all(0), False).argmin())
+            active = np.array([progress.active[detector][block][:count] for detector in self.detectors])
+            sums = self._sums + moments(misses[:, :count], active).cumsum(-1)
+            met = self.until.met_by(self._seen + 1 + np.arange(count), sums).all(0)
+            if met.any():
+                self._seen, asked = self._seen + int(met.argmax()) + 1, self.trials
                 self.trials = self._seen
+                return self.trials < asked
+            self._seen, self._sums = self._seen + count, sums[..., -1:]
+        return False
 
 
 class _Progress:
-    """What is known at one point. ``misses`` holds each trial's count plus 1, and 0 where it is missing."""
+    """What is known at one point.
 
-    def __init__(self, n_active: int, goals: list[_Goal]) -> None:
+    ``misses`` holds each trial's count plus 1, and 0 where it is missing. ``active`` holds its K, for stopping rules.
+    """
+
+    def __init__(self, point: Point, goals: list[_Goal]) -> None:
         size = max(goal.trials for goal in goals)
-        self.n_active, self.goals = n_active, goals
+        self.assumed_active, self.goals = assumed_active(point.fields), goals
+        self.stoppable = [goal for goal in goals if goal.until is not None]
         self.misses = {detector: np.zeros(size, np.int32) for goal in goals for detector in goal.detectors}
+        self.active = {detector: np.zeros(size, np.int32) for goal in self.stoppable for detector in goal.detectors}
         self.checksums = np.zeros(size, np.int64)
 
     def wanted(self, trial: int) -> tuple[int, ...]:
@@ -75,7 +93,7 @@ class Plan:
             for point in sweep.points:
                 points.setdefault(point.id, (point, []))[1].append(_Goal(detectors, sweep.trials, sweep.until))
         self.entries, self.points = list(entries.values()), [point for point, _ in points.values()]
-        self._progress = [_Progress(point.scenario.n_active, goals) for point, goals in points.values()]
+        self._progress = [_Progress(point, goals) for point, goals in points.values()]
 
     def entries_at(self, point: int) -> list[Entry]:
         """Return the detectors that run at a point."""
@@ -89,6 +107,8 @@ class Plan:
         for detector, misses in progress.misses.items():
             own = rows.filter(pc.equal(rows["detector_id"], self.entries[detector].identity.id))
             misses[own["trial"].to_numpy()] = own["misses"].to_numpy() + 1
+            if detector in progress.active:
+                progress.active[detector][own["trial"].to_numpy()] = pc.list_value_length(own["active"]).to_numpy()
         for goal in progress.goals:
             goal.advance(progress)
 
@@ -110,17 +130,17 @@ class Plan:
         progress = self._progress[task.point]
         if trial.checksum:
             if progress.checksums[task.trial] not in (0, trial.checksum):
+                advice = "Use the release of mmpgd that stored them"
+                if self.points[task.point].built_in is None:
+                    advice = "Its draws do not repeat, or its data have changed. Try mmpgd.check_scenario"
                 raise InputError(
                     f"trial {task.trial} of point {self.points[task.point].id}, drawn on {trial.host}, is not the "
-                    "realization that the stored detectors saw, so it was refused. Use the release of mmpgd that "
-                    "stored them, or another --results."
+                    f"realization that the stored detectors saw, so it was refused. {advice}, or another --results."
                 )
             progress.checksums[task.trial] = trial.checksum
+        count = len(trial.active) if trial.checksum else progress.assumed_active
         for detector, outcome in zip(task.detectors, trial.outcomes, strict=True):
-            progress.misses[detector][task.trial] = 1 + (
-                progress.n_active if outcome.misses is None else outcome.misses
-            )
-        before = [goal.trials for goal in progress.goals]
-        for goal in progress.goals:
-            goal.advance(progress)
-        return before != [goal.trials for goal in progress.goals]
+            progress.misses[detector][task.trial] = 1 + (count if outcome.misses is None else outcome.misses)
+            if detector in progress.active:
+                progress.active[detector][task.trial] = count
+        return sum(goal.advance(progress) for goal in progress.stoppable) > 0

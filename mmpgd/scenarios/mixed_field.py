@@ -1,28 +1,27 @@
 """The paper's simulation: devices and scatterers in a cell, and the Rician channels that follow from them."""
 
 import math
-from dataclasses import asdict, dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from mmpgd.numerics.arrays import Complex, Real
-from mmpgd.problem import CheckedFields, Pool, Sizes
+from mmpgd.problem import Pool, Sizes
+from mmpgd.scenarios.access import checked_choices, draw_active, draw_pilots, phase_errors, transmit
 from mmpgd.scenarios.array import SPEED_OF_LIGHT, LinearArray
-from mmpgd.scenarios.realization import Realization, phase_errors, qpsk_pilots, transmit
+from mmpgd.scenarios.base import BuiltInScenario, Notation
+from mmpgd.scenarios.base import round_half_up as round_half_up
+from mmpgd.scenarios.realization import Realization
 from mmpgd.scenarios.streams import Draws, Stream
-from mmpgd.validation import InputError, as_count, as_number, as_positive, check_name, set_fields
+from mmpgd.validation import InputError, as_count, as_number, as_positive, match_name, set_fields
 
 PATH_LOSS_EXPONENT = 3.76
 
 
-def round_half_up(value: float) -> int:
-    """Round as the paper does: 12.5% of 100 devices is 13. The margin absorbs the product's rounding error."""
-    return math.floor(value + 0.5 + 1e-9)
-
-
 @dataclass(frozen=True, kw_only=True)
-class Scenario(CheckedFields):
+class Scenario(BuiltInScenario):
     """An operating point of Wang et al., Section V-A. The defaults are the paper's.
 
     Args:
@@ -46,13 +45,28 @@ class Scenario(CheckedFields):
         noise_error_db: the detectors are told a noise variance that is this much too high.
         path_correlation: ρ. On a shared scatterer, a device's fading is √ρ of a draw that is common to all devices,
             plus √(1 − ρ) of its own. The detectors are not told.
+        pilots: ``"qpsk"``, ``"gaussian"`` (then scaled to unit norm), or ``"phase"`` (uniform phases).
+        activity: ``"fixed"``, or ``"bernoulli"`` with probability K / N. Detectors are then told only that rate.
 
     >>> realization = Scenario(n_devices=20, n_active=3).draw(seed=0, trial=7)
     >>> realization.problem.received.shape, int(realization.active.sum())
     ((30, 64), 3)
     """
 
-    # A point's id omits the fields that are at their defaults, so a default must never change.
+    notation: ClassVar[Mapping[str, Notation]] = {
+        "rician_db": Notation("Rician factor", r"\kappa", "dB"),
+        "near_fraction": Notation("Near-field fraction", r"\eta_\mathrm{NF}"),
+        "n_scatterers": Notation("Number of scatterers", "L_n"),
+        "carrier_hz": Notation("Carrier frequency", "f_c", "Hz"),
+        "scatterer_radius_m": Notation("Scatterers' radius", r"R_\mathrm{sc}", "m"),
+        "angle_error_deg": Notation("Angle error", r"\Delta\theta", "deg"),
+        "gain_error_db": Notation("Path-gain error", r"\Delta\rho", "dB"),
+        "phase_error_deg": Notation("Phase error", r"\Delta\phi", "deg"),
+        "moved_fraction": Notation("Moved scatterers", r"\eta_\mathrm{moved}"),
+        "noise_error_db": Notation("Error in the stated noise", r"\Delta\sigma^2", "dB"),
+        "path_correlation": Notation("Correlation between devices", r"\rho"),
+    }
+
     n_devices: int = 200
     n_active: int = 25
     n_antennas: int = 64
@@ -72,9 +86,10 @@ class Scenario(CheckedFields):
     moved_fraction: float = 0.0
     noise_error_db: float = 0.0
     path_correlation: float = 0.0
+    pilots: str = "qpsk"
+    activity: str = "fixed"
 
     def __post_init__(self) -> None:
-        check_name("value of scatterers", self.scatterers, ("shared", "per-device"))
         rayleigh = isinstance(self.rician_db, float | np.floating) and self.rician_db == -math.inf
         set_fields(
             self,
@@ -86,7 +101,7 @@ class Scenario(CheckedFields):
             rician_db=-math.inf if rayleigh else as_number("rician_db (-inf is Rayleigh)", self.rician_db, -300, 300),
             near_fraction=as_number("near_fraction", self.near_fraction, 0, 1),
             n_scatterers=as_count("n_scatterers", self.n_scatterers),
-            scatterers=str(self.scatterers),
+            scatterers=match_name("value of scatterers", self.scatterers, ("shared", "per-device")),
             carrier_hz=as_number("carrier_hz", self.carrier_hz, 1, 1e15),
             cell_radius_m=as_positive("cell_radius_m", self.cell_radius_m),
             scatterer_radius_m=as_positive("scatterer_radius_m", self.scatterer_radius_m),
@@ -97,6 +112,7 @@ class Scenario(CheckedFields):
             noise_error_db=as_number("noise_error_db", self.noise_error_db, -60, 60),
             moved_fraction=as_number("moved_fraction", self.moved_fraction, 0, 1),
             path_correlation=as_number("path_correlation", self.path_correlation, 0, 1),
+            **checked_choices(self),
         )
         if self.n_active > self.n_devices:
             raise InputError(f"n_active is {self.n_active}, but n_devices is only {self.n_devices}")
@@ -109,10 +125,6 @@ class Scenario(CheckedFields):
     @property
     def _array(self) -> LinearArray:
         return LinearArray(self.n_antennas, SPEED_OF_LIGHT / self.carrier_hz)
-
-    def describe(self) -> dict[str, Any]:
-        """Return the fields, as they are stored with results."""
-        return asdict(self)
 
     def sizes(self) -> Sizes:
         """Return the dimensions that decide a trial's memory."""
@@ -147,7 +159,7 @@ class Scenario(CheckedFields):
         steering, weights = self._paths(draws, distance, angle)
         amplitudes = np.sqrt(weights * (near * scattered * M)[:, None])
 
-        active = draws.subset(Stream.ACTIVITY, N, self.n_active)
+        active = draw_active(draws, self)
         fading = amplitudes[active] * self._path_fading(draws, len(active))
         channels = direct[active, None] * array.steering(distance[active], angle[active])
         channels += np.einsum("nmk,nk->nm", steering[active], fading)
@@ -158,7 +170,7 @@ class Scenario(CheckedFields):
         gain = 10 ** (self.gain_error_db * gain_error / 20)
         mean = (gain * direct)[:, None] * array.steering(distance, stored_angle)
         pool = Pool(
-            pilots=qpsk_pilots(draws, self.pilot_length, N),
+            pilots=draw_pilots(draws, self),
             mean=mean * phase_errors(draws, N, self.phase_error_deg) if self.phase_error_deg else mean,
             isotropic=gain**2 * isotropic,
             factors=self._stored_paths(draws, steering) * (gain[:, None] * amplitudes)[:, None],
@@ -167,9 +179,7 @@ class Scenario(CheckedFields):
         if self.angle_error_deg or self.gain_error_db or self.phase_error_deg or self.moved_fraction:
             true_mean = direct[:, None] * array.steering(distance, angle)
             truth = {"mean": true_mean, "isotropic": isotropic, "factors": steering * amplitudes[:, None]}
-        return transmit(
-            draws, pool, active, channels, self.snr_db, noise_error_db=self.noise_error_db, true_statistics=truth
-        )
+        return transmit(draws, self, pool, active, channels, noise_error_db=self.noise_error_db, true_statistics=truth)
 
     @property
     def _scatterer_sets(self) -> int:

@@ -3,20 +3,22 @@
 import functools
 import hashlib
 import logging
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from mmpgd.numerics.arrays import Complex, energy
-from mmpgd.problem import CheckedFields, Pool, Sizes
-from mmpgd.scenarios.realization import Realization, phase_errors, qpsk_pilots, transmit
+from mmpgd.problem import Pool, Sizes
+from mmpgd.scenarios.access import checked_choices, draw_active, draw_pilots, phase_errors, transmit
+from mmpgd.scenarios.base import BuiltInScenario
+from mmpgd.scenarios.realization import Realization
 from mmpgd.scenarios.streams import Draws, Stream
 from mmpgd.validation import InputError, as_array, as_count, as_flag, as_number, match_name, set_fields
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class SampledScenario(CheckedFields):
+class SampledScenario(BuiltInScenario):
     """Each trial learns the pool from some of each device's samples, and transmits through one of the others.
 
     A sample that is all zero, as a ray tracer leaves it where it finds no path, is never used. A device with too few
@@ -36,9 +38,10 @@ class SampledScenario(CheckedFields):
         power_control: scale each device to unit power over its training samples. Otherwise all share one scale.
         phase_error_deg: each learnt mean is turned by its own phase, of up to this much.
         noise_error_db: the detectors are told a noise variance that is this much too high.
+        pilots: ``"qpsk"``, ``"gaussian"`` (then scaled to unit norm), or ``"phase"`` (uniform phases).
+        activity: ``"fixed"``, or ``"bernoulli"`` with probability K / N. Detectors are then told only that rate.
     """
 
-    # A point's id omits the fields that are at their defaults, so a default must never change.
     channels: Complex = field(repr=False)
     n_devices: int = None  # type: ignore[assignment]
     n_active: int = 25
@@ -51,6 +54,8 @@ class SampledScenario(CheckedFields):
     power_control: bool = True
     phase_error_deg: float = 0.0
     noise_error_db: float = 0.0
+    pilots: str = "qpsk"
+    activity: str = "fixed"
 
     def __post_init__(self) -> None:
         samples = as_array("channels", self.channels, complex, N=None, samples=None, M=None)
@@ -77,6 +82,7 @@ class SampledScenario(CheckedFields):
             power_control=as_flag("power_control", self.power_control),
             phase_error_deg=as_number("phase_error_deg", self.phase_error_deg, 0, 180),
             noise_error_db=as_number("noise_error_db", self.noise_error_db, -60, 60),
+            **checked_choices(self),
         )
         if self.n_active > self.n_devices:
             raise InputError(f"n_active is {self.n_active}, but n_devices is only {self.n_devices}{why}")
@@ -93,7 +99,7 @@ class SampledScenario(CheckedFields):
         """Return the fields, as they are stored with results."""
         digest = hashlib.sha256(str(self.channels.shape).encode())
         digest.update(self.channels.astype("<c16", copy=False).data)
-        return {item.name: getattr(self, item.name) for item in fields(self)} | {"channels": digest.hexdigest()[:16]}
+        return super().describe() | {"channels": digest.hexdigest()[:16]}
 
     def sizes(self) -> Sizes:
         """Return the dimensions that decide a trial's memory."""
@@ -128,17 +134,15 @@ class SampledScenario(CheckedFields):
         unseen = self.channels[devices, order[np.arange(len(devices)), counts[chosen] - 1], : self.n_antennas]
         power = energy(training).mean(1) / self.n_antennas
         scale = (power if self.power_control else np.full(len(power), power.mean()))[:, None] ** -0.5
-        pilots = qpsk_pilots(draws, self.pilot_length, self.n_devices)
+        pilots = draw_pilots(draws, self)
         pool = Pool.from_samples(pilots=pilots, channels=training * scale[:, None], rank=self.rank)
-        active = draws.subset(Stream.ACTIVITY, self.n_devices, self.n_active)
+        active = draw_active(draws, self)
         truth = None
         if self.phase_error_deg and pool.mean is not None:
             truth = {"mean": pool.mean}
             pool = replace(pool, mean=pool.mean * phase_errors(draws, self.n_devices, self.phase_error_deg))
         channels = (unseen * scale)[active]
-        return transmit(
-            draws, pool, active, channels, self.snr_db, noise_error_db=self.noise_error_db, true_statistics=truth
-        )
+        return transmit(draws, self, pool, active, channels, noise_error_db=self.noise_error_db, true_statistics=truth)
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,21 +1,25 @@
 """A sweep: a grid of scenarios, and the detectors to compare on it."""
 
+import copy
 import dataclasses
 import itertools
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Number
 from typing import Any
 
-from mmpgd.detectors.base import Detector
+from mmpgd import scenarios
+from mmpgd.metrics import METRICS
 from mmpgd.problem import CheckedFields
-from mmpgd.scenarios.mixed_field import Scenario, round_half_up
-from mmpgd.scenarios.sampled import SampledScenario
-from mmpgd.sweep.entry import Entry, stable_id
-from mmpgd.sweep.point import Point
+from mmpgd.scenarios.base import Drawable, round_half_up
+from mmpgd.sweep.entry import DetectorLike, Entry, Identity, code_of, entries_of, stable_id
+from mmpgd.sweep.fields import as_declared, settable
+from mmpgd.sweep.point import Point, check_is_scenario
+from mmpgd.sweep.rounding import meant, same
 from mmpgd.sweep.stopping import Until
-from mmpgd.validation import InputError, as_array, as_count, as_number, check_name, set_fields
+from mmpgd.validation import InputError, as_array, as_count, as_number, find_name, match_name, set_fields
 
 PAPER_DETECTORS = ("mm-pgd", "cwo-mmle", "cwo", "cl-mp", "sbl", "sniht", "somp")
 DEFAULT_DETECTORS = (*PAPER_DETECTORS, "amp-map", "genie")
@@ -30,12 +34,16 @@ class Sweep(CheckedFields):
         name: names the figure, the MLflow experiment, and the sweep in ``Results``.
         axis: one scenario field and its values. Without one, each panel is a single point, shown by its ROC.
         panels: further fields and their values. Each combination is a panel.
-        fixed: fields with one value. ``channels``, an array or a file, makes the points ``SampledScenario``s.
-        detectors: names such as ``"cwo"`` or ``"mm-pgd:iterations=50"``, or objects with a ``detect`` method.
+        fixed: fields with one value. Without a ``scenario``, ``channels`` (an array or a file) picks the sampled one.
+        scenario: gives the fields that those three do not name. It is a built-in scenario or its name, or any
+            dataclass with ``draw(self, *, seed, trial)``. The default is the paper's.
+        detectors: names such as ``"cwo"`` or ``"mm-pgd:iterations=50"``, ``.m`` files, functions, or objects with a
+            ``detect`` method.
         trials: per point; the most, if ``until`` is given.
         seed: of all random draws.
         until: an early-stopping rule.
         active_fraction: set K to this share of N, rounded half up, unless ``n_active`` is given.
+        metric: the summary column that the table and the figure show.
         title: one line about the sweep.
 
     >>> sweep = Sweep(name="pool", axis={"n_devices": [100, 200]}, active_fraction=0.125)
@@ -47,11 +55,13 @@ class Sweep(CheckedFields):
     axis: Mapping[str, Iterable[Any]] = field(default_factory=dict)
     panels: Mapping[str, Iterable[Any]] = field(default_factory=dict)
     fixed: Mapping[str, Any] = field(default_factory=dict)
-    detectors: Sequence[str | Detector] = DEFAULT_DETECTORS
+    scenario: Drawable | str | None = None
+    detectors: Sequence[DetectorLike] = DEFAULT_DETECTORS
     trials: int = 1000
     seed: int = 0
     until: Until | None = None
     active_fraction: float | None = None
+    metric: str = "p_md"
     title: str = ""
     points: tuple[Point, ...] = field(init=False, repr=False)
 
@@ -60,7 +70,13 @@ class Sweep(CheckedFields):
         for part in ("axis", "panels", "fixed"):
             if not isinstance(getattr(self, part), Mapping):
                 raise InputError(f"{part} must be a dict of scenario fields, not {getattr(self, part)!r}")
-        names = [*self.axis, *self.panels, *self.fixed]
+        if isinstance(self.scenario, str):
+            set_fields(self, scenario=match_name("scenario", self.scenario, scenarios.SCENARIOS))
+        elif self.scenario is not None:
+            check_is_scenario(self.scenario)
+        kind, given = self._kind(), [*self.axis, *self.panels, *self.fixed]
+        spelt = {name: match_name(f"{kind.__name__} field", name, settable(kind)) for name in given}
+        names = [spelt[name] for name in given]
         if len(self.axis) > 1:
             raise InputError(f"axis takes one field, not {', '.join(self.axis)}: make the others panels")
         if twice := {name for name in names if names.count(name) > 1}:
@@ -72,58 +88,110 @@ class Sweep(CheckedFields):
         as_number("trials", self.trials, 1, MOST_TRIALS)
         set_fields(
             self,
-            axis={name: _values(name, values) for name, values in self.axis.items()},
-            panels={name: _values(name, values) for name, values in self.panels.items()},
-            fixed={name: _loaded(name, value) for name, value in self.fixed.items()},
-            detectors=_values("detectors", self.detectors),
+            axis={spelt[name]: self._grid(spelt[name], values) for name, values in self.axis.items()},
+            panels={spelt[name]: self._grid(spelt[name], values) for name, values in self.panels.items()},
+            fixed={spelt[name]: self._grid(spelt[name], [value])[0] for name, value in self.fixed.items()},
+            detectors=_listed("detectors", self.detectors),
             trials=as_count("trials", self.trials),
             seed=as_count("seed", self.seed, 0),
+            metric=match_name("metric", self.metric, METRICS),
         )
         grid = {**self.panels, **self.axis}
         points = [self._point(dict(zip(grid, values, strict=True))) for values in itertools.product(*grid.values())]
         set_fields(self, points=tuple({point.id: point for point in points}.values()))
+        if len({point.place for point in self.points}) < len(self.points):
+            raise InputError(f"two different values of {' or '.join(grid)} would be shown alike: give them other names")
         self.entries()
+
+    def _kind(self) -> Any:
+        """Return the scenario's class."""
+        if self.scenario is not None and not isinstance(self.scenario, str):
+            return type(self.scenario)
+        given = [*self.axis, *self.panels, *self.fixed]
+        implied = scenarios.implied_by([find_name(name, ["channels"]) or "" for name in given])
+        return scenarios.SCENARIOS[self.scenario or implied]
+
+    def _grid(self, name: str, values: Iterable[Any]) -> tuple[Any, ...]:
+        """Return a field's values, without their rounding errors."""
+        listed, kind = meant(_listed(name, values)), self._kind()
+        if kind not in scenarios.SCENARIOS.values():
+            listed = [as_declared(settable(kind)[name], value) for value in listed]
+        elif name == "channels":
+            return tuple(map(_channels, listed))
+        order = sorted((value, index) for index, value in enumerate(listed) if isinstance(value, float))
+        again = {max(i, j) for (one, i), (other, j) in itertools.pairwise(order) if one != other and same(one, other)}
+        return tuple(value for index, value in enumerate(listed) if index not in again)
 
     def _point(self, values: dict[str, Any]) -> Point:
         values = {**self.fixed, **values}
-        kind: Any = SampledScenario if "channels" in values else Scenario
-        for name in values:
-            check_name(f"{kind.__name__} field", name, [item.name for item in dataclasses.fields(kind)])
         if self.active_fraction is not None and "n_active" not in values:
-            n_devices = kind(**values, n_active=1).n_devices
+            if not {"n_devices", "n_active"} <= set(settable(self._kind())):
+                raise InputError("active_fraction needs a scenario with the fields n_devices and n_active")
+            n_devices = self._scenario(values | {"n_active": 1}).n_devices
             values["n_active"] = max(1, round_half_up(self.active_fraction * n_devices))
-        return Point(kind(**values), self.seed)
+        return Point(self._scenario(values), self.seed)
+
+    def _scenario(self, values: dict[str, Any]) -> Any:
+        kind, base = self._kind(), self.scenario
+        if base is None or isinstance(base, str):
+            needed = [name for name, item in settable(kind).items() if item.default is dataclasses.MISSING]
+            if lacking := [name for name in needed if name not in values]:
+                raise InputError(f"{kind.__name__} needs the field {lacking[0]}")
+            return kind(**values)
+        own = {name: getattr(base, name) for name in settable(kind) if name not in values}
+        numbers = {name: self._grid(name, [value])[0] for name, value in own.items() if isinstance(value, Number)}
+        values = {name: value for name, value in numbers.items() if repr(value) != repr(own[name])} | values
+        try:
+            return replace(base, **values) if values else base
+        except InputError:
+            raise
+        except Exception as error:
+            given = ", ".join(f"{name}={value!r:.80}" for name, value in values.items())
+            raise InputError(f"{kind.__name__} cannot be made with {given}: {error!r}") from error
+
+    def with_points(self, points: Iterable[Point]) -> "Sweep":
+        """Return a copy that has these points in place of its own."""
+        other = copy.copy(self)
+        set_fields(other, points=tuple(points))
+        return other
 
     def entries(self) -> list[Entry]:
         """Identify the detectors, as their code and options are now."""
-        entries: dict[str, Entry] = {}
-        for entry in map(Entry.of, self.detectors):
-            if entries.setdefault(entry.identity.label, entry).identity != entry.identity:
-                raise InputError(f"two different detectors are both called {entry.identity.label!r}: set their names")
-        revisions = {entry.identity.name: entry.identity.revision for entry in entries.values()}
-        for entry in entries.values():
-            if revisions[entry.identity.name] != entry.identity.revision:
-                raise InputError(f"two different classes are both called {entry.identity.name!r}: set their names")
-        return list(entries.values())
+        return entries_of(self.detectors)
+
+    def scenario_identity(self) -> Identity:
+        """Identify the scenario's class by the rules for detectors, with all the files that its points reach."""
+        if name := scenarios.built_in_name(self.points[0].scenario):
+            return Identity(name, name, "1", name)
+        name, revision = self._kind().__name__, code_of(self._kind()).digest
+        files = {file for point in self.points if point.code for file in point.code.files}
+        return Identity(name, name, revision, revision, tuple(sorted(files)))
 
     def variant(self) -> str:
         """Return an id of the grid, the seed and the stopping rule: what one figure shows."""
-        parts: list[object] = [list(self.axis), sorted(point.id for point in self.points)]
+        rule: list[object] = []
         if self.until is not None:  # where a point stops depends on who runs
-            parts += [dataclasses.asdict(self.until), sorted(entry.identity.label for entry in self.entries())]
-        return stable_id(parts)[:8]
+            rule = [dataclasses.asdict(self.until), sorted(entry.identity.label for entry in self.entries())]
+        return variant_id(self.axis, [point.place for point in self.points], *rule)
 
     def with_values(self, values: Mapping[str, Sequence[Any]], *, axis: str | None = None) -> "Sweep":
         """Replace fields' values, as ``--set`` does. Several values for a field off the axis make panels.
 
         Naming another ``axis`` returns the old axis's field to its default, unless it is given values too.
         """
-        axis = axis or next(iter(self.axis), None)
+        known = settable(self._kind())
+        values = {find_name(name, known) or name: given for name, given in values.items()}
+        axis = find_name(axis, known) or axis or next(iter(self.axis), None)
         old = {name: (value,) for name, value in self.fixed.items()} | {k: tuple(v) for k, v in self.panels.items()}
         new = old | {name: tuple(self.axis[name]) for name in self.axis if name == axis} | dict(values)
         panels = {name: new[name] for name in new if name != axis and (len(new[name]) != 1 or name in self.panels)}
         fixed = {name: new[name][0] for name in new if name != axis and name not in panels}
         return replace(self, axis={axis: new[axis]} if axis else {}, panels=panels, fixed=fixed)
+
+
+def variant_id(axis: Iterable[str], places: Iterable[str], *rule: object) -> str:
+    """Hash what ``Sweep.variant`` covers."""
+    return stable_id([list(axis), sorted(places), *rule])[:8]
 
 
 def check_sweep_name(name: object) -> None:
@@ -132,16 +200,14 @@ def check_sweep_name(name: object) -> None:
         raise InputError(f"a sweep's name is up to 80 letters, digits and . _ + -, and is not 'all'; got {name!r}")
 
 
-def _values(name: str, values: Iterable[Any]) -> tuple[Any, ...]:
+def _listed(name: str, values: Iterable[Any]) -> tuple[Any, ...]:
     listed = tuple(values) if isinstance(values, Iterable) and not isinstance(values, str) else ()
     if not listed:
         raise InputError(f"{name} needs a list with at least one value, not {values!r}")
-    return tuple(_loaded(name, value) for value in listed)
+    return listed
 
 
-def _loaded(name: str, value: Any) -> Any:
-    if name != "channels":
-        return value
+def _channels(value: Any) -> Any:
     if isinstance(value, str | os.PathLike):
         from mmpgd.files.samples import read_samples
 

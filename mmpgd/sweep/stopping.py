@@ -1,12 +1,14 @@
 """When a point has had enough trials."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmpgd.metrics import miss_rate_interval
-from mmpgd.numerics.arrays import Mask
+from mmpgd.metrics.intervals import moments, rate_interval
+from mmpgd.numerics.arrays import Mask, Real
 from mmpgd.problem import CheckedFields
 from mmpgd.validation import InputError, as_count, as_positive, set_fields
 
@@ -39,16 +41,27 @@ class Until(CheckedFields):
         )
 
     def met(self, trials: ArrayLike, total: ArrayLike, squares: ArrayLike, n_active: int) -> Mask:
-        """Apply the rule, element-wise, to the sums of the trials' misses and of their squares."""
-        enough = np.asarray(total) >= (self.misses or np.inf)
+        """Apply the rule at a fixed K, element-wise, to the sums of the trials' misses and of their squares."""
+        n, x, xx = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in (trials, total, squares)))
+        return self.met_by(n, np.stack([n, x, n * n_active, xx, x * n_active, n * n_active**2]))
+
+    def met_by(self, trials: ArrayLike, sums: Real) -> Mask:
+        """Apply the rule, element-wise, to the sums of the ``moments`` of so many trials' misses and K."""
+        enough = sums[1] >= (self.misses or np.inf)
         if self.width is not None:
-            low, high = miss_rate_interval(trials, total, squares, n_active)
+            low, high = rate_interval(sums)
             enough |= high - low <= self.width
         met: Mask = enough & (np.asarray(trials) >= self.least_trials)
         return met
 
-    def first_stop(self, misses: ArrayLike, n_active: int) -> int | None:
-        """Return n from the misses (detectors, trials), or None if the rule is not met yet."""
-        counts = np.asarray(misses, dtype=float)
-        met = self.met(np.arange(1, counts.shape[1] + 1), counts.cumsum(1), (counts**2).cumsum(1), n_active).all(0)
+    def first_stop(self, misses: ArrayLike, n_active: ArrayLike) -> int | None:
+        """Return n from the misses (detectors, trials) and K, one or each trial's, or None if the rule is not met."""
+        sums = moments(misses, n_active).cumsum(-1)
+        met = self.met_by(np.arange(1, sums.shape[-1] + 1), sums).all(0)
         return int(met.argmax()) + 1 if met.any() else None
+
+
+def assumed_active(fields: Mapping[str, Any]) -> int:
+    """Return the K of a trial that killed its worker, and so left none: the field ``n_active``, or else 1."""
+    count = fields.get("n_active")
+    return count if isinstance(count, int) and 0 < count < 2**30 else 1

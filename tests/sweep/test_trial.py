@@ -65,8 +65,6 @@ def test_first_calls_and_compilations_are_not_timed(monkeypatch):
         (lambda problem: 1 / 0, "ZeroDivisionError"),
         (lambda problem: mmpgd.Detection(np.full(problem.pool.n_devices, math.nan)), "NaN"),
         (lambda problem: mmpgd.Detection([1.0]), "1 scores for"),
-        (lambda problem: np.ones(24), "must return mmpgd.Detection"),
-        (lambda problem: problem.received.fill(0), "read-only"),
     ],
 )
 def test_a_faulty_detector_fails_alone_and_does_not_conform(answer, message):

@@ -1,0 +1,55 @@
+"""What a metric is, and what it is estimated from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from mmpgd.metrics.intervals import Estimate
+from mmpgd.metrics.ranking import Ranking
+from mmpgd.numerics.arrays import Mask, Real
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Trials:
+    """One detector's trials at one point. Each array has an entry per trial, and NaN where the row has no value.
+
+    Args:
+        failed: where the detector failed. Such a trial is never dropped: it counts as declaring nobody.
+        active: K.
+        silent: N − K.
+        misses: among the K best-scored devices.
+        ranking: the scores of all trials, unless one failed.
+    """
+
+    failed: Mask
+    active: Real
+    silent: Real
+    misses: Real
+    threshold_misses: Real
+    threshold_false_alarms: Real
+    error_energy: Real
+    channel_energy: Real
+    ranking: Ranking | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Metric:
+    """The summary columns ``name``, ``name_low``, ``name_high`` and ``name_se``, and how they are shown.
+
+    Args:
+        heading: in a terminal.
+        title: in figures and LaTeX, with math between dollars.
+        logarithmic: a rate of errors, drawn on a logarithmic axis, and by its upper bound where none was seen.
+        needs: what is lacking where it is empty.
+    """
+
+    name: str
+    heading: str
+    title: str
+    estimate: Callable[[Trials], Estimate]
+    needs: str
+    logarithmic: bool = True
+
+    @property
+    def columns(self) -> tuple[str, str, str, str]:
+        """The columns of an ``Estimate``'s value, interval and standard error."""
+        return self.name, f"{self.name}_low", f"{self.name}_high", f"{self.name}_se"

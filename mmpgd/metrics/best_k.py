@@ -1,0 +1,27 @@
+"""The errors when the K best-scored devices are declared, K being the trial's true count."""
+
+from mmpgd.metrics.base import Metric
+from mmpgd.metrics.intervals import rate
+
+P_MD = Metric(
+    name="p_md",
+    heading="P_MD",
+    title=r"$P_\mathrm{MD}$",
+    estimate=lambda trials: rate(trials.misses, trials.active),
+    needs="an active device",
+)
+P_FA = Metric(
+    name="p_fa",
+    heading="P_FA",
+    title=r"$P_\mathrm{FA}$",
+    estimate=lambda trials: rate(trials.misses * ~trials.failed, trials.silent),
+    needs="a silent device",
+)
+P_EXACT = Metric(
+    name="p_exact",
+    heading="P_exact",
+    title="Probability of exact recovery",
+    estimate=lambda trials: rate((trials.misses == 0) & ~trials.failed, 1),
+    needs="a trial",
+    logarithmic=False,
+)

@@ -1,0 +1,38 @@
+"""The normalised mean squared error of the channel estimates."""
+
+import math
+
+import numpy as np
+
+from mmpgd.metrics.base import Metric, Trials
+from mmpgd.metrics.intervals import EMPTY, Estimate, standard_error, student
+
+
+def nmse_db(trials: Trials) -> Estimate:
+    """Estimate Σ‖X̂ − X‖² / Σ‖X‖² in dB, with Student's interval on that scale. A failed trial has X̂ = 0."""
+    energies = trials.channel_energy
+    if trials.failed.all():
+        return EMPTY
+    if trials.failed.any():  # a trial that killed its worker has left no energy
+        energies = np.where(trials.failed & np.isnan(energies), energies[~trials.failed].mean(), energies)
+    errors = np.where(trials.failed, energies, trials.error_energy)
+    error, energy = float(errors.sum()), float(energies.sum())
+    if math.isnan(error) or not 0 < energy < math.inf:
+        return EMPTY
+    if error in (0, math.inf):
+        end = math.inf if error else -math.inf
+        return Estimate(end, end, end, math.nan)
+    value = 10 * (math.log10(error) - math.log10(energy))
+    spread = 10 / math.log(10) * standard_error(errors / error - energies / energy)
+    half = student(len(errors)) * spread
+    return Estimate(value, value - half, value + half, spread)
+
+
+NMSE = Metric(
+    name="nmse_db",
+    heading="NMSE (dB)",
+    title="NMSE (dB)",
+    estimate=nmse_db,
+    needs="the scenario's channels in every row; rows stored by mmpgd's first release have none",
+    logarithmic=False,
+)

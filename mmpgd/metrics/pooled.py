@@ -1,0 +1,73 @@
+"""Two figures of the ROC that all trials give under one common threshold."""
+
+import math
+
+import numpy as np
+
+from mmpgd.metrics.base import Metric, Trials
+from mmpgd.metrics.intervals import EMPTY, Estimate, bounded_interval, standard_error, student
+from mmpgd.metrics.ranking import Ranking
+
+_NEEDS = "an active and a silent device, and no failed trial"
+
+
+def auc(ranking: Ranking) -> Estimate:
+    """Estimate P(an active device outscores a silent one), with half credit for ties.
+
+    The standard error is DeLong's, with each trial as one cluster.
+    """
+    on, off, (below, through) = ranking.active, ranking.silent, ranking.silent_below
+    n_on, n_off = len(on.scores), len(off.scores)
+    # The j-th silent score is above an active one if through ≤ j, and no lower than it if below ≤ j.
+    beaten = np.bincount(np.concatenate([below, through]), minlength=n_off + 1)[:-1].cumsum()
+    wins, losses = on.by_trial((below + through) / (2 * n_off)), off.by_trial(beaten / (2 * n_on))
+    value = float((below + through).sum() / (2 * n_on * n_off))
+    if len(wins) < 2:
+        return Estimate(value, 0.0, 1.0, math.nan)
+    error = standard_error((wins - value * on.counts) / n_on - (losses - (1 - value) * off.counts) / n_off)
+    half = student(len(wins)) * error
+    return Estimate(value, max(value - half, 0.0), min(value + half, 1.0), error)
+
+
+def equal_error_rate(ranking: Ranking) -> Estimate:
+    """Estimate where the ROC crosses P_MD = P_FA. Across tied scores the ROC is a straight line.
+
+    To first order, the error of that point is w of P_MD's error at a fixed threshold plus 1 − w of P_FA's, where
+    1 − w is P_MD's share of the ROC's movement nearby. That gives its variance over trials.
+    """
+    on, off, (below, through) = ranking.active, ranking.silent, ranking.silent_below
+    n_on, n_off, trials = len(on.scores), len(off.scores), len(on.counts)
+    # The corners of the ROC, as the threshold rises to each distinct active score and then passes it.
+    first = np.flatnonzero(np.append(True, on.scores[1:] != on.scores[:-1]))
+    p_md = np.concatenate([[0], np.column_stack([first, np.append(first[1:], n_on)]).ravel() / n_on, [1]])
+    p_fa = np.concatenate([[1], 1 - np.column_stack([below[first], through[first]]).ravel() / n_off, [0]])
+    gap = p_md - p_fa
+    value, error = float(np.interp(0, gap, p_md)), 0.0 if trials > 1 else math.nan
+    if reach := min(value, 1 - value) / 2:
+        share = float(np.ptp(np.interp([-reach, reach], gap, p_md))) / (2 * reach)
+        misses = (on.among_lowest(value * n_on) - value * on.counts) / n_on
+        false_alarms = ((1 - value) * off.counts - off.among_lowest((1 - value) * n_off)) / n_off
+        error = standard_error((1 - share) * misses + share * false_alarms)
+    low, high = bounded_interval(value, error**2, trials, n_on + n_off if reach else min(n_on, n_off))
+    return Estimate(value, float(low), float(high), error)
+
+
+def _ranked(trials: Trials) -> Ranking | None:
+    return trials.ranking if trials.ranking is not None and trials.ranking.has_both_sides else None
+
+
+AUC = Metric(
+    name="auc",
+    heading="AUC",
+    title="AUC",
+    estimate=lambda trials: auc(ranking) if (ranking := _ranked(trials)) else EMPTY,
+    needs=_NEEDS,
+    logarithmic=False,
+)
+P_EQUAL = Metric(
+    name="p_equal",
+    heading="P_equal",
+    title=r"$P_\mathrm{MD} = P_\mathrm{FA}$",
+    estimate=lambda trials: equal_error_rate(ranking) if (ranking := _ranked(trials)) else EMPTY,
+    needs=_NEEDS,
+)

@@ -1,0 +1,43 @@
+"""A sweep as it is to run in one results folder."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mmpgd.results.records import Records
+from mmpgd.sweep.definition import Sweep
+from mmpgd.sweep.fields import column_of, from_stored, settable
+from mmpgd.sweep.point import Point
+from mmpgd.sweep.rounding import meant, same
+
+
+def aligned(sweep: Sweep, results: Path) -> Sweep:
+    """Identify a user's scenario as its code is now, and use stored points that differ from its own by rounding alone.
+
+    Those are the first release's, which kept rounding errors, and those without a short decimal, such as 1/3 in single
+    and in double precision.
+    """
+    sweep = sweep.with_points(point if point.code is None else replace(point) for point in sweep.points)
+    scenario, stored = sweep.scenario_identity(), dict[str, tuple[dict[str, Any], dict[str, Any]]]()
+    records = [one for one in Records(results).every() if (one.seed, one.scenario.id) == (sweep.seed, scenario.id)]
+    for record in sorted(records, key=lambda one: one.name != sweep.name):
+        exact = [record.keys(point_id) for point_id in record.points]
+        short = {name: meant([fields[name] for fields in exact]) for name in exact[0]}
+        for index, point_id in enumerate(record.points):
+            stored.setdefault(point_id, (exact[index], {name: values[index] for name, values in short.items()}))
+    points = {point.id: point for point in sweep.points}
+    unused = {point_id: forms for point_id, forms in stored.items() if point_id not in points}
+    return sweep.with_points(point if point.id in stored else _twin(point, unused) for point in points.values())
+
+
+def _twin(point: Point, unused: dict[str, tuple[dict[str, Any], dict[str, Any]]]) -> Point:
+    """Take the stored point that is this one but for rounding out of ``unused``, or else return this one."""
+    own = from_stored(point.fields, None)
+    for point_id, (exact, short) in unused.items():
+        if all(same(value, exact.get(name)) or same(value, short.get(name)) for name, value in own.items()):
+            columns = {name: column_of(name) for name in settable(point.scenario)}
+            changes = {name: exact[column] for name, column in columns.items() if exact[column] != own[column]}
+            if changes and (twin := Point(replace(point.scenario, **changes), point.seed)).id == point_id:
+                del unused[point_id]
+                return twin
+    return point
