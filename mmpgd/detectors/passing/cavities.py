@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import blas, lapack
 
 from mmpgd.likelihood import hermitian
 from mmpgd.likelihood.model import Model
-from mmpgd.numerics.arrays import Complex, Real, energy
+from mmpgd.numerics.arrays import Complex, Real, energy, largest
+from mmpgd.numerics.native import compiled
 
 MOST_DIRECTIONS = 8
 NEGLIGIBLE = 1e-4
@@ -34,9 +36,16 @@ def leading_directions(model: Model, rate: float) -> Complex:
     columns = model.factors_h.reshape(-1, M)
     if columns.size == 0:
         return np.zeros((M, 0), dtype=np.complex128)
-    values, vectors = np.linalg.eigh(columns.conj().T @ columns)
-    values, vectors = values[::-1], vectors[:, ::-1]
-    remaining = values[::-1].cumsum()[::-1] / np.arange(M, 0, -1)
+    # Any orthonormal directions are valid, so two steps of subspace iteration from the strongest columns will do.
+    strength = energy(columns)
+    basis = columns[largest(strength, min(2 * MOST_DIRECTIONS, M))].conj().T
+    basis = basis + 1e-3 * np.sqrt(strength.max() / M) * np.exp(1j * np.arange(basis.size).reshape(basis.shape) ** 2)
+    for _ in range(2):
+        basis = np.asarray(np.linalg.qr(((columns @ basis).conj().T @ columns).conj().T)[0])
+    projected = columns @ basis
+    values, vectors = np.linalg.eigh(projected.conj().T @ projected)
+    values, vectors = values[::-1][: M - 1], basis @ vectors[:, ::-1]
+    remaining = (strength.sum() - values.cumsum() + values) / (M - np.arange(len(values)))
     stands_out = (values > 3 * remaining) & (rate * values > 0.1 * L * model.noise_variance)
     count = int(np.flatnonzero(stands_out[:MOST_DIRECTIONS]).max(initial=-1)) + 1
     return np.ascontiguousarray(vectors[:, :count])
@@ -53,6 +62,7 @@ class Sites:
 
     def __init__(self, model: Model, directions: Complex, mean: Complex, variance: Real) -> None:
         self._model, self._directions, self.variance = model, directions, variance
+        self._pilots = np.ascontiguousarray(model.pilots.T)
         self.noise_variance = model.noise_variance
         self.sizes = np.append(np.ones(directions.shape[1]), len(directions) - directions.shape[1])
         self._along, self._rest = self._split(mean)
@@ -75,10 +85,14 @@ class Sites:
         self.noise_score = self.noise_information = 0.0
         for group, variance in enumerate(self.variance.T):
             on = np.flatnonzero(variance > NEGLIGIBLE * level)
-            A = (model.pilots[:, on] * variance[on]) @ model.pilots_h[on]
-            A.flat[:: len(A) + 1] += level
-            inverse = hermitian.invert(hermitian.factorise(A))
-            precision = model.pilot_forms(inverse)
+            A = np.diag(np.full(len(residual), level, np.complex128)).T
+            if len(on):
+                A = blas.zherk(1, (self._pilots[on] * np.sqrt(variance[on, None])).T, 1, A, lower=1, overwrite_c=1)
+            whitener = np.tril(lapack.ztrtri(hermitian.factorise(A), lower=1, overwrite_c=1)[0])
+            inverse, precision = (
+                whitener.conj().T @ whitener,
+                energy(blas.ztrmm(1, whitener, self._pilots.T, lower=1).T),
+            )
             noise[:, group] = 1 / precision
             noise[on, group] -= variance[on]
             if group < along.shape[1]:
@@ -103,6 +117,11 @@ class Sites:
         ratio = site / T
         self.variance += share * (site - self.variance)
         self._along += share * (along + ratio[:, :-1] * (along - seen.along) - self._along)
-        self._rest *= 1 - share
-        self._rest += (share * (1 + ratio[:, -1:])) * rest
-        self._rest -= (share * ratio[:, -1:]) * seen.rest
+        _move(self._rest, rest, seen.rest, np.ascontiguousarray(ratio[:, -1]), share)
+
+
+@compiled
+def _move(site: Complex, posterior: Complex, cavity: Complex, ratio: Real, share: float) -> None:
+    for n in range(len(site)):
+        for m in range(site.shape[1]):
+            site[n, m] += share * (posterior[n, m] + ratio[n] * (posterior[n, m] - cavity[n, m]) - site[n, m])

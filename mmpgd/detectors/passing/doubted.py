@@ -48,7 +48,7 @@ class Doubted:
     """The stored statistics, split into the cavities' directions and the rest."""
 
     def __init__(self, model: Model, directions: Complex) -> None:
-        (N, M), (count, _, r) = model.mean.shape, model.factors.shape
+        (N, M), count = model.mean.shape, len(model.structured)
         self._directions, self._mean, self._isotropic = directions, np.ascontiguousarray(model.mean), model.isotropic
         self.ramps = Ramps(model.mean)
         self._slot = np.full(N, -1)
@@ -57,26 +57,27 @@ class Doubted:
         self._power = np.zeros(N)
         self._power[model.structured] = energy(model.factors_h).sum(1) / M
         self._factors_along = directions.conj().T @ model.factors  # (N_s, D, r)
-        rest_h = model.factors_h - self._factors_along.conj().mT @ directions.conj().T
-        self._gram = rest_h @ model.factors
-        ramps = self.ramps.vectors
-        turned = (ramps[:, None] * directions.conj().T).reshape(-1, M)
-        self._means_along = (model.mean @ turned.T).reshape(N, len(ramps), directions.shape[1])
+        self._gram = model.factors_h @ model.factors - self._factors_along.conj().mT @ self._factors_along
+        self._mean_t = np.ascontiguousarray(model.mean.T)
+        turned = self.ramps.transform(directions.conj()[:, :, None] * self._mean_t[:, None])
+        self._means_along = np.ascontiguousarray(turned.transpose(2, 0, 1))  # (N, ramps, D)
         self._means_rest = np.maximum(energy(model.mean)[:, None] - energy(self._means_along), 0)
-        overlap = (rest_h * model.mean[model.structured, None]).reshape(-1, M) @ ramps.T
-        self._overlap = np.ascontiguousarray(overlap.reshape(count, r, len(ramps)).mT)  # F^H h_δ in the rest
+        both = np.multiply(model.factors_h.transpose(2, 0, 1), self._mean_t[:, model.structured, None], order="C")
+        along = self._means_along[model.structured] @ self._factors_along.conj()
+        self._overlap = np.ascontiguousarray(self.ramps.transform(both).transpose(1, 0, 2) - along)  # F^H h_δ, the rest
 
     def second_moments(self, errors: Errors) -> Real:
         """Return E|h_n|² on each direction and per coordinate of the rest, (N, D + 1), at the stored gains."""
         (M, D), moved = self._directions.shape, errors.value("moved")
-        scattered = np.column_stack([energy(self._factors_along), np.trace(self._gram, 0, 1, 2).real / (M - D)])
+        scattered = np.column_stack([energy(self._factors_along), np.abs(np.trace(self._gram, 0, 1, 2)) / (M - D)])
         moments = np.tile((self._isotropic + moved * self._power + energy(self._mean) / M)[:, None], D + 1)
         moments[self._slot >= 0] += (1 - moved) * scattered
         return moments
 
-    def products(self, seen: Cavities) -> Products:
-        """Return the rest of r_n's energy (N,), and its products with each h_δ (N, ramps) and with F (N_s, r)."""
-        with_means = (self._mean.conj() * seen.rest) @ self.ramps.vectors.conj().T
+    def products(self, seen: Cavities, widest: Errors) -> Products:
+        """Return the rest of r_n's energy (N,), and its products with F (N_s, r) and with the h_δ that are allowed."""
+        turned = self.ramps.transform(np.multiply(self._mean_t, seen.rest.T.conj(), order="C"), widest.value("angle"))
+        with_means = np.ascontiguousarray(turned.conj().T)
         return energy(seen.rest), with_means, (self._factors_h @ seen.rest[self._slot >= 0, :, None])[..., 0]
 
     def terms(self, seen: Cavities, products: Products, devices: Indices, errors: Errors) -> Terms:

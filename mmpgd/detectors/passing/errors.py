@@ -70,18 +70,35 @@ class Ramps:
         self._step = 1 / (2 * M)
         reach = math.radians(2.2 * LADDERS["angle"][-1])
         self.side = min(round(reach / self._step), MOST_RAMPS) if power.any() else 0
-        self._offsets = np.arange(-self.side, self.side + 1) * self._step
-        self.vectors: Complex = np.exp(1j * np.pi * np.outer(self._offsets, np.arange(M) - (M - 1) / 2))
+        offsets = np.arange(-self.side, self.side + 1) * self._step
+        self.vectors: Complex = np.exp(1j * np.pi * np.outer(offsets, np.arange(M) - (M - 1) / 2))
         slope = np.vecdot(mean[:, :-1], mean[:, 1:]) / np.maximum(power, np.finfo(float).tiny) * M / max(M - 1, 1)
         self._cosine = np.sqrt(np.clip(1 - (np.abs(slope) * np.angle(slope) / np.pi) ** 2, 0.01, 1))
         self._priors: dict[float, Real] = {}
+
+    def transform(self, columns: Complex, spread_deg: float | None = None) -> Complex:
+        """Return ``vectors @ columns`` for columns (M, ...), or only the rows that an angle error allows, and else 0.
+
+        The ramps come in conjugate pairs, so two real products serve both of each.
+        """
+        side = self.side
+        if spread_deg is not None:
+            side -= int(np.isfinite(self.prior(spread_deg)).any(0).argmax())
+        half = self.vectors[self.side : self.side + side + 1]
+        pairs = np.ascontiguousarray(columns).reshape(len(columns), -1).view(np.float64)
+        even, odd = np.split((np.vstack([half.real, half.imag]) @ pairs).view(np.complex128), 2)
+        result = np.zeros((len(self.vectors), even.shape[1]), dtype=np.complex128)
+        odd *= 1j
+        np.add(even, odd, out=result[self.side : self.side + side + 1])
+        np.subtract(even, odd, out=result[self.side - side : self.side + 1][::-1])
+        return result.reshape(len(result), *columns.shape[1:])
 
     def prior(self, spread_deg: float) -> Real:
         """Return the ramps' log-probabilities (N, ramps), under a Gaussian angle error. Those left out have −∞."""
         if spread_deg not in self._priors:
             width = np.maximum(math.radians(spread_deg) * self._cosine[:, None], 1e-12)
-            distance = np.abs(self._offsets)
-            mass = ndtr((self._step / 2 - distance) / width) - ndtr((-self._step / 2 - distance) / width)
+            mass = -np.diff(ndtr((self._step / 2 - np.arange(self.side + 2) * self._step) / width))
+            mass = np.hstack([mass[:, :0:-1], mass])
             mass[mass < UNLIKELY] = 0
             with np.errstate(divide="ignore"):
                 self._priors[spread_deg] = np.log(mass / mass.sum(1, keepdims=True))

@@ -56,7 +56,7 @@ class Learning:
         return self.sites.cavities()
 
     def denoise(self, seen: Cavities, rate: float) -> Posterior[Real]:
-        products = self._prior.products(seen)
+        products = self._prior.products(seen, self.errors.neighbours("angle")[-1])
         if self._round > 1:
             self._learn_errors(seen, products, rate)
         terms = self._prior.terms(seen, products, np.arange(len(self._log_odds)), self.errors)

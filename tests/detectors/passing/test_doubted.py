@@ -56,7 +56,7 @@ def test_ratio_and_moments_equal_numerical_integration(kind, seed, D, errors):
     r, noise = model.mean * 1j + dense.gaussian(random, 2, M), random.uniform(0.5, 3, (2, D + 1))
     outside = np.eye(M) - U @ U.conj().T
     prior, seen = Doubted(model, U), Cavities(r @ U.conj(), r @ outside.T, noise)
-    terms = prior.terms(seen, prior.products(seen), np.arange(2), errors)
+    terms = prior.terms(seen, prior.products(seen, errors), np.arange(2), errors)
     ratios, weights, turns = prior.integrate(terms, errors)
     channels, variance = prior.moments(seen, terms, 0.7 * weights, turns)
     for n, F in enumerate(problem.pool.factors):
@@ -74,7 +74,7 @@ def test_the_line_of_sights_variance_has_the_right_total():
     problem, errors = dense.problem("far", 1, N=2, M=M), Errors(phase=4, angle=5)
     model, r = Model.of(problem), 0.3j * problem.pool.mean
     prior, seen = Doubted(model, np.zeros((M, 0), complex)), Cavities(r[:, :0].copy(), r, np.full((2, 1), 2.0))
-    terms = prior.terms(seen, prior.products(seen), np.arange(2), errors)
+    terms = prior.terms(seen, prior.products(seen, errors), np.arange(2), errors)
     variance = prior.moments(seen, terms, *prior.integrate(terms, errors)[1:])[1]
     _, mean, second = integrated(model, np.zeros((M, M)), prior, 0, r[0], 2 * np.eye(M), errors)
     assert M * variance[0, 0] == pytest.approx(second.trace().real - np.vdot(mean, mean).real, rel=1e-5)
