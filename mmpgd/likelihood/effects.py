@@ -3,15 +3,19 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import blas
 
 from mmpgd.likelihood import hermitian
+from mmpgd.likelihood.block_inverse import BlockInverse, block_inverse, subtract_from_forms
 from mmpgd.likelihood.model import Model
 from mmpgd.likelihood.subspace import Subspace
-from mmpgd.numerics.arrays import Complex, Indices, Mask, Real, energy
+from mmpgd.numerics.arrays import Complex, Indices, Real, energy
 
-BATCH_ENTRIES = 2**19
+BATCH_ENTRIES = 2**20
 """Devices are taken in batches of about this many matrix entries, which bounds the memory."""
+MOST_GAIN = 1e4
+"""An update multiplies rounding errors by up to its device's SNR. Above this one, the inverse is built anew."""
+MOST_KEPT_SPAN = 128
+"""And so it is above this d, where the forms would take too much memory."""
 
 
 class Effects:
@@ -22,18 +26,55 @@ class Effects:
 
         D = log|I + x J R| + y² h^H J h − 2y Re(h^H p) − x w^H R (I + x J R)⁻¹ w.
 
-    J is a d × d block, and c I beyond it.
+    J is a d × d block, and c I beyond it. What a device needs of that block is its form: all of it without factors,
+    and otherwise [C, h]^H J [C, h], where R = C C^H. With ``will_move`` the forms are kept, so that ``move`` is cheap.
     """
 
-    def __init__(self, model: Model, amplitudes: Real) -> None:
-        self._model, self._amplitudes = model, amplitudes.copy()
-        L, d = len(model.pilots), model.factors.shape[1]
-        A_inverse = hermitian.invert(hermitian.factorise(model.isotropic_covariance(amplitudes**2)))
-        residual, Z = model.residual(amplitudes), self._correction(A_inverse)
+    def __init__(self, model: Model, amplitudes: Real, *, will_move: bool = False) -> None:
+        self._model, self._amplitudes, d = model, amplitudes.copy(), model.factors.shape[1]
+        self._keeps = will_move and 0 < d <= MOST_KEPT_SPAN
+        self._structured = np.isin(np.arange(len(amplitudes)), model.structured)
+        self._place = np.where(self._structured, self._structured.cumsum(), (~self._structured).cumsum()) - 1
+        self._vectors = np.concatenate([model.roots, model.mean[model.structured, :d, None]], axis=2)
+        self._solve(rebuild=True)
+
+    def _solve(self, *, rebuild: bool) -> None:
+        model, amplitudes = self._model, self._amplitudes
+        L, d, A = len(model.pilots), model.factors.shape[1], model.isotropic_covariance(amplitudes**2)
+        A_inverse, residual = hermitian.invert(hermitian.factorise(A.copy())), model.residual(amplitudes)
         solved = A_inverse @ residual
-        solved[:, :d] -= ((Z @ residual[:, :d].T.ravel()).conj() @ Z).conj().reshape(d, L).T
+        if d and rebuild:
+            self._block: BlockInverse = block_inverse(model, amplitudes, A, A_inverse)
+            self._kept: dict[bool, Complex] = {}
+            for devices in self._batches(np.arange(len(amplitudes)), self._block.entries_per_device) * self._keeps:
+                forms, kind = self._block.forms(devices, self._vectors_of(devices)), bool(self._structured[devices[0]])
+                if kind not in self._kept:
+                    self._kept[kind] = np.empty(((self._structured == kind).sum(), *forms.shape[1:]), np.complex128)
+                self._kept_forms(devices)[:] = forms
+        if d:
+            solved[:, :d] = self._block.times(residual[:, :d].T.reshape(-1, 1)).reshape(d, L).T
         self._p, self._c = model.pilots_h @ solved, model.pilot_forms(A_inverse)
-        self._Z = np.ascontiguousarray(Z.reshape(len(Z), d, L).transpose(1, 0, 2))
+
+    def move(self, device: int, amplitude: float) -> None:
+        """Change one amplitude. With X = Σ⁻¹ (C ⊗ s), Σ⁻¹ loses x X (I + x C^H J C)⁻¹ X^H, which has C's rank."""
+        model, d = self._model, self._model.factors.shape[1]
+        x, self._amplitudes[device] = amplitude**2 - self._amplitudes[device] ** 2, amplitude
+        if not self._keeps:
+            return self._solve(rebuild=True)
+        structured, g = self._structured[device], model.isotropic[device]
+        root = model.roots[self._place[device]] if structured else np.sqrt(g) * np.eye(d)
+        columns = np.kron(root, model.pilots[:, [device]])
+        X = self._block.times(columns)
+        values, vectors = np.linalg.eigh(np.eye(X.shape[1]) + x * (columns.conj().T @ X))
+        if not 1 / MOST_GAIN < values[0] <= values[-1] < MOST_GAIN:
+            return self._solve(rebuild=True)
+        rows, sign = np.ascontiguousarray((X @ (vectors * np.sqrt(abs(x) / values))).conj().T), float(np.sign(x))
+        self._block.subtract(rows, sign)
+        for devices in self._batches(np.arange(len(self._amplitudes)), len(rows) * d):
+            subtract_from_forms(
+                self._kept_forms(devices), model.pilots[:, devices], self._vectors_of(devices), rows, sign
+            )
+        return self._solve(rebuild=False)
 
     def log_likelihood_ratios(self) -> Real:
         """Return log p(Y | device on, others) − log p(Y | device off, others) for every device."""
@@ -54,17 +95,14 @@ class Effects:
     def changes(self, devices: Indices, targets: Real) -> Real:
         """Return D for each device and each of its target amplitudes: both have shape (targets, devices)."""
         model, u, c = self._model, self._amplitudes[devices], self._c[devices]
-        M, d = model.mean.shape[1], len(self._Z)
+        M, d = model.mean.shape[1], model.factors.shape[1]
         x, y = targets**2 - u**2, targets - u
         h, p, g = model.mean[devices, d:], self._p[devices, d:], model.isotropic[devices]
         with np.errstate(invalid="ignore", divide="ignore"):
             t, mean_part = 1 + x * g * c, y * (y * c * energy(h) - 2 * np.vecdot(h, p).real)
             change: Real = (M - d) * np.log(t) + (mean_part - x * g * energy(p)) / t
-            size, structured = max(1, BATCH_ENTRIES // max(d * max(self._Z.shape[1], d), 1)), self._structured(devices)
-            for group in (np.flatnonzero(structured), np.flatnonzero(~structured)) if d else ():
-                for start in range(0, len(group), size):
-                    batch = group[start : start + size]
-                    change[:, batch] += self._block_changes(devices[batch], x[:, batch], y[:, batch])
+            for batch in self._batches(devices, d * d if self._keeps else self._block.entries_per_device) if d else ():
+                change[:, batch] += self._block_changes(devices[batch], x[:, batch], y[:, batch])
         # Far above the noise, an active device's I − J R is lost to rounding. The difference of two values is not.
         for row, column in np.argwhere(~np.isfinite(change)):
             moved = self._amplitudes.copy()
@@ -72,46 +110,40 @@ class Effects:
             change[row, column] = self._value(moved) - self._value(self._amplitudes)
         return change
 
-    def _structured(self, devices: Indices) -> Mask:
-        return np.isin(devices, self._model.structured, kind="table")
+    def _batches(self, devices: Indices, entries_per_device: int) -> list[Indices]:
+        """Return places in the list of devices, in batches that all have factors or all have none."""
+        size, structured = max(1, BATCH_ENTRIES // entries_per_device), self._structured[devices]
+        groups = (np.flatnonzero(structured), np.flatnonzero(~structured))
+        return [group[start : start + size] for group in groups for start in range(0, len(group), size)]
+
+    def _vectors_of(self, batch: Indices) -> Complex | None:
+        return self._vectors[self._place[batch]] if self._structured[batch[0]] else None
+
+    def _kept_forms(self, batch: Indices) -> Complex:
+        """Return the forms of a batch: a view, if its devices follow each other in their kind."""
+        kept, places = self._kept[bool(self._structured[batch[0]])], self._place[batch]
+        return kept[places[0] : places[-1] + 1] if (np.diff(places) == 1).all() else kept[places]
 
     def _block_changes(self, devices: Indices, x: Real, y: Real) -> Real:
         """Return the part of D in the first d coordinates, for devices that all have factors or all have none."""
-        model, (d, rank, L) = self._model, self._Z.shape
-        Q = (model.pilots[:, devices].T @ self._Z.reshape(-1, L).T).reshape(len(devices), d, rank)
-        J, h, p = (
-            self._c[devices, None, None] * np.eye(d) - Q.conj() @ Q.mT,
-            model.mean[devices, :d],
-            self._p[devices, :d],
-        )
-        Jh = (J @ h[..., None])[..., 0]
-        if self._structured(devices[:1])[0]:
-            roots = model.roots[np.searchsorted(model.structured, devices)]
-            K, both = roots.conj().mT @ J @ roots, np.stack([p, Jh], axis=1) @ roots.conj()
+        model, d = self._model, self._model.factors.shape[1]
+        h, p = model.mean[devices, :d], self._p[devices, :d]
+        vectors = self._vectors_of(devices)
+        forms = self._kept_forms(devices) if self._keeps else self._block.forms(devices, vectors)
+        if vectors is not None:
+            K, g, curvature = forms[:, :-1, :-1], np.ones(1), forms[:, -1, -1].real
+            both = np.concatenate([p[:, None] @ vectors[..., :-1].conj(), forms[:, None, :-1, -1]], axis=1)
         else:
-            g = model.isotropic[devices, None, None]
-            K, both = g * J, np.sqrt(g) * np.stack([p, Jh], axis=1)
-        change: Real = y * (y * np.vecdot(h, Jh).real - 2 * np.vecdot(h, p).real)
+            K, g, Jh = forms, model.isotropic[devices], (forms @ h[..., None])[..., 0]
+            curvature, both = np.vecdot(h, Jh).real, np.sqrt(g)[:, None, None] * np.stack([p, Jh], axis=1)
+        change: Real = y * (y * curvature - 2 * np.vecdot(h, p).real)
         for row in range(len(x)):
             w = both[:, :1] - y[row, :, None, None] * both[:, 1:]
-            change[row] += hermitian.whiten_each(np.eye(K.shape[1]) + x[row, :, None, None] * K, w)
+            matrices = np.multiply((x[row] * g)[:, None, None], K, order="C")
+            matrices.reshape(len(K), -1)[:, :: K.shape[1] + 1] += 1
+            change[row] += hermitian.whiten_each(matrices, w)
             change[row] -= x[row] * energy(w[:, 0])
         return change
-
-    def _correction(self, A_inverse: Complex) -> Complex:
-        """Return a short Z such that the inverse of the dL × dL block is I ⊗ A⁻¹ − Z^H Z (Woodbury)."""
-        model, L, (_, d, r) = self._model, len(A_inverse), self._model.factors.shape
-        on = self._amplitudes[model.structured] > 0
-        if not on.any():
-            return np.zeros((0, d * L), dtype=np.complex128)
-        devices, columns_h = model.structured[on], model.factors_h[on].reshape(-1, d)
-        pilots_h = self._amplitudes[devices, None] * model.pilots_h[devices]
-        left = pilots_h @ A_inverse
-        W = columns_h @ columns_h.conj().T * (left @ pilots_h.conj().T).repeat(r, 0).repeat(r, 1)
-        W.flat[:: len(W) + 1] += 1
-        B = (columns_h[:, :, None] * left.repeat(r, 0)[:, None]).reshape(len(W), d * L)
-        Z: Complex = blas.ztrsm(1, hermitian.factorise(W), B.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
-        return np.asarray(np.linalg.qr(Z, mode="r")) if len(W) > 2 * d * L else Z
 
     def _value(self, amplitudes: Real) -> float:
         scaled = replace(self._model, pilots=self._model.pilots * amplitudes)

@@ -46,6 +46,15 @@ def invert(factor: Complex) -> Complex:
     return _mirror(invert_lower(factor))
 
 
+def add_grams(total: Complex, weight: float, stack: Complex) -> None:
+    """Add weight · Q^H Q to each matrix of a contiguous stack, in place."""
+    if stack.shape[2] < 24:  # too small to be worth a call each
+        total += weight * (stack.conj().mT @ stack)
+    elif stack.shape[1]:
+        for Q, gram in zip(stack, total, strict=True):
+            _mirror(blas.zherk(weight, Q.T, 1, gram.T, lower=1, overwrite_c=1))
+
+
 @compiled
 def _mirror(lower: Complex) -> Complex:
     for j in range(len(lower)):

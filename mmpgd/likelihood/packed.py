@@ -9,6 +9,9 @@ import numpy as np
 from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.numerics.native import compiled
 
+FEW_TERMS = 20
+"""Up to this many terms q, a loop that skips the many zero weights is quicker than a matrix product."""
+
 
 def pack(matrices: Complex) -> Real:
     """Pack Hermitian matrices (..., n, n) into (..., n²)."""
@@ -25,12 +28,16 @@ def pack_outer_products(vectors: Complex) -> Real:
     """Return pack(s s^H) for each row s."""
     x, y = vectors.real, vectors.imag
     products: Real = np.stack([x + y, y - x], axis=2) @ np.stack([x, y], axis=1)
-    return products.reshape(len(vectors), -1)
+    return products.reshape(len(vectors), vectors.shape[1] ** 2)
+
+
+def weighted_sums(weights: Real, gamma: Real, table: Real) -> Real:
+    """Return Σ_n γ_n weights[n, q] table[n] for each q."""
+    return _sparse_sums(weights, gamma, table) if weights.shape[1] <= FEW_TERMS else (weights.T * gamma) @ table
 
 
 @compiled
-def weighted_sums(weights: Real, gamma: Real, table: Real) -> Real:
-    """Return Σ_n γ_n weights[n, q] table[n] for each q, skipping the many zero terms."""
+def _sparse_sums(weights: Real, gamma: Real, table: Real) -> Real:
     sums = np.zeros((weights.shape[1], table.shape[1]))
     for n in range(len(table)):
         for q in range(len(sums)):
@@ -41,9 +48,18 @@ def weighted_sums(weights: Real, gamma: Real, table: Real) -> Real:
     return sums
 
 
-@compiled
 def weighted_traces(weights: Real, matrices: Real, table: Real) -> Real:
     """Return Σ_q weights[n, q] (matrices[q] · table[n]) for each n: the adjoint of ``weighted_sums``."""
+    traces: Real = (
+        _sparse_traces(weights, matrices, table)
+        if len(matrices) <= FEW_TERMS
+        else np.vecdot(table @ matrices.T, weights)
+    )
+    return traces
+
+
+@compiled
+def _sparse_traces(weights: Real, matrices: Real, table: Real) -> Real:
     traces = np.zeros(len(table))
     for n in range(len(table)):
         for q in range(len(matrices)):
@@ -55,52 +71,44 @@ def weighted_traces(weights: Real, matrices: Real, table: Real) -> Real:
     return traces
 
 
-@compiled
 def kronecker_sum(left: Real, right: Real, d: int, L: int) -> Complex:
-    """Return the lower triangle of Σ_q E_q ⊗ C_q in Fortran order, from packed E_q (d × d) and C_q (L × L).
-
-    With x = Σ_q pack(E_q)[a, b] pack(C_q), and y the same for [b, a], block (a, b) is (y + x^T + i (x − y^T)) / 2.
-    """
-    result = np.empty((d, L, d, L), dtype=np.complex128)
-    flat_x, flat_y = np.empty(L * L), np.empty(L * L)
-    x, y = flat_x.reshape(L, L), flat_y.reshape(L, L)
-    for b in range(d):
-        for a in range(b, d):
-            flat_x[:] = 0
-            flat_y[:] = 0
-            for q in range(len(left)):
-                to_x, to_y = left[q, a * d + b] / 2, left[q, b * d + a] / 2
-                for k in range(L * L):
-                    flat_x[k] += to_x * right[q, k]
-                    flat_y[k] += to_y * right[q, k]
-            for j in range(L):
-                for i in range(L):
-                    result[b, j, a, i] = complex(y[i, j] + x[j, i], x[i, j] - y[j, i])
-    return result.reshape(d * L, d * L).T
+    """Return the lower triangle of Σ_q E_q ⊗ C_q in Fortran order, from packed E_q (d × d) and C_q (L × L)."""
+    return _assemble((left.T / 2) @ right, d, L)
 
 
 @compiled
-def partial_traces(left: Real, lower: Complex, d: int, L: int) -> Real:
-    """Return the packed T_q with tr(X E_q ⊗ C) = tr(T_q C) for all C: the adjoint of ``kronecker_sum``.
-
-    X is Hermitian, and given by its lower triangle.
-    """
-    traces, block = np.zeros((len(left), L * L)), np.empty((L, L), dtype=np.complex128)
-    flat_x, flat_y = np.empty(L * L), np.empty(L * L)
-    x, y = flat_x.reshape(L, L), flat_y.reshape(L, L)
+def _assemble(halves: Real, d: int, L: int) -> Complex:
+    """Block (a, b) is y + x^T + i (x − y^T), where x = Σ_q pack(E_q)[a, b] pack(C_q) / 2 and y is so for [b, a]."""
+    result = np.empty((d, L, d, 2 * L))
     for b in range(d):
         for a in range(b, d):
+            x, y = halves[a * d + b].reshape(L, L), halves[b * d + a].reshape(L, L)
+            for j in range(L):
+                column = result[b, j, a]
+                for i in range(L):
+                    column[2 * i], column[2 * i + 1] = y[i, j] + x[j, i], x[i, j] - y[j, i]
+    return result.reshape(d * L, 2 * d * L).view(np.complex128).T
+
+
+@compiled
+def block_traces(lower: Complex, d: int, L: int) -> Real:
+    """Return T (d², L²) with tr(X E ⊗ C) = pack(E) · T pack(C) for all E and C: the adjoint of ``kronecker_sum``.
+
+    X is Hermitian, and given by its lower triangle. T pack(s s^H) is pack((I ⊗ s)^H X (I ⊗ s)).
+    """
+    traces, X = np.empty((d, d, L, L)), lower.T
+    for b in range(d):
+        for j in range(L):
+            column = X[b * L + j, b * L :]
+            traces[b, b, j, j] = column[j].real
+            for i in range(j + 1, L):
+                traces[b, b, j, i], traces[b, b, i, j] = (
+                    column[i].real - column[i].imag,
+                    column[i].real + column[i].imag,
+                )
+        for a in range(b + 1, d):
+            x, y, block = traces[a, b], traces[b, a], X[b * L : (b + 1) * L, a * L : (a + 1) * L]
             for j in range(L):
                 for i in range(L):
-                    block[j, i] = lower[a * L + i, b * L + j] if a > b or i > j else 0
-                if a == b:
-                    block[j, j] = lower[a * L + j, a * L + j].real / 2
-            for j in range(L):
-                for i in range(L):
-                    x[j, i] = block[j, i].real + block[i, j].imag
-                    y[j, i] = block[i, j].real - block[j, i].imag
-            for q in range(len(left)):
-                from_x, from_y = left[q, a * d + b], left[q, b * d + a]
-                for k in range(L * L):
-                    traces[q, k] += from_x * flat_x[k] + from_y * flat_y[k]
-    return traces
+                    x[j, i], y[j, i] = block[j, i].real + block[i, j].imag, block[i, j].real - block[j, i].imag
+    return traces.reshape(d * d, L * L)

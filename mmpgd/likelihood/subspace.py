@@ -51,7 +51,7 @@ class Subspace:
             traces = np.zeros((1, L * L))
             if d:
                 solved[:, :d] = hermitian.finish_solve(factor, whitened).reshape(d, L).T
-                traces = packed.partial_traces(self._basis, hermitian.invert_lower(factor), d, L)
+                traces = self._basis @ packed.block_traces(hermitian.invert_lower(factor), d, L)
             traces[0] += (M - d) * packed.pack(A_inverse)
             return packed.weighted_traces(self._weights, traces, self._outer_products) + model.data_term(solved)
 

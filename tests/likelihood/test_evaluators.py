@@ -66,7 +66,7 @@ def test_packed_loops_are_the_plain_products(seed, d, L):
     np.testing.assert_allclose(
         np.tril(packed.kronecker_sum(packed.pack(E), packed.pack(C), d, L)), np.tril(sum(parts)), atol=1e-12
     )
-    traces = packed.partial_traces(packed.pack(E), np.asfortranarray(np.tril(X[0])), d, L)
+    traces = packed.pack(E) @ packed.block_traces(np.asfortranarray(np.tril(X[0])), d, L)
     np.testing.assert_allclose(np.vecdot(traces, packed.pack(C)), [np.trace(X[0] @ p).real for p in parts], atol=1e-10)
     np.testing.assert_allclose(packed.unpack(packed.pack(C)[0], L), C[0], atol=1e-14)
 

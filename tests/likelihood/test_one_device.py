@@ -1,3 +1,5 @@
+from unittest import mock
+
 import dense
 import numpy as np
 import pytest
@@ -45,3 +47,18 @@ def test_a_coordinate_step_is_the_least_along_its_line(problem):
         state.minimise(device)
     line = [dense.likelihood(problem, np.append(x, state.gamma[1:]))[0] for x in np.linspace(0, 1, 41)]
     assert dense.likelihood(problem, state.gamma)[0] <= min(line) + 1e-9
+
+
+@given(dense.problems, st.integers(0, 2**31), st.booleans())
+def test_moving_devices_by_low_rank_updates_equals_starting_there(problem, seed, dense_form):
+    random, model, N = np.random.default_rng(seed), rotate(Model.of(problem)), problem.pool.n_devices
+    amplitudes = random.choice([0.0, 1.0], N)
+    with mock.patch("mmpgd.likelihood.block_inverse.is_dense_cheaper", return_value=dense_form):
+        effects = Effects(model, amplitudes, will_move=True)
+        for device in random.integers(N, size=5):
+            amplitudes[device] = 0 if amplitudes[device] else 1.3
+            effects.move(device, amplitudes[device])
+    switched = [np.where(np.arange(N) == n, 1.0 * (amplitudes == 0), amplitudes) for n in range(N)]
+    here, *values = (dense.likelihood(problem, u, u**2)[0] for u in [amplitudes, *switched])
+    expected = np.where(amplitudes > 0, 1, -1) * (np.array(values) - here)
+    assert effects.log_likelihood_ratios() == pytest.approx(expected, rel=1e-7, abs=1e-7)

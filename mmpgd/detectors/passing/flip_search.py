@@ -34,14 +34,17 @@ def search(model: Model, start: Mask, *, rate: float | None, learn_gains: bool) 
     A rate of None has a uniform prior, and is integrated out.
     """
     active, rounds = start.copy(), 0
+    effects = Effects(model, active.astype(float), will_move=True)
     while True:
-        effects, rounds = Effects(model, active.astype(float)), rounds + 1
+        rounds += 1
         log_odds = effects.log_likelihood_ratios() + _prior_log_odds(active, rate)
         gain = np.where(active, -log_odds, log_odds)
         converged = bool(gain.max() <= 0)
         if converged or rounds > 2 * len(active):
             break
-        active[gain.argmax()] ^= True
+        device = int(gain.argmax())
+        active[device] ^= True
+        effects.move(device, float(active[device]))
     if learn_gains and active.any():
         devices = np.flatnonzero(active)
         ratios = -effects.changes(devices, np.outer(10 ** (GAINS_DB / 20), np.ones(len(devices))))
