@@ -6,7 +6,7 @@ BIN = $(VENV)/bin
 # pip is told not to compile every module, which takes a minute. So Python must cache those that it does load.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint install
+.PHONY: run test test-cluster lint install
 
 run: install ## A small experiment 8
 	$(BIN)/mmpgd run exp8 --trials $(TRIALS)
@@ -15,6 +15,9 @@ install: $(VENV)/.installed
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -n 2 --dist loadgroup $(TESTS)
+
+test-cluster: $(VENV)/.installed-test $(VENV)/wheels/.complete ## Needs root, and the Debian packages in .ci/run
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(or $(TESTS),tests/cluster)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
@@ -29,6 +32,12 @@ $(BIN)/python:
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing into $(VENV); this takes a minute or two, once."
 	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e .
+	@touch $@
+
+# The test's servers have no route outside, so they install from this folder.
+$(VENV)/wheels/.complete: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip wheel --quiet --wheel-dir $(@D) -c constraints.txt setuptools \
+		$$($(BIN)/python -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'])")
 	@touch $@
 
 $(VENV)/.installed-%: pyproject.toml constraints.txt | $(BIN)/python

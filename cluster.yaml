@@ -1,8 +1,8 @@
 # A lab's own servers as a Ray cluster. Read docs/cluster.md first, and then, from the repository's root:
 #
-#   RAY_UP_enable_autoscaler_v2=0 ray up cluster.yaml
+#   ray up cluster.yaml
 #
-# Every server needs Python 3.11 or later at one and the same version, with its venv module, and rsync.
+# Every server needs python3, 3.11 or later, at one and the same version and with its venv module, and rsync.
 cluster_name: mmpgd
 
 provider:
@@ -15,11 +15,8 @@ auth:
   # Ray copies this private key to the head, so make one for this alone.
   ssh_private_key: ~/.ssh/mmpgd_cluster
 
-# The number of worker_ips.
-min_workers: 2
-max_workers: 2
-
-# Ray sends these to every server, but only the head installs the package. Workers get the code with each job.
+# Ray sends these to every server, with your ~/.ray/auth_token. Only the head installs the package: workers get the
+# code with each run.
 file_mounts:
   ~/mmpgd/constraints.txt: constraints.txt
   ~/mmpgd/pyproject.toml: pyproject.toml
@@ -28,31 +25,27 @@ file_mounts:
   ~/mmpgd/jobs: jobs
 rsync_exclude: ["**/__pycache__"]
 
-# The head makes the cluster's token, and Ray copies it from there to the workers.
-cluster_synced_files: [~/.ray/auth_token]
-
 setup_commands:
   - test -x ~/mmpgd-env/bin/pip || python3 -m venv ~/mmpgd-env
-  - >-
-    cd ~/mmpgd && ~/mmpgd-env/bin/python -c
-    "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'], sep='\n')"
-    > ~/mmpgd-env/needs.txt && ~/mmpgd-env/bin/pip install --quiet -c constraints.txt -r ~/mmpgd-env/needs.txt
-  # Ray's own commands need "ray" on the PATH of a login shell.
+  # Ray runs each of its commands after ~/.bashrc.
   - grep -qs mmpgd-env ~/.bashrc || echo 'export PATH="$HOME/mmpgd-env/bin:$PATH"' >> ~/.bashrc
 
 head_setup_commands:
-  - ~/mmpgd-env/bin/pip install --quiet --no-deps --editable ~/mmpgd
-  - test -s ~/.ray/auth_token || RAY_AUTH_MODE=token ~/mmpgd-env/bin/ray get-auth-token --generate > /dev/null
+  - ~/mmpgd-env/bin/pip install --quiet --no-compile -c ~/mmpgd/constraints.txt --editable ~/mmpgd
 
-# Ray's default start commands first end every Ray process on the server, other people's too. These do not.
-# The head starts in ~/mmpgd, where "ray job submit jobs/exp8_device_count.py" finds its script.
+# Add what your own detectors and scenarios import.
+worker_setup_commands:
+  - >-
+    ~/mmpgd-env/bin/pip install --quiet --no-compile -c ~/mmpgd/constraints.txt
+    'ray[default]' cloudpickle h5py numba pandas psutil pyarrow scipy threadpoolctl
+
+# Ray's default start commands first end every Ray process on the server, other people's too. node.sh ends only the
+# node that it started before. The head starts in ~/mmpgd, where "ray job submit" finds the job scripts. The newer
+# autoscaler can start one worker too few.
 head_start_ray_commands:
   - >-
-    cd ~/mmpgd && export PATH="$HOME/mmpgd-env/bin:$PATH" RAY_AUTH_MODE=token RAY_USAGE_STATS_REPORT_URL=disabled
-    && ray start --head --port=6379 --dashboard-host=127.0.0.1 --disable-usage-stats
-    --autoscaling-config="$HOME/ray_bootstrap_config.yaml"
+    cd ~/mmpgd && RAY_enable_autoscaler_v2=0 bash jobs/node.sh ray start --head --port=6379
+    --dashboard-host=127.0.0.1 --autoscaling-config="$HOME/ray_bootstrap_config.yaml"
 
 worker_start_ray_commands:
-  - >-
-    cd ~/mmpgd-env && export PATH="$HOME/mmpgd-env/bin:$PATH" RAY_AUTH_MODE=token RAY_USAGE_STATS_REPORT_URL=disabled
-    && ray start --address="$RAY_HEAD_IP:6379" --disable-usage-stats
+  - cd ~/mmpgd-env && bash ~/mmpgd/jobs/node.sh ray start --address="$RAY_HEAD_IP:6379"

@@ -25,9 +25,15 @@ class Correlator:
         return mmpgd.Detection(np.abs(problem.pool.pilots.conj().T @ problem.received).sum(1))
 
 
-def driver(folder: Path) -> None:
+def tiny_sweep(trials: int) -> mmpgd.Sweep:
     sizes = {"n_devices": 8, "n_active": 2, "n_antennas": 2, "pilot_length": 4, "n_scatterers": 1}
-    sweep = mmpgd.Sweep(name="many", axis={"snr_db": range(10)}, fixed=sizes, detectors=[Correlator()], trials=10_000)
+    return mmpgd.Sweep(
+        name="many", axis={"snr_db": range(10)}, fixed=sizes, detectors=[Correlator()], trials=trials // 10
+    )
+
+
+def driver(folder: Path) -> None:
+    sweep = tiny_sweep(100_000)
     process, done, samples = psutil.Process(), threading.Event(), []
 
     def watch() -> None:
@@ -36,13 +42,12 @@ def driver(folder: Path) -> None:
                 samples.append((process.memory_info().rss / 1e6, files))
 
     threading.Thread(target=watch).start()
-    wall, cpu = time.perf_counter(), time.process_time()
+    wall = time.perf_counter()
     try:
-        trials = compute([sweep], [Record.of(sweep)], folder, Placement()).computed
+        trials = compute([sweep], [Record.of(sweep)], folder, Placement(batch="auto")).computed
     finally:
         done.set()
-    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    print(f"{trials} trials, {trials / wall:.0f} a second, {cpu / trials * 1e3:.2f} ms of driver CPU each")
+    print(f"{trials} trials, {trials / (time.perf_counter() - wall):.0f} a second")
     print(
         "Driver MB, by fifths of the run:", [round(part[:, 0].max()) for part in np.array_split(np.array(samples), 5)]
     )

@@ -19,7 +19,7 @@ class Probe:
         folder = Path(os.environ.get("FAULTS", "."))
         mark = problem.received[0, 0].real
         if (folder / "slow").exists():
-            time.sleep(0.15)
+            time.sleep(float((folder / "slow").read_text() or 0.15))
             with (folder / "finished").open("a") as file:
                 file.write(f"{os.getpid()} {mark}\n")
         if (folder / "raise").exists() and mark > 0:

@@ -1,0 +1,17 @@
+"""Real SSH servers, Slurm and Ray nodes. ``make test-cluster`` runs these; they need root and Debian's packages."""
+
+import tempfile
+from pathlib import Path
+
+import pytest
+from lab import Lab
+
+
+@pytest.fixture
+def lab():
+    with tempfile.TemporaryDirectory(prefix="mmpgd-lab-", dir="/var/tmp") as folder:
+        made = Lab(Path(folder))
+        try:
+            yield made
+        finally:
+            made.close()
