@@ -15,7 +15,8 @@ import pyarrow as pa
 
 import mmpgd
 from mmpgd.experiments import EXPERIMENTS
-from mmpgd.results.parts import SCHEMA, Parts
+from mmpgd.results.format import SCHEMA
+from mmpgd.results.parts import Parts
 from mmpgd.results.records import Record, Records
 from mmpgd.runner.driver import Placement, compute
 

@@ -113,7 +113,7 @@ class Dispatcher:
             error = f"The worker died in each of {ATTEMPTS} attempts, last with {report.death}."
             self._finished.append((parcel.tasks[0], Trial([Outcome(error=error)], host="")))
         elif rest := parcel.tasks[len(report.trials) :]:
-            size = len(report.trials)
+            size = (len(rest) + 1) // 2  # not smaller, since one compilation may have been the whole delay
             self._waiting.extend(replace(parcel, tasks=rest[i : i + size]) for i in range(0, len(rest), size))
 
     def _retry(self, parcel: _Parcel, cores: int, cause: Cause, text: str) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from mmpgd.results.parts import log
+from mmpgd.results.format import log
 from mmpgd.sweep.entry import stable_id
 from mmpgd.tracking.runs import Run
 from mmpgd.tracking.store import Store
@@ -57,10 +57,9 @@ def log_runs(
             for old in earlier:
                 if old.info.run_id in stale:
                     _remove(client, stale.pop(old.info.run_id))
-        revisions = {run.params.get("detector_name"): run.params.get("detector_revision") for run in runs}
+        revisions = dict(pair for run in runs for pair in _revisions(run.params))
         for found in ours:
-            revision = found.data.params.get("detector_revision")
-            edited = revisions.get(found.data.params.get("detector_name"), revision) != revision
+            edited = any(revisions.get(code, revision) != revision for code, revision in _revisions(found.data.params))
             if found.info.run_id in stale or (edited and found.data.tags.get("mmpgd.variant") != variant):
                 _remove(client, found)
 
@@ -73,6 +72,12 @@ def all_runs(store: Store, experiment: str, condition: str = "") -> list[Any]:
         page = store.client.search_runs([experiment], condition, page_token=page.token)
         runs += page
     return runs
+
+
+def _revisions(params: dict[str, str]) -> list[tuple[tuple[str, str], str | None]]:
+    """Return the name and the revision of a run's detector, and of its scenario if that is a user's."""
+    kinds = [kind for kind in ("detector", "scenario") if f"{kind}_name" in params]
+    return [((kind, params[f"{kind}_name"]), params.get(f"{kind}_revision")) for kind in kinds]
 
 
 def _experiment(store: Store, name: str, restore: bool) -> str:

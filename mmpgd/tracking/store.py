@@ -13,7 +13,7 @@ from typing import Any
 
 import filelock
 
-from mmpgd.results.parts import log
+from mmpgd.results.format import log
 from mmpgd.sweep.entry import stable_id
 from mmpgd.system.atomic import write_text
 from mmpgd.system.locks import why_no_locks

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mmpgd.experiments import EXPERIMENTS, experiment
 from mmpgd.experiments.wang.studies import STUDIES
+from mmpgd.results.alignment import aligned
 from mmpgd.results.location import results_folder
 from mmpgd.results.records import Record, Records
 from mmpgd.runner.batching import Batch
@@ -67,8 +68,7 @@ def run(
     tally, summaries = run_sweeps([(sweep, sweep)], Publisher(results_folder(results), mlflow=mlflow), placement)
     if tally.failed:
         notes = [
-            f"{failure.detector} failed on {failure.point.scenario!r}.draw(seed={sweep.seed}, trial={failure.trial}):\n"
-            f"{failure.traceback}"
+            f"{failure.detector} failed on {failure.point.describe_draw(failure.trial)}:\n{failure.traceback}"
             for failure in tally.failures.values()
         ]
         raise TrialsFailedError(
@@ -84,14 +84,15 @@ def run_sweeps(
 
     A changed grid or seed gets files of its own, so that a quick look never overwrites a finished figure.
     """
-    records = []
+    records, wanted = [], []
     for sweep, original in sweeps:
         if sweep.name in STUDIES:
             raise InputError(f"the name {sweep.name} belongs to one of the paper's studies")
         changed = sweep.variant() != EXPERIMENTS.get(sweep.name, original).variant()
-        records.append(Record.of(sweep, f"{sweep.name}-{sweep.variant()}" if changed else sweep.name))
+        wanted.append(own := aligned(sweep, publisher.folder))
+        records.append(Record.of(own, f"{own.name}-{own.variant()}" if changed else own.name))
     print(f"Results: {publisher.folder}", flush=True)
-    tally = compute([sweep for sweep, _ in sweeps], records, publisher.folder, placement)
+    tally = compute(wanted, records, publisher.folder, placement)
     summaries = []
     for record in records:
         stored = stored_variant(publisher.folder, record)

@@ -125,7 +125,7 @@ def test_an_edit_during_a_run_does_not_reach_its_workers(job, own_copy, serial):
     Path("slow").touch()
     with Background(*job, "--workers=1", log="log", env=own_copy) as driver:
         driver.until(lambda: trials_finished() >= 3)
-        Path("copy/mmpgd/metrics.py").write_text("raise SystemExit\n")
+        Path("copy/mmpgd/problem.py").write_text("raise SystemExit\n")
         os.kill(int(finished()[0][0]), signal.SIGKILL)
         Path("slow").unlink()
         driver.finish()
