@@ -91,6 +91,7 @@ class _Rayleigh:
         k, power = snr / (1 + snr), energy(seen) / self._noise
         self._latest = power * k - M * np.log1p(snr)
         on = expit(logit(rate) + self._latest)
+        on[on < 1e-100] = 0  # far below rounding, and subnormal numbers are slow
         onsager = float(on @ (k + (1 - on) * k**2 * power / M)) / L
         return Posterior(logit(rate) + self._latest, (on * k)[:, None] * seen, onsager)
 

@@ -1,7 +1,7 @@
 """How a stored summary is held against a printed value or a claimed trend."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +27,15 @@ class Finding:
     def of(cls, ours: str, holds: object) -> "Finding":
         """Return a finding with a plain yes or no."""
         return cls(ours, AGREES if holds else DIFFERS)
+
+
+@dataclass(frozen=True)
+class Claim:
+    """An experiment's name, what the paper says of it, and the check on its summary."""
+
+    experiment: str
+    statement: str
+    check: Callable[[pd.DataFrame], Finding]
 
 
 def lines(table: pd.DataFrame, **where: object) -> list[Line]:
@@ -71,6 +80,17 @@ def printed_value(row: Line, printed: float) -> Finding:
     """Hold a miss rate against one of the paper's, which are of 1000 trials."""
     distance = against_printed(row, printed, 1000)
     return Finding.of(f"{with_interval(row)}, {distance:+.1f} s.e.", abs(distance) <= STANDARD_ERRORS)
+
+
+def against_value(row: Line, column: str, value: float, value_error: float) -> Finding:
+    """Hold any metric against a value that has this standard error."""
+    if pd.isna(row.get(column)):
+        raise NotRunError
+    # The interval's width also serves where no trial has differed from another, and the standard error is 0.
+    ours = row[f"{column}_se"] or (row[f"{column}_high"] - row[f"{column}_low"]) / 4
+    distance = (row[column] - value) / math.hypot(ours, value_error)
+    interval = f"{row[f'{column}_low']:.4f} to {row[f'{column}_high']:.4f}; {row['trials']} trials"
+    return Finding.of(f"{row[column]:.4f} ({interval}), {distance:+.1f} s.e.", abs(distance) <= STANDARD_ERRORS)
 
 
 def lowest(table: pd.DataFrame, keys: Sequence[str], rivals: Sequence[str]) -> Finding:

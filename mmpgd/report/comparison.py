@@ -6,8 +6,8 @@ from importlib import resources
 
 import pandas as pd
 
-from mmpgd.experiments import EXPERIMENTS
-from mmpgd.experiments.verdicts import AGREES, DIFFERS, NOT_RUN, UNRESOLVED, Finding, NotRunError
+from mmpgd.experiments import ALL, EXPERIMENTS, OTHER_PAPERS
+from mmpgd.experiments.verdicts import AGREES, DIFFERS, NOT_RUN, UNRESOLVED, Claim, Finding, NotRunError
 from mmpgd.experiments.wang import claims
 from mmpgd.experiments.wang.studies import RUNTIME_AXES
 
@@ -27,7 +27,8 @@ def comparison_page(tables: Mapping[str, pd.DataFrame], seed: int) -> str:
         "Woodbury's speed-ups over Cholesky": _judged(claims.speedups(), tables),
     }
     verdicts = (AGREES, DIFFERS, UNRESOLVED, NOT_RUN)
-    counts = {title: Counter(found.verdict for _, found in judged) for title, judged in sections.items()}
+    others = {paper.TITLE: _judged(paper.values(), tables) for paper in OTHER_PAPERS}
+    counts = {title: Counter(found.verdict for _, found in judged) for title, judged in (sections | others).items()}
     doubted = [
         pair for title in list(sections)[:2] for pair in sections[title] if pair[1].verdict in (DIFFERS, UNRESOLVED)
     ]
@@ -39,11 +40,13 @@ def comparison_page(tables: Mapping[str, pd.DataFrame], seed: int) -> str:
             ["", *(verdict.strip("*") for verdict in verdicts)],
             [[t, *(str(c[v]) for v in verdicts)] for t, c in counts.items()],
         ),
-        "## Values and trends that do not reproduce, or are unresolved",
+        "## The paper's values and trends that do not reproduce, or are unresolved",
         _findings(doubted) if doubted else "None of those that were run.",
     ]
     for title, judged in sections.items():
         blocks += [f"## {title}", _findings(judged)]
+    for paper in OTHER_PAPERS:
+        blocks += [f"## Another paper: {paper.TITLE}", paper.NOTE, _findings(others[paper.TITLE])]
     blocks += [
         "## Shared or per-device scatterers",
         "The paper's text can be read both ways. These are its all-near-field values again, beside\n"
@@ -57,7 +60,7 @@ def comparison_page(tables: Mapping[str, pd.DataFrame], seed: int) -> str:
     return "\n\n".join(blocks) + "\n"
 
 
-def _judged(listed: Iterable[claims.Claim], tables: Mapping[str, pd.DataFrame]) -> list[tuple[claims.Claim, Finding]]:
+def _judged(listed: Iterable[Claim], tables: Mapping[str, pd.DataFrame]) -> list[tuple[Claim, Finding]]:
     judged = []
     for claim in listed:
         try:
@@ -68,7 +71,7 @@ def _judged(listed: Iterable[claims.Claim], tables: Mapping[str, pd.DataFrame]) 
     return judged
 
 
-def _findings(judged: list[tuple[claims.Claim, Finding]]) -> str:
+def _findings(judged: list[tuple[Claim, Finding]]) -> str:
     rows = [[claim.experiment, claim.statement, found.ours, found.verdict] for claim, found in judged]
     return _table(["Experiment", "The paper", "Ours", "Verdict"], rows)
 
@@ -81,11 +84,11 @@ def _cost(tables: Mapping[str, pd.DataFrame]) -> str:
             table, fields = tables[name], [*sweep.points[0].fields, "detector"]
             table = table[table["detector"].isin(sweep.detectors)].dropna(subset="cpu_seconds")
             hours = table["cpu_seconds"] * sweep.trials / 3600
-            for key, cost in zip(table[fields].itertuples(index=False), hours, strict=True):
+            for key, cost in zip(table[fields].itertuples(index=False), hours * (name in ALL), strict=True):
                 shared[tuple(key)] = max(cost, shared.get(tuple(key), 0))
             partial = " (some points or detectors only)" * (len(table) < len(sweep.points) * len(sweep.detectors))
             rows.append([name + partial, str(tables[name]["trials"].min()), str(sweep.trials), f"{hours.sum():.2f}"])
-    rows.append(["These sweeps, with shared points once", "", "", f"{sum(shared.values()):.2f}"])
+    rows.append(["The sweeps of `all`, with shared points once", "", "", f"{sum(shared.values()):.2f}"])
     if "runtime" in tables:
         table = tables["runtime"].drop_duplicates([*RUNTIME_AXES.values(), "evaluator"])
         hours = table["seconds"] * table["sweep"].map({"A": 20, "B": 20, "C": 5}) / 3600

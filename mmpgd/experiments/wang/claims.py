@@ -2,13 +2,22 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import pandas as pd
 
 from mmpgd.experiments import verdicts
-from mmpgd.experiments.verdicts import STANDARD_ERRORS, Finding, excess, gap_grows, line, lines, printed_value, trend
+from mmpgd.experiments.verdicts import (
+    STANDARD_ERRORS,
+    Claim,
+    Finding,
+    excess,
+    gap_grows,
+    line,
+    lines,
+    printed_value,
+    trend,
+)
 from mmpgd.experiments.wang.studies import RUNTIME_AXES, SAME_GAMMA
 from mmpgd.experiments.wang.sweeps import SWEEPS
 from mmpgd.sweep.definition import PAPER_DETECTORS
@@ -29,15 +38,6 @@ SPEEDUPS = {  # value on the axis: (Woodbury's speed-up over Cholesky, effective
     | {8: (17.6, 416), 12: (8.5, 647), 16: (5.1, 827), 24: (2.8, 1182), 32: (1.6, 1519)},
     "C": {50: (5.0, 0), 400: (2.0, 0)},
 }
-
-
-@dataclass(frozen=True)
-class Claim:
-    """An experiment's name, what the paper says of it, and the check on its summary."""
-
-    experiment: str
-    statement: str
-    check: Callable[[pd.DataFrame], Finding]
 
 
 def _rate(experiment: str, detector: str, point: dict[str, float], printed: float) -> Claim:

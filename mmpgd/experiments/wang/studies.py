@@ -13,7 +13,8 @@ from mmpgd.likelihood import hermitian
 from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import energy, largest
 from mmpgd.numerics.native import compilations
-from mmpgd.scenarios.mixed_field import Scenario, round_half_up
+from mmpgd.scenarios.base import round_half_up
+from mmpgd.scenarios.mixed_field import Scenario
 from mmpgd.sweep.entry import stable_id
 from mmpgd.sweep.point import Point
 from mmpgd.validation import as_count
@@ -64,7 +65,7 @@ class Study:
 
 
 def _descent(point: Point, trial: int) -> list[dict[str, Any]]:
-    objective = MmPgd(iterations=HORIZON).detect(point.scenario.draw(seed=point.seed, trial=trial).problem).objective
+    objective = MmPgd(iterations=HORIZON).detect(point.draw(trial).problem).objective
     assert objective is not None
     objective = np.pad(objective, (0, HORIZON + 1 - len(objective)), mode="edge")
     gaps = (objective - objective.min()) / (objective[0] - objective.min() or 1)
@@ -86,7 +87,7 @@ def _summarise_descent(rows: "pd.DataFrame") -> "pd.DataFrame":
 
 def _race(point: Point, trial: int) -> list[dict[str, Any]]:
     """Time 25 iterations under each evaluator, and compare their ends with Cholesky's."""
-    problem, K = point.scenario.draw(seed=point.seed, trial=trial).problem, point.scenario.n_active
+    problem, K = point.draw(trial).problem, point.fields["n_active"]
     model, small = Model.of(problem), Scenario(n_devices=12, n_active=2, n_antennas=6, pilot_length=4, n_scatterers=3)
     columns = np.count_nonzero(energy(model.factors_h), axis=1)
     path = [state.gamma for state, _ in islice(MmPgd().iterates(problem), 26)]

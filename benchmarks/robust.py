@@ -1,0 +1,106 @@
+#!/usr/bin/env python3
+"""The figures of docs/amp-robust.md that the reference sweeps do not hold. It resumes, like any sweep."""
+
+import argparse
+import contextlib
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+import mmpgd
+
+ROBUST, WITHOUT_K = "amp-robust", "amp-robust:use_n_active=false"
+RIVALS = ["cwo", "cwo-mmle", "mm-pgd", "phase-ml", "mmv-amp", "amp-map"]
+PHASE = {"phase_error_deg": 180}
+CROWD = mmpgd.RayleighScenario(n_devices=500, n_active=80, pilot_length=40)
+
+
+@dataclass
+class Bench:
+    results: str | None
+    share: float
+    channels: str | None
+
+    def run(self, sweep: mmpgd.Sweep) -> pd.DataFrame:
+        sweep = replace(sweep, trials=max(2, round(self.share * sweep.trials)))
+        with contextlib.redirect_stdout(io.StringIO()):
+            return mmpgd.run(sweep, results=self.results, serial=True, mlflow=False)
+
+    def point(self, name: str, detectors: list[str], trials: int, scenario: Any = None, **fields: Any) -> str:
+        """Return amp-robust's miss rate, and its paired difference from the best of the other detectors."""
+        axis = {"snr_db": [fields.pop("snr_db", 0)]}
+        sweep = mmpgd.Sweep(
+            name=name, scenario=scenario, axis=axis, fixed=fields, detectors=[ROBUST, *detectors], trials=trials
+        )
+        table = self.run(sweep).set_index("detector")
+        own = table.loc[ROBUST]
+        text = f"{name}: {own.p_md:.4f} ({own.p_md_low:.4f} to {own.p_md_high:.4f}), {own.trials} trials"
+        if detectors:
+            best = table.loc[detectors, "p_md"].idxmin()
+            gap = mmpgd.Results(self.results).paired(name, ROBUST, best).iloc[0]
+            text += f"; minus {best}: {gap.difference:+.4f} ({gap.difference_low:+.4f} to {gap.difference_high:+.4f})"
+            text += "; " + ", ".join(f"{label} {table.p_md[label]:.4f}" for label in detectors)
+        return text
+
+    def errors(self) -> Iterator[str]:
+        yield self.point("phase-and-angle", [], 1000, **PHASE, angle_error_deg=3)
+        yield self.point("phase-near-field", [], 1000, **PHASE, near_fraction=1)
+        yield self.point("phase-strong-sight", [], 1000, **PHASE, rician_db=10, snr_db=-5)
+        if self.channels:
+            rivals = ["cwo", "phase-ml"]
+            yield self.point("munich-phase", rivals, 300, **PHASE, channels=self.channels, rank=4, snr_db=-5)
+
+    def single(self) -> Iterator[str]:
+        for field, values in {
+            "phase_error_deg": (0, 90, 180),
+            "angle_error_deg": (2, 5),
+            "moved_fraction": (0.5, 1),
+            "noise_error_db": (-3, 3),
+        }.items():
+            for value in values:
+                yield self.point(f"{field}{value:+g}", [], 1000, **{field: value})
+
+    def rivals(self) -> Iterator[str]:
+        yield self.point("spread-15-db", RIVALS, 200, power_spread_db=7.5)
+        yield self.point("crowd-40-antennas", RIVALS, 100, CROWD, n_antennas=40)
+        yield self.point("crowd-25-antennas", RIVALS, 100, CROWD, n_antennas=25)
+        yield self.point("angle-20-degrees", ["cwo", "phase-ml"], 100, angle_error_deg=20)
+
+    def right(self) -> Iterator[str]:
+        sweeps = [mmpgd.experiment(name, detectors=[ROBUST, "amp-map"], trials=200) for name in ("exp6", "exp8")]
+        table = pd.concat(map(self.run, sweeps)).drop_duplicates(["n_devices", "near_fraction", "snr_db", "detector"])
+        misses = table.groupby("detector").misses.sum()
+        yield f"exp6 and exp8, {table.trials.min()} trials a point: {misses[ROBUST]} misses, amp-map {misses['amp-map']}"
+
+    def unknown(self) -> Iterator[str]:
+        self.run(mmpgd.Sweep(name="no-k", axis={"phase_error_deg": [180]}, detectors=[ROBUST, WITHOUT_K]))
+        rows = dict(list(mmpgd.Results(self.results).trials("no-k").groupby("detector")))
+        own = rows[WITHOUT_K]
+        yield (
+            f"without K: {own.threshold_misses.sum()} misses and {own.threshold_false_alarms.sum()} false alarms; "
+            f"with K: {rows[ROBUST].misses.sum()} misses; {len(own)} trials"
+        )
+        stated = expit(np.stack(own.scores))
+        active = np.stack([np.isin(np.arange(stated.shape[1]), devices) for devices in own.active])
+        for low, high in ((0.1, 0.3), (0.3, 0.5), (0.5, 0.7), (0.7, 0.9), (0.1, 0.9)):
+            if (chosen := (stated > low) & (stated <= high)).any():
+                found = f"mean {stated[chosen].mean():.2f}, active {active[chosen].mean():.2f}"
+                yield f"  {chosen.sum()} devices given {low} to {high}: {found}"
+
+
+if __name__ == "__main__":
+    parts = ["single", "errors", "rivals", "right", "unknown"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--share", type=float, default=1.0, help="of the usual trials")
+    parser.add_argument("--channels", help="the file of the Munich samples")
+    parser.add_argument("--results")
+    options = parser.parse_args()
+    for part in options.parts:
+        for line in getattr(Bench(options.results, options.share, options.channels), part)():
+            print(line, flush=True)
