@@ -75,7 +75,7 @@ class Bench:
         sweeps = [mmpgd.experiment(name, detectors=[ROBUST, "amp-map"], trials=200) for name in ("exp6", "exp8")]
         table = pd.concat(map(self.run, sweeps)).drop_duplicates(["n_devices", "near_fraction", "snr_db", "detector"])
         misses = table.groupby("detector").misses.sum()
-        yield f"exp6 and exp8, {table.trials.min()} trials a point: {misses[ROBUST]} misses, amp-map {misses['amp-map']}"
+        yield f"exp6 and exp8, {table.trials.min()} trials each: {misses[ROBUST]} misses, amp-map {misses['amp-map']}"
 
     def unknown(self) -> Iterator[str]:
         self.run(mmpgd.Sweep(name="no-k", axis={"phase_error_deg": [180]}, detectors=[ROBUST, WITHOUT_K]))

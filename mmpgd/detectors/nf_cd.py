@@ -6,11 +6,12 @@ from typing import ClassVar
 import numpy as np
 
 from mmpgd.detectors.base import BuiltIn, Look
+from mmpgd.likelihood.auto import Auto
+from mmpgd.likelihood.column_coordinates import ColumnCoordinates
 from mmpgd.likelihood.coordinates import Coordinates
-from mmpgd.likelihood.footprint import evaluator_entries
+from mmpgd.likelihood.footprint import subspace_entries, woodbury_entries
 from mmpgd.likelihood.model import Model
-from mmpgd.likelihood.rotation import rotate
-from mmpgd.likelihood.subspace import Subspace
+from mmpgd.likelihood.rotation import has_wide_span, rotate
 from mmpgd.problem import Detection, Problem, Sizes
 from mmpgd.validation import as_count, as_number, set_fields
 
@@ -36,17 +37,21 @@ class NfCd(BuiltIn):
         set_fields(self, sweeps=as_count("sweeps", self.sweeps), tolerance=as_number("tolerance", self.tolerance, 0))
 
     def working_entries(self, sizes: Sizes) -> int:
-        return evaluator_entries("subspace", sizes) + (sizes.pilot_length**2 + sizes.n_devices) * sizes.span**2
+        if has_wide_span(sizes.span, sizes.rank):  # the first sweep takes in about three times the active devices
+            return woodbury_entries(sizes, min(sizes.structured, 3 * sizes.n_active) * sizes.rank) + 8 * sizes.span**2
+        return subspace_entries(sizes) + (sizes.pilot_length**2 + sizes.n_devices) * sizes.span**2
 
     def _solve(self, problem: Problem) -> Detection:
         model = rotate(Model.of(problem))
-        likelihood, state = Subspace(model), Coordinates(model)
+        likelihood, state = (
+            Auto(model),
+            (ColumnCoordinates if has_wide_span(*model.factors.shape[1:]) else Coordinates)(model),
+        )
         objective, converged = [likelihood.evaluate(state.gamma).value], False
         while len(objective) <= self.sweeps and not converged:
-            for device in range(len(state.gamma)):
-                state.minimise(device)
+            state.sweep()
             gamma, current = state.gamma, likelihood.evaluate(state.gamma)
             objective.append(current.value)
-            converged = np.abs(gamma - np.clip(gamma - current.gradient(), 0, 1)).max() < self.tolerance
+            converged = np.abs(gamma - np.clip(gamma - current.projected_gradient(), 0, 1)).max() < self.tolerance
         sweeps = len(objective) - 1
         return Detection(gamma, iterations=sweeps, converged=converged, threshold=0.5, objective=np.array(objective))

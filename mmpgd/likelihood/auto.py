@@ -5,21 +5,36 @@ from functools import cached_property
 
 import numpy as np
 
+from mmpgd.likelihood import footprint
 from mmpgd.likelihood.model import Evaluation, Model
+from mmpgd.likelihood.rotation import has_wide_span
 from mmpgd.likelihood.subspace import Subspace
 from mmpgd.likelihood.woodbury import Woodbury
 from mmpgd.numerics.arrays import Real, energy
-
-LARGEST_GRAM = 2500
-"""Woodbury keeps a Gram matrix of all columns. Past this many (100 MB) it is used only if its W is the smaller."""
+from mmpgd.problem import Sizes
+from mmpgd.system.limits import worker_memory_bytes
 
 
 class Auto:
-    """Compares operation counts, which depend on nothing but sizes, so that the choice is the same on every run."""
+    """Compares operation counts, which depend on nothing but sizes, so that the choice is the same on every run.
+
+    Only where the quicker one would not fit in a worker's memory, and the other needs less, is the other taken.
+    """
 
     def __init__(self, model: Model) -> None:
         self._model = model
         self._ranks = np.count_nonzero(energy(model.factors_h), axis=1)
+        (L, M), (count, d, r) = model.received.shape, model.factors.shape
+        self._sizes = Sizes(
+            n_devices=len(model.mean),
+            n_active=0,
+            n_antennas=M,
+            pilot_length=L,
+            rank=r,
+            structured=count,
+            span=d,
+            basis=min(count, d * d) if has_wide_span(d, r) else d,
+        )
 
     @cached_property
     def _subspace(self) -> Subspace:
@@ -31,12 +46,14 @@ class Auto:
 
     def evaluate(self, gamma: Real, ceiling: float = math.inf) -> Evaluation:
         """Factorise the covariance at γ."""
-        block = self._model.factors.shape[1] * len(self._model.pilots)
         total, present = int(self._ranks.sum()), int(self._ranks[gamma[self._model.structured] > 0].sum())
-        # Factorising and inverting n × n costs about 5 n³ operations an iteration. The other terms are in the same
-        # unit: passes over memory, Woodbury's solves for the absent columns, and its many small calls.
-        subspace = 5 * block**3 + 250 * block**2 + 4 * self._model.pilots.size * len(self._model.pilots)
-        woodbury = 5 * present**3 + (1000 + total - present) * present**2 + 8_000_000
-        if woodbury < subspace and total <= max(LARGEST_GRAM, block):
-            return self._woodbury.evaluate(gamma, ceiling)
-        return self._subspace.evaluate(gamma, ceiling)
+        by_columns = footprint.woodbury_is_quicker(self._sizes, present, total)
+        needs = {True: footprint.woodbury_entries(self._sizes, present), False: footprint.subspace_entries(self._sizes)}
+        # Only a need above 130 MB is worth the time that asking the system takes.
+        if needs[by_columns] > max(needs[not by_columns], 2**23) and 16 * needs[by_columns] > self._spare_bytes:
+            by_columns = not by_columns
+        return (self._woodbury if by_columns else self._subspace).evaluate(gamma, ceiling)
+
+    @cached_property
+    def _spare_bytes(self) -> float:
+        return worker_memory_bytes() - footprint.base_bytes(self._sizes)

@@ -70,7 +70,7 @@ class LowRank:
     @property
     def entries_per_device(self) -> int:
         d = self._model.factors.shape[1]
-        return d * max(len(self._Z), d)
+        return int(d * max(len(self._Z), d))
 
     def times(self, columns: Complex) -> Complex:
         L = len(self._A_inverse)
@@ -103,7 +103,7 @@ class Dense:
 
     @property
     def entries_per_device(self) -> int:
-        return len(self._model.pilots) ** 2 // 2 + self._model.factors.shape[1] ** 2
+        return int(len(self._model.pilots) ** 2 // 2 + self._model.factors.shape[1] ** 2)
 
     def times(self, columns: Complex) -> Complex:
         return self._G @ columns

@@ -1,11 +1,22 @@
 """The likelihood along one coordinate at a time, with Σ⁻¹ kept up to date by low-rank updates."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.numerics.native import compiled
+
+
+class Rest(NamedTuple):
+    """A device beyond the first d coordinates, where J = c I and R = g I."""
+
+    g: float
+    c: float
+    h: Complex
+    p: Complex
 
 
 class Coordinates:
@@ -31,10 +42,15 @@ class Coordinates:
         for device, root in zip(model.structured, model.roots, strict=True):
             self._roots[device] = root
 
+    def sweep(self) -> None:
+        """Minimise along each coordinate in turn."""
+        for device in range(len(self.gamma)):
+            self.minimise(device)
+
     def minimise(self, device: int) -> None:
         """Move one device to the minimum of D over the box."""
         model, root = self._model, self._roots[device]
-        (L, M), d = model.received.shape, len(root)
+        L, d = len(model.received), len(root)
         s_h, h, g = model.pilots_h[device], model.mean[device], model.isotropic[device]
         s, u_h = s_h.conj(), s_h @ self._outer
         c, X = (u_h @ s).real, (self._inner.reshape(-1, L) @ s).reshape(d * L, d)  # X = Σ⁻¹ (I ⊗ s)
@@ -44,10 +60,8 @@ class Coordinates:
         if d:
             values, vectors, _ = lapack.zheev(root.conj().T @ J @ root)
             root = root @ vectors
-        # Beyond the first d coordinates, J = c I and R = g I.
-        a, b = (np.concatenate([x[:d] @ root.conj(), np.sqrt(g) * x[d:]]) for x in (p, Jh))
-        eigenvalues, now = np.concatenate([values, np.full(M - d, g * c)]), self.gamma[device]
-        step = _best_step(eigenvalues, len(values), a, b, np.vdot(h, Jh).real, np.vdot(h, p).real, -now, 1 - now)
+        a, b, now = p[:d] @ root.conj(), Jh[:d] @ root.conj(), self.gamma[device]
+        step = best_step(values, a, b, Rest(g, c, h[d:], p[d:]), np.vdot(h, Jh).real, np.vdot(h, p).real, now)
         if step == 0:
             return
         self.gamma[device] = min(now + step, 1)
@@ -57,6 +71,13 @@ class Coordinates:
             update = X @ root
             weighted = update * (step / (1 + step * values))
             self._inner = blas.zgemm(-1, update.conj(), weighted.T, 1, self._inner.T, overwrite_c=1).T
+
+
+def best_step(values: Real, a: Complex, b: Complex, rest: Rest, curvature: float, pull: float, now: float) -> float:
+    """Return the δ that minimises D, from λ, a and b of the first d coordinates, h^H J h, and Re(h^H p)."""
+    eigenvalues, root = np.concatenate([values, np.full(len(rest.h), rest.g * rest.c)]), np.sqrt(rest.g)
+    a, b = np.concatenate([a, root * rest.p]), np.concatenate([b, root * rest.c * rest.h])
+    return _best_step(eigenvalues, len(values), a, b, curvature, pull, -now, 1 - now)
 
 
 @compiled

@@ -35,6 +35,11 @@ def rotation(model: Model) -> tuple[Model, Complex | None]:
     ), basis
 
 
+def has_wide_span(span: int, rank: int) -> bool:
+    """Say whether the devices' factors, of this many columns each, have little of their span in common."""
+    return span > 2 * rank
+
+
 def _span(factors: Complex) -> tuple[Complex, int]:
     """Return a unitary matrix, and how many of its columns span the factors (N_s, M, r).
 

@@ -8,7 +8,7 @@ import scipy.linalg
 
 from mmpgd.likelihood import hermitian, packed
 from mmpgd.likelihood.model import Evaluation, Model
-from mmpgd.likelihood.rotation import ROUNDING
+from mmpgd.likelihood.rotation import ROUNDING, has_wide_span
 from mmpgd.numerics.arrays import Real
 
 
@@ -23,7 +23,9 @@ class Subspace:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        weights, basis = _real_basis(packed.pack(model.factors @ model.factors_h))
+        (count, d, r), covariances = model.factors.shape, packed.pack(model.factors @ model.factors_h)
+        shares_little = has_wide_span(d, r) and 2 * count < d * d
+        weights, basis = (np.eye(count), covariances) if shares_little else _real_basis(covariances)
         self._basis = np.vstack([np.eye(model.factors.shape[1]).ravel(), basis])
         self._weights = np.zeros((len(model.isotropic), len(self._basis)))
         self._weights[:, 0], self._weights[model.structured, 1:] = model.isotropic, weights

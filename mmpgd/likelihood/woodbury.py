@@ -10,12 +10,16 @@ from mmpgd.likelihood.model import Evaluation, Model
 from mmpgd.numerics.arrays import Complex, Indices, Mask, Real, energy
 from mmpgd.numerics.native import compiled
 
+MOST_KEPT_COLUMNS = 1200
+"""Up to this many columns, their whole Gram matrix is kept. Beyond, its parts cost little beside W's factorisation."""
+COLUMNS_AT_ONCE = 1024
+
 
 class Woodbury:
     """Σ = I ⊗ A + B B^H, where B has a column sqrt(γ_n) f ⊗ s_n for each column f of each F_n (Proposition 3).
 
-    An entry of W = I + B^H (I ⊗ A⁻¹) B is sqrt(γ_m γ_n) (f^H f')(s_m^H A⁻¹ s_n): a Gram matrix that is computed
-    once, times a small pilot matrix. Devices at γ = 0 drop out of W.
+    An entry of W = I + B^H (I ⊗ A⁻¹) B is sqrt(γ_m γ_n) (f^H f')(s_m^H A⁻¹ s_n): a Gram matrix times a
+    small pilot matrix. Devices at γ = 0 drop out of W.
     """
 
     def __init__(self, model: Model) -> None:
@@ -26,8 +30,14 @@ class Woodbury:
         self.owner = model.structured[device]
         self.columns_h = model.factors_h[device, order[device, self.place]]  # f^H, each device's strongest first
         self.strength = energy(self.columns_h)
-        self.gram = self.columns_h.conj() @ self.columns_h.T  # conj(f^H f')
+        self._gram = self.columns_h.conj() @ self.columns_h.T if len(self.owner) <= MOST_KEPT_COLUMNS else None
         self._bound_has_failed = False
+
+    def gram(self, rows: Indices, columns: Indices) -> tuple[Complex, Indices, Indices]:
+        """Return a matrix that holds conj(f^H f') for these columns f and f', and their places in it."""
+        if self._gram is not None:
+            return self._gram, rows, columns
+        return self.columns_h[rows].conj() @ self.columns_h[columns].T, np.arange(len(rows)), np.arange(len(columns))
 
     def evaluate(self, gamma: Real, ceiling: float = math.inf) -> Evaluation:
         """Factorise the covariance at γ, unless a cheap bound shows that the value is above the ceiling.
@@ -70,7 +80,8 @@ class _Factorisation:
         root = np.sqrt(gamma[devices])
         self._left = root[:, None] * model.pilots_h[devices] @ self._A_inverse  # sqrt(γ_m) s_m^H A⁻¹
         coupling = (model.pilots[:, devices] * root).T @ self._left.T
-        W = _entries(source.gram, coupling, columns, slot, columns, slot, True).T
+        gram, places, _ = source.gram(columns, columns)
+        W = _entries(gram, coupling, places, slot, places, slot, True).T
         W[np.diag_indices(len(W))] += 1
         self._factor = hermitian.factorise(W)
         heard = (self._left @ residual[:, : model.factors.shape[1]]).conj()
@@ -96,7 +107,7 @@ class _Factorisation:
         devices, slot = self._devices, self._slot
         cross = model.pilots.T @ self._left.T  # sqrt(γ_m) s_m^H A⁻¹ s_n at [n, m]
         W_inverse = hermitian.invert_lower(self._factor.copy(order="F"))
-        sums = _block_sums(W_inverse.T, source.gram, self._columns, slot)
+        sums = _block_sums(W_inverse.T, *source.gram(self._columns, self._columns)[:2], slot)
         gradient -= model.isotropic * np.vecdot(cross, cross @ sums.T).real
 
         # A device in W has the trace tr[I − W⁻¹]_nn / γ_n. That cancels when it is weak; tr[W⁻¹ (W − I)]_nn does not.
@@ -109,10 +120,12 @@ class _Factorisation:
         absent = gamma[source.owner] == 0
         for first, last in ((0, 2), (2, math.inf)) if projected else ((0, math.inf),):
             wanted = absent & (first <= source.place) & (source.place < last)
-            batch = np.flatnonzero(wanted & (gradient[source.owner] < 0) if projected else wanted)
-            if len(batch):
+            chosen = np.flatnonzero(wanted & (gradient[source.owner] < 0) if projected else wanted)
+            for start in range(0, len(chosen), COLUMNS_AT_ONCE):
+                batch = chosen[start : start + COLUMNS_AT_ONCE]
+                gram, rows, columns = source.gram(batch, self._columns)
                 owner = source.owner[batch]
-                overlap = _entries(source.gram, cross, batch, owner, self._columns, slot, False).T
+                overlap = _entries(gram, cross, rows, owner, columns, slot, False).T
                 explained = energy(blas.ztrsm(1, self._factor, overlap, lower=1, overwrite_b=1).T)
                 gradient += np.bincount(owner, source.strength[batch] * pilot_gain[owner] - explained, len(gamma))
         return gradient

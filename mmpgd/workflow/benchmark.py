@@ -4,23 +4,25 @@ import functools
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import psutil
 from scipy.linalg import lapack
 
 from mmpgd.detectors.mm_pgd import MmPgd
-from mmpgd.experiments import EXPERIMENTS
+from mmpgd.experiments import ALL
 from mmpgd.problem import Problem
-from mmpgd.scenarios.mixed_field import Scenario
+from mmpgd.scenarios import build
+from mmpgd.scenarios.base import Drawable
 from mmpgd.sweep.definition import DEFAULT_DETECTORS, PAPER_DETECTORS
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.trial import run_trial
+from mmpgd.workflow.ladder import ladder
 
-_SMALL = Scenario(n_devices=20, n_active=3, n_antennas=8, pilot_length=6, n_scatterers=3)
+_SMALL = build(n_devices=20, n_active=3, n_antennas=8, pilot_length=6, n_scatterers=3)
 
 
 def _seconds(function: Callable[[], object]) -> float:
@@ -29,13 +31,13 @@ def _seconds(function: Callable[[], object]) -> float:
     return time.thread_time() - start
 
 
-def _race(detectors: Mapping[str, MmPgd], scenario: Scenario, trials: int, repeats: int = 2) -> dict[str, float]:
+def _race(detectors: Mapping[str, MmPgd], scenario: Drawable, trials: int, repeats: int = 2) -> dict[str, float]:
     """Return each detector's mean time over trials, taking its best of a few turns on each."""
     times = dict.fromkeys(detectors, 0.0)
     for detector in detectors.values():
         detector.detect(_SMALL.draw().problem)
     for trial in range(trials):
-        problem = scenario.draw(trial=trial).problem
+        problem = scenario.draw(seed=0, trial=trial).problem
         turns = [[_seconds(functools.partial(d.detect, problem)) for d in detectors.values()] for _ in range(repeats)]
         for name, best in zip(detectors, np.min(turns, axis=0), strict=True):
             times[name] += best / trials
@@ -56,14 +58,14 @@ def evaluators(trials: int) -> Iterator[str]:
     """Time MM-PGD under each evaluator. The slow ones get one trial, and are compared on that."""
     yield "MM-PGD, 25 iterations, at the paper's timing point (5 dB); the paper's Woodbury is 17.6x its Cholesky"
     for scatterers, slow in (("shared", ["cholesky"]), ("per-device", ["cholesky", "subspace"])):
-        scenario = Scenario(snr_db=5, scatterers=scatterers)
+        scenario = build(snr_db=5, scatterers=scatterers)
         fast = [name for name in ("woodbury", "subspace", "auto") if name not in slow]
         times = _race({name: MmPgd(evaluator=name) for name in fast}, scenario, trials)
         first = _race({name: MmPgd(evaluator=name) for name in [*slow, "auto"]}, scenario, 1, 1)
         times = {name: first[name] / first["auto"] * times["auto"] for name in slow} | times
         if scatterers == "shared":
-            size = scenario.n_scatterers * scenario.pilot_length
-            floors = [_lapack_seconds(scenario.draw(trial=trial).problem, size) for trial in range(trials)]
+            size = scenario.sizes().span * scenario.sizes().pilot_length
+            floors = [_lapack_seconds(scenario.draw(seed=0, trial=trial).problem, size) for trial in range(trials)]
             times["bare LAPACK"] = float(np.mean(floors))
         for name, seconds in times.items():
             speedup = times["cholesky"] / seconds
@@ -72,7 +74,8 @@ def evaluators(trials: int) -> Iterator[str]:
 
 def detectors(trials: int) -> Iterator[str]:
     """Time whole trials at the default point."""
-    point, entries = Point(Scenario(), 0), [Entry.of(name) for name in (*DEFAULT_DETECTORS, "nf-cd")]
+    others = ("nf-cd", "phase-ml", "mmv-amp", "amp-robust")
+    point, entries = Point(build(), 0), [Entry.of(name) for name in (*DEFAULT_DETECTORS, *others)]
     run_trial(point, trials, entries)
     times, total = {entry.identity.name: 0.0 for entry in entries}, 0.0
     for trial in range(trials):
@@ -81,7 +84,7 @@ def detectors(trials: int) -> Iterator[str]:
         total += (time.thread_time() - start) / trials
         for name, outcome in zip(times, outcomes, strict=True):
             times[name] += (outcome.cpu_seconds or 0) / trials
-    overhead, total = total - sum(times.values()), total - times["nf-cd"]
+    overhead, total = total - sum(times.values()), total - sum(times[name] for name in others)
     times["the six baselines"] = sum(times[name] for name in PAPER_DETECTORS[1:])
     yield "Detectors at the default point"
     for name, seconds in times.items():
@@ -91,8 +94,8 @@ def detectors(trials: int) -> Iterator[str]:
 
 def scaling(trials: int) -> Iterator[str]:
     """Time MM-PGD in a pool of ten times the size, with K fixed."""
-    large, count = Scenario(n_devices=2000), max(1, trials // 3)
-    small_time, large_time = (_race({"": MmPgd()}, scenario, count)[""] for scenario in (Scenario(), large))
+    large, count = build(n_devices=2000), max(1, trials // 3)
+    small_time, large_time = (_race({"": MmPgd()}, scenario, count)[""] for scenario in (build(), large))
     entries = [Entry.of(name) for name in DEFAULT_DETECTORS]
     run_trial(Point(_SMALL, 0), 0, entries)
     before = psutil.Process().memory_info().rss
@@ -107,13 +110,12 @@ def scaling(trials: int) -> Iterator[str]:
 
 def corners(trials: int) -> Iterator[str]:
     """Race ``auto`` against the fixed evaluators, at both ends of every axis in the first and last panels."""
-    seen: dict[Scenario, str] = {}
-    for name, sweep in EXPERIMENTS.items():
+    seen: dict[Any, str] = {}
+    for name, sweep in ALL.items():
         ends = {
             field: [next(iter(values)), list(values)[-1]] for field, values in {**sweep.axis, **sweep.panels}.items()
         }
         for point in sweep.with_values(ends).points:
-            assert isinstance(point.scenario, Scenario)
             seen.setdefault(point.scenario, " ".join([name, *(f"{field}={point.fields[field]}" for field in ends)]))
     for field, value in (
         ("n_antennas", 16),
@@ -122,10 +124,12 @@ def corners(trials: int) -> Iterator[str]:
         ("n_scatterers", 32),
         ("n_devices", 50),
     ):
-        base = Scenario(
-            snr_db=5, n_scatterers=4 if field == "n_antennas" else 8, n_active=6 if field == "n_devices" else 25
-        )
-        seen.setdefault(replace(base, **{field: value}), f"runtime {field}={value}")  # type: ignore[arg-type]
+        base = {
+            "snr_db": 5,
+            "n_scatterers": 4 if field == "n_antennas" else 8,
+            "n_active": 6 if field == "n_devices" else 25,
+        }
+        seen.setdefault(build(**base | {field: value}), f"runtime {field}={value}")
     yield "Time of auto over the best fixed evaluator's"
     worst = 0.0
     for scenario, where in seen.items():
@@ -139,4 +143,4 @@ def corners(trials: int) -> Iterator[str]:
     yield f"  {'worst':<48} {worst:5.2f}"
 
 
-PARTS = {"evaluators": evaluators, "detectors": detectors, "scaling": scaling, "corners": corners}
+PARTS = {"evaluators": evaluators, "detectors": detectors, "scaling": scaling, "corners": corners, "ladder": ladder}

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import dense
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ import mmpgd
 from mmpgd.likelihood import EVALUATORS, hermitian, packed
 from mmpgd.likelihood.model import Model
 from mmpgd.likelihood.rotation import rotate
+from mmpgd.system.limits import as_worker_with
 
 seeds = st.integers(0, 2**31)
 
@@ -78,3 +81,31 @@ def test_small_factorisations_are_lapacks():
     np.testing.assert_allclose(hermitian.whiten_each(matrices.copy(), whitened), np.linalg.slogdet(matrices)[1])
     np.testing.assert_allclose(whitened.mT, np.linalg.solve(np.linalg.cholesky(matrices), rows.mT))
     assert np.isnan(hermitian.whiten_each(-matrices, rows)).all()
+
+
+@given(dense.problems, seeds)
+def test_woodbury_without_its_whole_gram_matrix(problem, seed):
+    gamma = awkward_gamma(problem, seed)
+    with mock.patch.multiple("mmpgd.likelihood.woodbury", MOST_KEPT_COLUMNS=0, COLUMNS_AT_ONCE=3):
+        found = EVALUATORS["woodbury"](Model.of(problem)).evaluate(gamma)
+        value, gradient = dense.likelihood(problem, gamma)
+        assert [found.value, *found.gradient()] == pytest.approx([value, *gradient], rel=1e-9, abs=1e-9)
+
+
+def test_subspace_with_a_term_for_every_device():
+    problem = dense.problem("per-device", 0, N=24, M=7, r=2)
+    found, (value, gradient) = (
+        EVALUATORS["subspace"](Model.of(problem)).evaluate(np.full(24, 0.3)),
+        dense.likelihood(problem, np.full(24, 0.3)),
+    )
+    assert [found.value, *found.gradient()] == pytest.approx([value, *gradient], rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize(("gigabytes", "expected"), [(20, "Subspace"), (0.5, "Woodbury")])
+def test_auto_takes_the_quicker_evaluator_that_fits(gigabytes, expected):
+    """With long pilots, subspace's table of their outer products is large, though its factorisation is the quicker."""
+    model = Model.of(
+        mmpgd.Scenario(n_devices=600, pilot_length=300, n_scatterers=2, n_antennas=8, near_fraction=1).draw().problem
+    )
+    with as_worker_with(gigabytes * 1e9), mock.patch(f"mmpgd.likelihood.auto.{expected}") as evaluator:
+        assert EVALUATORS["auto"](model).evaluate(np.ones(600)) is evaluator.return_value.evaluate.return_value

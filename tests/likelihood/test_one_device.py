@@ -3,10 +3,11 @@ from unittest import mock
 import dense
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import mmpgd
+from mmpgd.likelihood.column_coordinates import ColumnCoordinates
 from mmpgd.likelihood.coordinates import Coordinates
 from mmpgd.likelihood.effects import Effects
 from mmpgd.likelihood.model import Model
@@ -62,3 +63,14 @@ def test_moving_devices_by_low_rank_updates_equals_starting_there(problem, seed,
     here, *values = (dense.likelihood(problem, u, u**2)[0] for u in [amplitudes, *switched])
     expected = np.where(amplitudes > 0, 1, -1) * (np.array(values) - here)
     assert effects.log_likelihood_ratios() == pytest.approx(expected, rel=1e-7, abs=1e-7)
+
+
+@given(dense.problems)
+def test_woodburys_form_takes_the_same_coordinate_steps(problem):
+    model = rotate(Model.of(problem))
+    assume(len(model.structured))
+    plain, columns = Coordinates(model), ColumnCoordinates(model)
+    for _ in range(3):
+        plain.sweep()
+        columns.sweep()
+        np.testing.assert_allclose(columns.gamma, plain.gamma, atol=1e-8)
