@@ -1,6 +1,7 @@
 """What keeps a user's code from changing another's result: its own copies, and its own global state."""
 
 import contextlib
+import contextvars
 import copy
 import os
 import random
@@ -15,6 +16,8 @@ import numpy as np
 from mmpgd.plugins.fingerprint import GLOBAL_GENERATORS, Fingerprint
 
 T = TypeVar("T")
+
+_trial = contextvars.ContextVar("trial", default=(0, 0, "detector"))
 
 
 def private_copy(value: T) -> T:
@@ -37,6 +40,12 @@ def trial_seed(seed: int, trial: int, purpose: str) -> int:
     return int(np.random.SeedSequence(seed, spawn_key=key).generate_state(1)[0])
 
 
+def current_seed(purpose: str) -> int:
+    """Return a seed for another process, from the trial that ``seeded`` encloses. Outside it, that is the first."""
+    seed, trial, caller = _trial.get()
+    return trial_seed(seed, trial, f"{caller} {purpose}")
+
+
 @contextlib.contextmanager
 def seeded(seed: int, trial: int, purpose: str, generators: Sequence[Any] = ()) -> Iterator[None]:
     """Seed the global random generators from the trial, and then put the caller's state back.
@@ -45,6 +54,7 @@ def seeded(seed: int, trial: int, purpose: str, generators: Sequence[Any] = ()) 
     handling, the warning filters and the working folder are put back too.
     """
     with contextlib.ExitStack() as undo:
+        undo.callback(_trial.reset, _trial.set((seed, trial, purpose)))
         for name, generator in GLOBAL_GENERATORS.items():
             _seed(generator, (seed, trial, f"{purpose} {name}"), undo, own_seed=False)
         for index, generator in enumerate(generators):

@@ -5,6 +5,7 @@ import functools
 import importlib.util
 import os
 import pkgutil
+import re
 import site
 import sys
 import sysconfig
@@ -15,6 +16,7 @@ from pathlib import Path
 MOST_FOLDERS = 2000
 _PACKAGE = Path(__file__).resolve().parents[1]
 _NO_CODE = {"__pycache__", "site-packages", "dist-packages", "node_modules", "mlruns", "mlartifacts"}
+_RESULTS = re.compile(r"(.*[-_ ])?results?([-_ 0-9].*)?", re.IGNORECASE)
 
 
 def find(name: str) -> ModuleSpec | None:
@@ -90,8 +92,7 @@ def folders_below(roots: Iterable[Path]) -> Iterator[tuple[Path, list[Path]]]:
         try:
             entries = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
             names = {path.name for path in entries}
-            other = {"pyvenv.cfg", "conda-meta"} & names or {"sweeps", "trials"} <= names or folder.name in _NO_CODE
-            if folder.resolve() in seen or (other and not is_root):
+            if folder.resolve() in seen or (not is_root and _holds_no_code(folder.name, names)):
                 continue
             seen.add(folder.resolve())
             queue += [(path, False) for path in entries if path.is_dir()]
@@ -99,3 +100,8 @@ def folders_below(roots: Iterable[Path]) -> Iterator[tuple[Path, list[Path]]]:
         except OSError:
             continue
         yield folder, files
+
+
+def _holds_no_code(name: str, entries: set[str]) -> bool:
+    ours = entries & {"sweeps", "trials", "studies"} and len(entries & {"sweeps", "trials", "studies", "tables"}) > 1
+    return bool(ours or name in _NO_CODE or _RESULTS.fullmatch(name) or entries & {"pyvenv.cfg", "conda-meta"})

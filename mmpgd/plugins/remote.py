@@ -99,8 +99,10 @@ class Remote:
             self.close()
             raise
         kind, answer = got[0]
-        if kind != "value":
-            raise (MachineFaultError if kind == "machine" else DetectorError)(answer)
+        if kind == "machine":
+            raise MachineFaultError(answer)
+        if kind == "error":
+            raise DetectorError(answer[0]) from DetectorError(answer[1])
         return answer
 
 
@@ -111,7 +113,7 @@ def _listen(stream: IO[bytes], answers: queue.SimpleQueue[tuple[str, Any]]) -> N
             try:
                 answers.put(pickle.loads(data))
             except Exception as error:
-                answers.put(("error", f"its answer cannot be read: {error}"))
+                answers.put(("error", ("its answer cannot be read", repr(error))))
 
 
 def _call_method(value: object, method: str, arguments: tuple[object, ...], keywords: dict[str, object]) -> Any:
@@ -136,6 +138,6 @@ def serve() -> None:
                 answer = pickle.dumps(("machine", str(error)))
             except (Exception, SystemExit) as error:
                 summary = traceback.format_exception_only(error)[-1].strip()
-                answer = pickle.dumps(("error", f"{summary}\n{traceback.format_exc().strip()}"))
+                answer = pickle.dumps(("error", (summary, traceback.format_exc().strip())))
             pickle.dump(answer, answers)
             answers.flush()

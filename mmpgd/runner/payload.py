@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 from mmpgd.plugins import shipping
 from mmpgd.plugins.faults import MachineFaultError
 from mmpgd.plugins.fingerprint import is_ours
+from mmpgd.plugins.octave import interpreter, session
+from mmpgd.plugins.octave.detector import MatlabDetector
 from mmpgd.results.location import restore_home
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
@@ -79,6 +81,8 @@ def work(expected_code: str, key: str, data: NDArray[np.uint8], *task: int) -> T
             return f"{socket.gethostname()} cannot load your code ({type(error).__name__}: {error})"
     points, entries = _unpacked[key]
     try:
+        if any(isinstance(entry.detector, MatlabDetector) for entry in entries):
+            interpreter.command()
         return run_trial(points[task[0]], task[1], [entries[detector] for detector in task[2:]])
     except MachineFaultError as error:
         return f"on {socket.gethostname()}, {error}"
@@ -86,6 +90,7 @@ def work(expected_code: str, key: str, data: NDArray[np.uint8], *task: int) -> T
 
 def end_processes(entries: Sequence[Entry]) -> None:
     """End the processes in which this one has run detectors."""
+    session.close_all()
     for entry in entries:
         if entry.remote is not None:
             entry.remote.close()

@@ -7,6 +7,7 @@ from mmpgd.numerics.native import compilations, one_thread
 from mmpgd.plugins.answers import as_detection
 from mmpgd.plugins.forms import detecting
 from mmpgd.plugins.isolation import private_copy, seeded
+from mmpgd.plugins.octave.detector import MatlabDetector
 from mmpgd.plugins.shipping import refuse_if_missing_here
 from mmpgd.problem import Detection, Problem
 from mmpgd.scenarios.realization import Realization
@@ -47,6 +48,9 @@ def _once(entry: Entry, given: Any, seed: int, trial: int) -> tuple[Timed, bool]
     if entry.remote is not None:
         answer: tuple[Timed, bool] = entry.remote.apply(_remotely, given, seed, trial, time_limit=entry.time_limit)
         return answer
+    if isinstance(entry.detector, MatlabDetector):
+        with seeded(seed, trial, "detector"):
+            return entry.detector.timed(given, entry.time_limit)
     compiled = compilations()
     if entry.identity.built_in:
         timed = _timed(entry.detector.score if isinstance(given, Realization) else entry.detector.detect, given)

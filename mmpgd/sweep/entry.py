@@ -1,17 +1,21 @@
 """A detector as it is entered in a sweep: with a label for people, and an id for the store."""
 
+import contextlib
 import dataclasses
 import hashlib
 import json
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from mmpgd.detectors.base import Detector
 from mmpgd.plugins import forms
 from mmpgd.plugins.faults import MachineFaultError
 from mmpgd.plugins.identity import Code, Files, identify
+from mmpgd.plugins.octave.detector import MatlabDetector
+from mmpgd.plugins.octave.options import split, written
 from mmpgd.plugins.reach import Reach
 from mmpgd.plugins.remote import Remote
 from mmpgd.problem import Problem
@@ -107,6 +111,8 @@ class Entry:
             changed = {key: value for key, value in dataclasses.asdict(built).items() if value != defaults[key]}
             name, revision = built.name, str(built.revision)
             return cls(built, Identity(_label(name, changed), name, revision, stable_id([name, changed, revision])))
+        if isinstance(built, MatlabDetector):
+            return cls(built, _identity_of_file(built))
         forms.check_takes_problem(built)
         name, code, revision = _name(built), code_of(built), code_of(forms.template(built)).digest
         label = _label(name, forms.settings(built))
@@ -115,7 +121,7 @@ class Entry:
         return cls(built, identity, code.generators)
 
     def limited(self, seconds: float | None) -> "Entry":
-        """Give a user's detector a time limit. It then runs in a process of its own, since only that can be stopped."""
+        """Give a user's detector a time limit. Python code then runs apart, since only a process can be stopped."""
         if seconds is None or self.identity.built_in:
             return self
         seconds = as_positive("time_limit", seconds)
@@ -125,8 +131,8 @@ class Entry:
             raise InputError(f"{self.identity.label} cannot have a time limit: {error}") from error
 
     def apart(self) -> "Entry":
-        """Run it in a new process, on a copy as a worker gets it."""
-        return replace(self, remote=Remote(self, self.detector))
+        """Run it in another process, on a copy as a worker gets it. A .m detector always does."""
+        return self if isinstance(self.detector, MatlabDetector) else replace(self, remote=Remote(self, self.detector))
 
     def _renamed(self, name: str) -> "Entry":
         old = self.identity
@@ -137,17 +143,20 @@ class Entry:
 def entries_of(detectors: Iterable[DetectorLike]) -> list[Entry]:
     """Identify a sweep's detectors as their code and options are now, each once.
 
-    Functions that share a name are numbered. A built-in gives way to a user's detector of its name.
+    Functions that share a name are numbered, and files get their folder's name. A built-in gives way to a user's detector of its name.
     """
     entries = list({entry.identity.id: entry for entry in map(Entry.of, detectors)}.values())
     users = {entry.identity.name for entry in entries if not entry.identity.built_in}
+    files = {(e.identity.name, e.identity.revision) for e in entries if isinstance(e.detector, MatlabDetector)}
     settled: list[Entry] = []
     for given in entries:
         entry, name, number = given, given.identity.name, 1
         if entry.identity.built_in and name in users:
             entry = given._renamed(f"{name} (built-in)")
+        elif isinstance(entry.detector, MatlabDetector) and sum(name == other for other, _ in files) > 1:
+            entry = given._renamed(f"{name} ({_printable(Path(entry.detector.program.folder).name)})")
         while clash := _clash(entry.identity, [other.identity for other in settled]):
-            if not forms.is_function(entry.detector):
+            if not (isinstance(entry.detector, MatlabDetector) or forms.is_function(entry.detector)):
                 raise InputError(f"{clash}: set their names")
             number += 1
             entry = given._renamed(f"{name}-{number}")
@@ -164,16 +173,32 @@ def _clash(one: Identity, others: list[Identity]) -> str | None:
 
 
 def code_of(value: object) -> Code:
-    """Identify a user's value, with the revisions of the built-in detectors that it asks for by name."""
+    """Identify a user's value, with the revisions of the built-in and .m detectors that it asks for by name."""
     return identify(value, _named_detectors)
 
 
 def _named_detectors(reach: Reach) -> dict[str, str]:
     used = {name for name, kind in BUILT_IN.items() if kind.__name__ in reach.names}
+    files: dict[str, str] = {}
     if reach.names & {"detector", "DETECTORS"}:
         named = {find_name(text.partition(":")[0], BUILT_IN) for text in reach.strings} - {None}
         used |= {name for name in BUILT_IN if name in named or not named}
-    return {f"mmpgd's {name}": str(BUILT_IN[name].revision) for name in used}
+        for text in (text for text in reach.strings if text.lower().endswith(".m") or ".m:" in text.lower()):
+            with contextlib.suppress(InputError):
+                files |= MatlabDetector.read((split(text) or (text,))[0]).program.digests
+    return files | {f"mmpgd's {name}": str(BUILT_IN[name].revision) for name in used}
+
+
+def _identity_of_file(built: MatlabDetector) -> Identity:
+    stem = _printable(built.file[:-2])
+    name = f"{stem}.m" if not stem or find_name(stem, BUILT_IN) else stem
+    label = ":".join([name, *(f"{key}={written(value)}" for key, value in built.options)])
+    revision = stable_id([built.file, built.program.digests])
+    return Identity(label, name, revision, stable_id([label, revision]), built.program.digests)
+
+
+def _printable(name: str) -> str:
+    return "".join(letter if letter.isprintable() and letter != ":" else "_" for letter in name)
 
 
 def _name(built: Any) -> str:

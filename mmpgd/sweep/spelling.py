@@ -4,11 +4,13 @@ import dataclasses
 import math
 from typing import Any
 
-from mmpgd import detectors
+from mmpgd.detectors import DETECTORS
+from mmpgd.plugins.octave.detector import MatlabDetector
+from mmpgd.plugins.octave.options import split
 from mmpgd.sweep.genie import Genie, TrueGenie
 from mmpgd.validation import InputError, match_name
 
-BUILT_IN: dict[str, type[Any]] = {**detectors.DETECTORS, Genie.name: Genie, TrueGenie.name: TrueGenie}
+BUILT_IN: dict[str, type[Any]] = {**DETECTORS, Genie.name: Genie, TrueGenie.name: TrueGenie}
 LONGEST = 10_000
 
 
@@ -27,9 +29,11 @@ def parse_value(text: str) -> object:
 
 
 def parse_detector(text: str, /, **more: object) -> Any:
-    """Build ``name`` or ``name:option=value:...``, with further options."""
+    """Build ``name`` or ``name:option=value:...``, with further options. The name may be the path of a .m file."""
     if len(text) > LONGEST:
         raise InputError(f"a detector's name and options have at most {LONGEST} characters: {text[:40]!r}...")
+    if script := split(text):
+        return MatlabDetector.read(script[0], [*script[1], *more.items()])
     name, *settings = (part.strip() for part in text.strip().rstrip(":").split(":"))
     kind = BUILT_IN[match_name("detector", name, BUILT_IN)]
     if any("=" not in setting for setting in settings):

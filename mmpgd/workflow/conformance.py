@@ -12,6 +12,7 @@ from mmpgd.plugins.answers import as_detection
 from mmpgd.plugins.faults import MachineFaultError
 from mmpgd.plugins.identity import running
 from mmpgd.plugins.isolation import private_copy, seeded
+from mmpgd.plugins.octave.detector import MatlabDetector
 from mmpgd.problem import Problem
 from mmpgd.runner.payload import end_processes
 from mmpgd.scenarios.mixed_field import Scenario
@@ -88,7 +89,7 @@ def _faults(entry: Entry, base: Scenario) -> Iterator[str]:
 
 def _after_another(entry: Entry, other: Problem, problem: Problem) -> Real:
     """Score a problem with a copy of the detector that has been used before."""
-    if entry.time_limit is not None:
+    if entry.time_limit is not None or isinstance(entry.detector, MatlabDetector):
         return detect(entry, problem).scores
     function = forms.detecting(private_copy(entry.detector))
     for given in (other, problem):

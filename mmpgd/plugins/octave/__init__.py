@@ -1,0 +1,1 @@
+"""Detectors in the MATLAB language, run by GNU Octave."""

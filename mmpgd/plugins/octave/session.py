@@ -1,0 +1,153 @@
+"""One interpreter that lives on, and runs one program's functions on request."""
+
+import atexit
+import collections
+import contextlib
+import os
+import selectors
+import shutil
+import subprocess
+import threading
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+from numpy.typing import ArrayLike, NDArray
+
+from mmpgd.plugins.child import START_SECONDS, Child
+from mmpgd.plugins.faults import DetectorError, MachineFaultError
+from mmpgd.plugins.octave import exchange, interpreter, stand_ins
+from mmpgd.plugins.octave.program import Program, copied_name
+
+SERVER = Path(__file__).with_name("mmpgd_serve.m")
+PRINTED_LINES = 20
+
+_sessions: dict[str, "Session"] = {}
+_lock = threading.RLock()
+
+
+class Session:
+    """The other side is ``mmpgd_serve.m``. Data crosses in files, and nothing of it is evaluated."""
+
+    def __init__(self, program: Program) -> None:
+        self.program, self.called = program, set[str]()
+        command = interpreter.command()
+        self._child = Child("Octave" if "--eval" in command else "MATLAB")
+        self._folder, self._home = self._child.folder, self._child.folder / "code"
+        self._pipes: list[int] = []
+        self._printed: collections.deque[bytes] = collections.deque(maxlen=PRINTED_LINES)
+        try:
+            self._start(command)
+        except BaseException as error:
+            self.close()
+            if isinstance(error, DetectorError | OSError):
+                raise MachineFaultError(f"{command[0]} does not start: {error}\n{self._output()}".strip()) from error
+            raise
+
+    def _start(self, command: list[str]) -> None:
+        folders = os.pathsep.join(map(str, self.program.write(self._home)))
+        stand_ins.write(self._folder / "stand-ins")
+        shutil.copy(SERVER, self._folder / "stand-ins")
+        exchange.write(self._folder / "request", [str(self._home), folders, self.program.keeps_state])
+        for name in ("asked", "answered"):
+            os.mkfifo(self._folder / name)
+            self._pipes.append(os.open(self._folder / name, os.O_RDWR))  # so neither side's open waits for the other
+        process = self._child.start(
+            [*command, "addpath([pwd '/stand-ins']); mmpgd_serve"],
+            {},
+            cwd=self._folder,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+        )
+        self._listener = threading.Thread(target=self._listen, args=(process.stdout,), daemon=True)
+        self._listener.start()
+        self._child.wait_for(self._answered, START_SECONDS)
+
+    @property
+    def alive(self) -> bool:
+        """Whether it can take a request."""
+        return self._child.alive
+
+    def close(self) -> None:
+        """End the interpreter."""
+        self._child.close()
+        while self._pipes:
+            os.close(self._pipes.pop())
+
+    def ask(self, request: Sequence[ArrayLike | None], time_limit: float | None) -> list[NDArray[Any]]:
+        """Return the reply. An error, a crash or the time limit is a ``DetectorError``."""
+        self._printed.clear()
+        try:
+            (self._folder / "reply").unlink(missing_ok=True)
+            exchange.write(self._folder / "request", request)
+            os.write(self._pipes[0], b"1")
+            self._child.wait_for(self._answered, time_limit)
+            reply = exchange.read(self._folder / "reply")
+        except BaseException as error:
+            self.close()
+            if isinstance(error, DetectorError):
+                raise error from self._context([])
+            if isinstance(error, OSError | ValueError) and not isinstance(error, MachineFaultError):
+                raise MachineFaultError(f"data for Octave cannot pass through {self._folder}: {error}") from error
+            raise
+        if len(reply) == 2:
+            raise self._failure(*map(exchange.as_text, reply))
+        return reply
+
+    def _answered(self, seconds: float) -> bool:
+        with selectors.DefaultSelector() as selector:
+            selector.register(self._pipes[1], selectors.EVENT_READ)
+            return bool(selector.select(seconds) and os.read(self._pipes[1], 1))
+
+    def _listen(self, stream: IO[bytes]) -> None:
+        with stream:
+            while line := stream.readline(1000):
+                self._printed.append(line)
+
+    def _output(self) -> str:
+        return self._as_at_home(b"".join(self._printed.copy()).decode(errors="replace").strip())
+
+    def _as_at_home(self, text: str) -> str:
+        """Name the user's files, not their copies."""
+        for name in self.program.contents:
+            if (copy := copied_name(name)) != name:
+                text = text.replace(copy, name).replace(Path(copy).stem, Path(name).stem)
+        return text.replace(str(self._home), self.program.folder)
+
+    def _failure(self, message: str, frames: str) -> Exception:
+        frames_at = [frame.partition(" ") for frame in frames.splitlines()]
+        places = [self._as_at_home(f"{file}, line {line}") for line, _, file in frames_at if str(self._home) in file]
+        message = " ".join(self._as_at_home(message).split())
+        error = DetectorError(f"{places[0]}: {message}" if places else message)
+        error.__cause__ = self._context(places[1:])
+        return error
+
+    def _context(self, callers: list[str]) -> Exception | None:
+        """Return what else may explain a failure, to be shown above it."""
+        self._listener.join(0.02)
+        lines = [f"called from {place}" for place in callers]
+        if self.program.left_out:
+            lines.append(f"These files were too large to travel with it: {', '.join(self.program.left_out)}")
+        if output := self._output():
+            lines.append(f"It last printed:\n{output}")
+        return DetectorError("\n".join(lines)) if lines else None
+
+
+@contextlib.contextmanager
+def session_for(program: Program) -> Iterator[Session]:
+    """Lend this process's interpreter for a folder. Two folders have two, since their functions may share names."""
+    with _lock:
+        session = _sessions.get(program.folder)
+        if session is None or not session.alive or session.program.key != program.key:
+            if session is not None:
+                _sessions.pop(program.folder).close()
+            session = _sessions[program.folder] = Session(program)
+        yield session
+
+
+@atexit.register
+def close_all() -> None:
+    """End this process's interpreters."""
+    while _sessions:
+        _sessions.popitem()[1].close()
