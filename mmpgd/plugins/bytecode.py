@@ -34,6 +34,7 @@ class Reading:
         variables: the global variables that it reads.
         attributes: the names that it looks up on any object, or imports from a module.
         loads_by_name: it loads code that ``imports`` does not list.
+        assigned: the global variables that it sets, or sets an item or attribute of, and those attributes.
     """
 
     digest: str
@@ -42,6 +43,7 @@ class Reading:
     strings: frozenset[str]
     imports: tuple[Import, ...]
     loads_by_name: bool
+    assigned: frozenset[str]
 
 
 def digest_of(*parts: object) -> str:
@@ -61,8 +63,10 @@ def nested(code: types.CodeType) -> Iterator[types.CodeType]:
 def read(code: types.CodeType) -> Reading:
     """Read a code object."""
     variables, attributes, strings, imports, by_name = set(), set(), set[str](), [], False
+    assigned: set[str] = set()
     for part in nested(code):
         steps = _steps(part)
+        assigned.update(_assigned(steps))
         for index, (_, operation, value) in enumerate(steps):
             if operation in _GLOBAL:
                 variables.add(value)
@@ -81,7 +85,7 @@ def read(code: types.CodeType) -> Reading:
             elif operation in ("LOAD_ATTR", "LOAD_METHOD") and value in ("path", "modules", "meta_path"):
                 by_name |= steps[index - 1][2] == "sys"
     return Reading(
-        _digest(code), frozenset(variables), frozenset(attributes), frozenset(strings), tuple(imports), by_name
+        _digest(code), frozenset(variables), frozenset(attributes), frozenset(strings), tuple(imports), by_name, frozenset(assigned)
     )
 
 
@@ -95,6 +99,18 @@ def _steps(code: types.CodeType) -> list[tuple[int, str, Any]]:
             value = code.co_consts[step.arg or 0] if step.opcode in dis.hasconst else step.argval
             steps.append((step.offset, step.opname, value))
     return steps
+
+
+def _assigned(steps: list[tuple[int, str, Any]]) -> Iterator[str]:
+    for index, (_, operation, value) in enumerate(steps):
+        if operation == "STORE_GLOBAL":
+            yield value
+        elif operation in ("STORE_ATTR", "STORE_SUBSCR") or (operation.endswith(("_ATTR", "_METHOD")) and value == "update"):
+            names, at = [value] if operation == "STORE_ATTR" else [], index - 1 - (operation == "STORE_SUBSCR")
+            while steps[at][1] == "LOAD_ATTR":
+                names, at = [*names, steps[at][2]], at - 1
+            if steps[at][2] != "self":
+                yield from [*names, steps[at][2]] if steps[at][1] in _GLOBAL else names
 
 
 def _digest(code: types.CodeType) -> str:

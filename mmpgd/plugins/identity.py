@@ -1,9 +1,10 @@
 """What identifies a user's detector or scenario, and what has changed between two forms of it."""
 
+import collections
 import contextlib
 import functools
 import types
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -72,6 +73,18 @@ def running(values: Iterable[object], identified: Callable[[object], Code] = ide
         for value, code in before:
             if (after := identified(value).digest) != code.digest:
                 _before_running[after] = replace(code, generators=())
+
+
+def meddlers(values: Sequence[object]) -> list[object]:
+    """Return the values whose code sets a global variable that another of them uses."""
+    reaches = [reach_of(value) for value in values]
+    used = [{(key, name) for key, space in reach.namespaces.items() for name in space.counted} for reach in reaches]
+    users = collections.Counter(variable for variables in used for variable in variables)
+    return [
+        value
+        for value, reach, variables in zip(values, reaches, used, strict=True)
+        if any(users[variable] > 1 and variable[1] in reach.assigned for variable in variables)
+    ]
 
 
 def changes(old: Files, new: Files) -> list[str]:

@@ -76,6 +76,7 @@ class Reach(Fingerprint):
         self.unloaded: dict[str, Unloaded] = {}
         self.importable: set[str] = set()
         """What the reached functions import when they are called, and this machine has."""
+        self.assigned: set[str] = set()
         self.environment: dict[str, str] = {}
         self.caches: dict[int, Any] = {}
         self.names, self.strings = {"detect", "revision", "__getattr__"}, set[str]()
@@ -136,6 +137,7 @@ class Reach(Fingerprint):
         """Take note of all that a reached function names. What it would import is imported now."""
         namespace.named |= reading.variables
         namespace.open |= bool(reading.variables & _ANY_VARIABLE)
+        self.assigned |= reading.assigned
         self._note(reading)
         for name in _imported(reading.imports, namespace.variables.get("__package__")):
             if name == "__main__" or self._find_users(name):
@@ -260,7 +262,6 @@ class Reach(Fingerprint):
         if module is not None:
             self._module(module)
             return
-        self._add(file.name, source.digest)
         if source.code:
             self._note(read(source.code))
         for root in (Path(folder).resolve() for folder in sys.path):
@@ -268,6 +269,8 @@ class Reach(Fingerprint):
                 parts = file.relative_to(root).with_suffix("").parts
                 for name in itertools.accumulate(parts, "{}.{}".format):
                     self._cover_by_name(name)
+        if source.digest not in self.parts.values():
+            self._add(file.name, source.digest)
 
     def _count_environment(self) -> None:
         """Count the environment variables that the code names, unless they describe the machine or a place on it."""

@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from mmpgd.plugins import forms
-from mmpgd.plugins.identity import changes, running
+from mmpgd.plugins.identity import changes, meddlers, running
 from mmpgd.results.records import Records
 from mmpgd.runner.payload import end_processes, users_objects
 from mmpgd.runner.plan import Plan
 from mmpgd.runner.progress import say
-from mmpgd.sweep.entry import Identity, code_of
+from mmpgd.sweep.entry import Entry, Identity, code_of
+from mmpgd.validation import InputError
 
 MOST_NAMED = 5
 
@@ -28,10 +29,23 @@ def supervised(plan: Plan, results: Path, time_limit: float | None) -> Iterator[
     objects = users_objects(plan)
     try:
         with running([*objects, *map(forms.template, objects)], code_of):
-            plan.entries[:] = [entry.limited(time_limit) for entry in plan.entries]
+            meddling = meddlers(objects) if len(objects) > 1 else []
+            plan.entries[:] = [_placed(entry.limited(time_limit), meddling) for entry in plan.entries]
             yield
     finally:
         end_processes(plan.entries)
+
+
+def _placed(entry: Entry, meddling: Sequence[object]) -> Entry:
+    """A detector that sets a variable which another reads gets a process, and so variables, of its own."""
+    if entry.remote is not None or not any(entry.detector is one for one in meddling):
+        return entry
+    try:
+        return entry.apart()
+    except InputError as error:
+        label = entry.identity.label
+        say(f"{label} may change others' results: it sets a global variable that they read, and {error}.")
+        return entry
 
 
 def why_again(now: Identity, stored: Sequence[Identity]) -> str | None:

@@ -143,7 +143,8 @@ class Entry:
 def entries_of(detectors: Iterable[DetectorLike]) -> list[Entry]:
     """Identify a sweep's detectors as their code and options are now, each once.
 
-    Functions that share a name are numbered, and files get their folder's name. A built-in gives way to a user's detector of its name.
+    Functions that share a name are numbered, and files get their folder's name. A built-in gives way to a user's
+    detector of its name.
     """
     entries = list({entry.identity.id: entry for entry in map(Entry.of, detectors)}.values())
     users = {entry.identity.name for entry in entries if not entry.identity.built_in}
@@ -173,7 +174,7 @@ def _clash(one: Identity, others: list[Identity]) -> str | None:
 
 
 def code_of(value: object) -> Code:
-    """Identify a user's value, with the revisions of the built-in and .m detectors that it asks for by name."""
+    """Identify a value of the user's, with the built-in and .m detectors that it asks for by name."""
     return identify(value, _named_detectors)
 
 

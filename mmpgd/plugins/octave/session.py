@@ -21,6 +21,8 @@ from mmpgd.plugins.octave.program import Program, copied_name
 
 SERVER = Path(__file__).with_name("mmpgd_serve.m")
 PRINTED_LINES = 20
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
+"""Else glibc gives the problem's pages back after each trial, and taking them again costs 2 ms."""
 
 _sessions: dict[str, "Session"] = {}
 _lock = threading.RLock()
@@ -54,7 +56,7 @@ class Session:
             self._pipes.append(os.open(self._folder / name, os.O_RDWR))  # so neither side's open waits for the other
         process = self._child.start(
             [*command, "addpath([pwd '/stand-ins']); mmpgd_serve"],
-            {},
+            _KEEP_MEMORY,
             cwd=self._folder,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
