@@ -85,7 +85,13 @@ def read(code: types.CodeType) -> Reading:
             elif operation in ("LOAD_ATTR", "LOAD_METHOD") and value in ("path", "modules", "meta_path"):
                 by_name |= steps[index - 1][2] == "sys"
     return Reading(
-        _digest(code), frozenset(variables), frozenset(attributes), frozenset(strings), tuple(imports), by_name, frozenset(assigned)
+        _digest(code),
+        frozenset(variables),
+        frozenset(attributes),
+        frozenset(strings),
+        tuple(imports),
+        by_name,
+        frozenset(assigned),
     )
 
 
@@ -105,7 +111,9 @@ def _assigned(steps: list[tuple[int, str, Any]]) -> Iterator[str]:
     for index, (_, operation, value) in enumerate(steps):
         if operation == "STORE_GLOBAL":
             yield value
-        elif operation in ("STORE_ATTR", "STORE_SUBSCR") or (operation.endswith(("_ATTR", "_METHOD")) and value == "update"):
+        elif operation in ("STORE_ATTR", "STORE_SUBSCR") or (
+            operation.endswith(("_ATTR", "_METHOD")) and value == "update"
+        ):
             names, at = [value] if operation == "STORE_ATTR" else [], index - 1 - (operation == "STORE_SUBSCR")
             while steps[at][1] == "LOAD_ATTR":
                 names, at = [*names, steps[at][2]], at - 1

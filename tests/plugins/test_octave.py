@@ -46,7 +46,8 @@ def mat(**values):
 
 
 def test_data_crosses_exactly_and_what_is_unknown_is_empty(project, problem):
-    body = "save('-v6', o.to, '-struct', 'p'); s = struct('scores', p.g.', 'channels', p.hbar, 'threshold', 0.5, 'iterations', 3);"
+    body = "save('-v6', o.to, '-struct', 'p');"
+    body += "s = struct('scores', p.g.', 'channels', p.hbar, 'threshold', 0.5, 'iterations', 3);"
     project.write({"mine.m": function(body), "bare.m": function(f"save('-v6', o.to, '-struct', 'p'); {ONES}", "bare")})
     found, pool = detector("mine.m", to=Path("../p.mat").resolve()).detect(problem), problem.pool
     seen = scipy.io.loadmat("../p.mat")
@@ -69,7 +70,7 @@ def test_paths_and_options_stay_data(project, problem):
         assert(isequal(o.w, [1 -2.5]) && isempty(o.e) && islogical(o.on) && strcmp(o.mode, 'Rayleigh'));
         assert(isa(o.maxIter, 'double') && o.maxIter == 1000 && strcmp(o.digits, '12') && o.step_size == -1e-3);
         {ONES}"""
-    path = "it's \"my\" códe, 名: %d [1]/my detector (2).m"
+    path = 'it\'s "my" códe, 名: %d [1]/my detector (2).m'
     project.write({path: function(body)})
     text = f"{path}:note={hostile}:w=[1, -2.5]:e=[]:on=TRUE:mode=Rayleigh:MAXITER=1e3:digits='12':step-size=-1e-3"
     assert scores(text, problem).sum() == 24
@@ -103,8 +104,18 @@ FOLDER = {
 def test_the_files_around_it_are_found_and_make_its_id(project, problem):
     project.write(FOLDER)
     entry = Entry.of("code/mine.m")
-    others = ("results/a.mat", "out/sweeps/a.m", "out/trials/a.mat", ".git/a.m", "env/pyvenv.cfg", "env/a.m", "notes.txt")
-    project.write({f"code/{name}": "1" for name in others} | {"code/w.mat": b"MATLAB, later" + FOLDER["code/w.mat"][13:]})
+    others = (
+        "results/a.mat",
+        "out/sweeps/a.m",
+        "out/trials/a.mat",
+        ".git/a.m",
+        "env/pyvenv.cfg",
+        "env/a.m",
+        "notes.txt",
+    )
+    project.write(
+        {f"code/{name}": "1" for name in others} | {"code/w.mat": b"MATLAB, later" + FOLDER["code/w.mat"][13:]}
+    )
     assert Entry.of("code/mine.m").identity == entry.identity
     for name, text in FOLDER.items():
         project.write({name: mat(w=2.0) if name.endswith(".mat") else text + "\n1;"})
@@ -131,7 +142,12 @@ def test_trials_are_independent(project, problem):
         rand('seed', 1); addpath(matlabroot); cd('..'); warning('off', 'my:own'); fclose('all');
     """
     counter = "persistent n; n(end + 1) = 1; s = numel(n);"
-    project.write({"mine.m": function(body) + function(counter, "inner", ""), "private/counted.m": function(counter, "counted", "")})
+    project.write(
+        {
+            "mine.m": function(body) + function(counter, "inner", ""),
+            "private/counted.m": function(counter, "counted", ""),
+        }
+    )
     first, other, again = (scores("mine.m", problem, trial=trial) for trial in (0, 1, 0))
     assert np.array_equal(first, again)
     assert (first[:4] != other[:4]).all()
@@ -175,7 +191,9 @@ def test_no_habit_hangs_or_spoils_the_next_trial(project, problem):
 
 def test_one_octave_lives_on_and_times_the_function_alone(project):
     session.close_all()
-    timed = "t = tic; pause(0.05); s = [getpid(), str2double(getenv('OPENBLAS_NUM_THREADS')), zeros(1, 22)]; s(3) = toc(t);"
+    timed = (
+        "t = tic; pause(0.05); s = [getpid(), str2double(getenv('OPENBLAS_NUM_THREADS')), zeros(1, 22)]; s(3) = toc(t);"
+    )
     project.write({"mine.m": function(timed), "other.m": function(timed, "other")})
     drawn = tiny().points[0].scenario.draw()
     answers = [call(Entry.of(name), drawn, 0, 0) for name in ("mine.m", "other.m")]
@@ -248,7 +266,10 @@ def test_labels_and_refusals(project, caplog):
 
 
 def test_a_python_wrapper_changes_id_with_the_file(project):
-    for script in ("mine = lambda p: mmpgd.detector('a.m').detect(p)", "d = mmpgd.detector('a.m')\nmine = lambda p: d.detect(p)"):
+    for script in (
+        "mine = lambda p: mmpgd.detector('a.m').detect(p)",
+        "d = mmpgd.detector('a.m')\nmine = lambda p: d.detect(p)",
+    ):
         ids = []
         for body in ("s = 1;", "s = 1; % why", "s = 2;"):
             project.write({"a.m": function(body)})

@@ -1,14 +1,11 @@
 """Users' detectors in whole runs: what is stored, shown and said."""
 
-import json
-import shutil
-import time
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
-from support import DATA, Matched, store, tiny
+from support import Matched, store, tiny
 
 import mmpgd
 from mmpgd.results.records import Record
