@@ -97,7 +97,10 @@ class Reach(Fingerprint):
         variables = function.__globals__
         if self._holds_users_code(variables):
             yield function.__code__
-            self._follow(read(function.__code__), self._namespace(variables))
+            reading = read(function.__code__)
+            self._follow(reading, self._namespace(variables))
+            if _unpickles(reading) and function.__name__ not in ("__init__", "__post_init__"):
+                self._loads_by_name = self._reflects = True
 
     def _module(self, module: types.ModuleType) -> str:
         if self._holds_users_code(vars(module)):
@@ -279,6 +282,13 @@ class Reach(Fingerprint):
                 value = os.environ[name]
                 if not (_OF_THE_MACHINE.fullmatch(name) or os.sep in value or os.path.isdir(value)):
                     self.environment[name], self.parts[f"${name}"] = value, digest_of(value)
+
+
+def _unpickles(reading: Reading) -> bool:
+    """A pickle can name any class of any module, unless it holds only a network's weights."""
+    libraries = reading.variables | {statement.name for statement in reading.imports}
+    loads = reading.attributes & {"load", "loads"} and libraries & {"pickle", "cloudpickle", "dill", "joblib", "torch"}
+    return bool(loads) and "load_state_dict" not in reading.attributes
 
 
 def _imported(statements: tuple[Import, ...], package: str | None) -> Iterator[str]:

@@ -9,6 +9,7 @@ import importlib.abc
 import importlib.machinery
 import importlib.util
 import io
+import operator
 import os
 import pickle
 import sys
@@ -31,15 +32,16 @@ _HEADER = ("__name__", "__package__", "__file__")
 def pack(value: object, users: Iterable[object]) -> bytes:
     """Pickle a value, with all that the user's objects in it reach."""
     reaches = [reach_of(one) for one in users]
-    variables: list[tuple[object, str, object]] = []
+    variables: list[_Variable] = []
     for namespace in (namespace for reach in reaches for namespace in reach.namespaces.values()):
         if _is_python(namespace.variables):
             names = [name for name in sorted(namespace.counted) if name in namespace.variables]
             variables += [
-                (_Globals(namespace.variables), name, namespace.variables[name])
+                _Variable(namespace.variables, name)
                 for name in names
                 if name in namespace.named or _can_travel(namespace.variables[name], reaches)
             ]
+    variables.sort(key=lambda variable: callable(variable.value))  # loading code may compile it, and so read settings
     modules = [module for reach in reaches for module in reach.loaded.values() if _is_python(vars(module))]
     modules += [n.module for reach in reaches for n in reach.namespaces.values() if n.module and n.name == "__main__"]
     unloaded = {name: found for reach in reaches for name, found in reach.unloaded.items()}
@@ -55,10 +57,7 @@ def unpack(data: bytes | memoryview) -> Any:
     unloaded, importable, environment, errors = pickle.load(file)
     _arrived.replace(unloaded, importable, environment)
     np.seterr(**errors)
-    unpickler = _Unpickler(file)
-    _, variables, value = unpickler.load()
-    for namespace, name, variable in variables:
-        namespace[name] = variable
+    value = _Unpickler(file).load()[-1]
     for name, module in _arrived.modules.items():
         parent, _, child = name.rpartition(".")
         if parent in _arrived.modules:
@@ -102,6 +101,16 @@ class _Globals(dict[str, Any]):
     def __init__(self, variables: dict[str, Any]) -> None:
         super().__init__(__name__=variables.get("__name__"))
         self.variables = variables
+
+
+class _Variable:
+    """Is assigned as soon as it is unpickled, since unpickling what follows may run the user's code."""
+
+    def __init__(self, variables: dict[str, Any], name: str) -> None:
+        self._variables, self._name, self.value = variables, name, variables[name]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return operator.setitem, (_Globals(self._variables), self._name, self.value)
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]

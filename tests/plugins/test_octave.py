@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import shutil
 import signal
 import sys
@@ -14,7 +15,7 @@ import pytest
 import scipy.io
 from hypothesis import given
 from hypothesis import strategies as st
-from support import MMPGD, TINY_FLAGS, Background, alive, store, tiny, wait_for
+from support import MMPGD, ROOT, TINY_FLAGS, Background, Matched, alive, store, tiny, wait_for
 
 import mmpgd
 from mmpgd.plugins import child
@@ -61,6 +62,13 @@ def test_data_crosses_exactly_and_what_is_unknown_is_empty(project, problem):
     detector("bare.m", to=Path("../p.mat").resolve()).detect(bare)
     seen = scipy.io.loadmat("../p.mat")
     assert [seen[name].size for name in ("K", "g", "hbar", "factors", "S")] == [0, 0, 0, 0, 2]
+
+
+def test_the_how_tos_wrapper_turns_a_one_based_support_into_scores(project, problem):
+    (wrapper,) = re.findall(r"```matlab\n(.*?)```", (ROOT / "docs" / "your-matlab-detector.md").read_text(), re.S)
+    theirs = "[~, order] = sort(sum(abs(A' * Y) .^ 2, 2), 'descend'); s = order(1:K);"
+    project.write({"wrapped.m": wrapper, "their_method.m": function(theirs, "their_method", "A, Y, K")})
+    assert set(np.flatnonzero(scores("wrapped.m", problem))) == set(Matched().detect(problem).top(5))
 
 
 def test_paths_and_options_stay_data(project, problem):

@@ -75,6 +75,11 @@ WAYS = {  # the script, the helper's file, and other files
     "sys.modules": (using("sys.modules['helper'].score", "import helper"),),
     "loaded from a path": (using("h.score", BY_PATH), "lib/helper.py"),
     "editable install": (using("helper.score", EDITABLE, "import helper"), "elsewhere/helper.py"),
+    "pickle": (using("pickle.loads(b'chelper\\nscore\\n.')", "import pickle, helper"),),
+    "rebuilt on arrival": (
+        "import helper\nclass A:\n def __reduce__(self): return A, ()\n def __init__(self): self.f = helper.score\n"
+        " def detect(self, p): return self.f(energy(p))\nmine = A()",
+    ),
     "getattr": (using("getattr(helper, 'sco' + END)", "import helper\nEND = 're'"),),
     "vars": (using("vars(helper)['sco' + END]", "import helper\nEND = 're'"),),
     "globals": (using("globals()['sco' + END]", "from helper import score\nEND = 're'"),),
