@@ -82,6 +82,8 @@ class Fingerprint:
             yield self._module(value)
         elif kind is types.CodeType:
             yield read(value).digest
+        elif kind.__name__ == "JitClassType":
+            yield from (value.__bases__, str(list(value.class_type.struct.items())))
         elif issubclass(kind, type):
             yield from self._class_parts(value)
         elif kind is types.FunctionType:
@@ -126,9 +128,10 @@ class Fingerprint:
             self.shared[id(value)] = value
             recipe = ""
         if isinstance(recipe, str):
+            name = recipe or (getattr(value, "__name__", None) if callable(value) else None)
             module = getattr(value, "__module__", None) if recipe else None
             own = getattr(value, "__dict__", None) if self._is_users(type(value).__module__) else None
-            yield from (recipe, module, own, getattr(value, "__wrapped__", None) if callable(value) else None)
+            yield from (name, module, own, getattr(value, "__wrapped__", None) if callable(value) else None)
         else:
             yield from (list(part) if isinstance(part, Iterator) else part for part in recipe[1:])
 

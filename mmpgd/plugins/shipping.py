@@ -25,6 +25,7 @@ from mmpgd.plugins.fingerprint import CACHED, GLOBAL_GENERATORS
 from mmpgd.plugins.identity import reach_of
 from mmpgd.plugins.locations import is_users
 from mmpgd.plugins.reach import Reach, Unloaded
+from mmpgd.plugins.recipes import recipe_for
 
 _HEADER = ("__name__", "__package__", "__file__")
 
@@ -150,6 +151,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return header, listed and (name != "__main__" or self._script_is_held), names
 
     def reducer_override(self, value: Any) -> Any:
+        if recipe := recipe_for(value):
+            return recipe
         kind = type(value)
         if kind is types.FunctionType and self._travels(value.__globals__):
             self.globals_ref.setdefault(id(value.__globals__), _Globals(value.__globals__))

@@ -302,11 +302,33 @@ def test_an_id_is_the_same_in_every_process_and_folder(project):
     assert len(printed) == 1
 
 
+def test_what_numerical_code_holds_can_travel(project):
+    helper = """
+        import functools, threading, numba, numpy as np
+        from scipy.linalg.blas import dnrm2
+        LOCK = threading.Lock()
+        @numba.experimental.jitclass([("gain", numba.float64)])
+        class Compiled:
+            def __init__(self): self.gain = 2.0
+        @functools.singledispatch
+        def signed(x): return -x
+        signed.register(np.ndarray, lambda x: x)
+        class Weights:
+            @functools.cached_property
+            def gain(self): return dnrm2([3.0, 4.0])
+        def score(x):
+            with LOCK: return Compiled().gain * Weights().gain * signed(x)
+    """
+    ids = {entered(project, WAYS["from import"], helper).identity.id for _ in range(2)}
+    assert len(ids) == 1
+    mmpgd.check_detector(entered(project, WAYS["from import"], helper).detector)
+
+
 def test_what_cannot_travel_is_refused_with_its_cause(project):
-    project.write({"helper.py": "import threading\nLOCK = threading.Lock()"})
+    project.write({"helper.py": "COUNT = (n for n in range(10**9))"})
     for script, cause in (
-        ("from helper import LOCK\ndef mine(p):\n with LOCK: return energy(p)", "cannot pickle '_thread.lock'"),
-        ("import helper\ndef mine(p):\n with helper.LOCK: return energy(p)", "helper.LOCK could not be sent"),
+        ("from helper import COUNT\nmine = lambda p: COUNT and energy(p)", "cannot pickle 'generator'"),
+        ("import helper\nmine = lambda p: helper.COUNT and energy(p)", "helper.COUNT could not be sent"),
     ):
         with pytest.raises(mmpgd.InputError, match=cause):
             mmpgd.check_detector(project.run(script).mine)
