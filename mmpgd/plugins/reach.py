@@ -247,6 +247,7 @@ class Reach(Fingerprint):
             os.path.realpath(file): module
             for module in list(sys.modules.values())
             if isinstance(module, types.ModuleType) and isinstance(file := vars(module).get("__file__"), str)
+            if locations.is_users(file)
         }
         for file in sorted({file.resolve() for file in files if os.path.isfile(file)} - self._covered):
             self._covered.add(file)

@@ -118,6 +118,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, file: io.BytesIO, reaches: Sequence[Reach]) -> None:
         super().__init__(file)
         self.registered: list[types.ModuleType] = []
+        self._by_name: dict[int, object] = {id(one): ("generator", key, None) for key, one in GLOBAL_GENERATORS.items()}
         self._described: set[int] = set()
         self._reached = {key for reach in reaches for key in reach.namespaces}
         self._reached |= {id(vars(module)) for reach in reaches for module in reach.loaded.values()}
@@ -130,9 +131,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return _is_python(variables) and (id(variables) in self._reached or (isinstance(file, str) and is_users(file)))
 
     def persistent_id(self, value: object) -> object:
-        for name, generator in GLOBAL_GENERATORS.items():
-            if value is generator:
-                return ("generator", name, None)
+        if id(value) in self._by_name:
+            return self._by_name[id(value)]
+        if type(value) is _Globals and self._is_a_librarys(value.variables):
+            return ("library", value["__name__"], None)
         if type(value) is _Globals:
             return ("globals", id(value.variables), self._description(value.variables))
         if issubclass(type(value), types.ModuleType) and self._travels(vars(value)):
@@ -166,7 +168,26 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
                 if module is not None and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                     cloudpickle.register_pickle_by_value(module)
                     self.registered.append(module)
+        if kind is types.FunctionType and self._is_a_librarys(value.__globals__):
+            self.globals_ref.setdefault(id(value.__globals__), _Globals(value.__globals__))
+            recipe = super().reducer_override(value)
+            if recipe is not NotImplemented:  # made by the library's decorator; the worker has the library's variables
+                recipe[2][1]["__globals__"], home = {}, value.__globals__["__name__"]
+                self._by_name |= {
+                    id(v): ("sentinel", home, k) for k, v in value.__globals__.items() if _is_sentinel(v, home)
+                }
+            return recipe
         return super().reducer_override(value)
+
+    def _is_a_librarys(self, variables: dict[str, Any]) -> bool:
+        module = sys.modules.get(str(variables.get("__name__")))
+        is_module = getattr(module, "__dict__", None) is variables and variables["__name__"] != "__main__"
+        return is_module and "__file__" in variables and not self._travels(variables)
+
+
+def _is_sentinel(value: object, home: str) -> bool:
+    """A library compares such an object of its own by identity, which a copy would not have."""
+    return type(value) is object or (type(value).__module__ == home and not callable(value))
 
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:
@@ -195,6 +216,10 @@ class _Unpickler(pickle.Unpickler):
         kind, key, description = reference
         if kind == "generator":
             return GLOBAL_GENERATORS[key]
+        if kind == "sentinel":
+            return getattr(importlib.import_module(key), description)
+        if kind == "library":
+            return vars(importlib.import_module(key))
         if key not in self._modules:
             header, listed, names = description
             module = self._modules[key] = _Module(str(header.get("__name__")))

@@ -1,10 +1,9 @@
 """Detectors and values as text: ``mm-pgd:iterations=50``. Nothing is ever evaluated."""
 
-import dataclasses
 import math
 from typing import Any
 
-from mmpgd.detectors import DETECTORS
+from mmpgd.detectors import DETECTORS, detector
 from mmpgd.plugins.octave.detector import MatlabDetector
 from mmpgd.plugins.octave.options import split
 from mmpgd.sweep.genie import Genie, TrueGenie
@@ -39,10 +38,9 @@ def parse_detector(text: str, /, **more: object) -> Any:
     if any("=" not in setting for setting in settings):
         raise InputError(f"cannot read the detector {text!r}: write it like mm-pgd:iterations=50")
     given = [(key, parse_value(value)) for key, value in (setting.split("=", 1) for setting in settings)]
-    known, options = [field.name for field in dataclasses.fields(kind)], {}
-    for key, value in [*given, *more.items()]:
-        option = match_name(f"{kind.name} option", key.strip(), known)
-        if option in options:
-            raise InputError(f"{kind.name} is given {option} twice")
-        options[option] = value.lower() if isinstance(value, str) else value
-    return kind(**options)
+    options = {key.strip(): value.lower() if isinstance(value, str) else value for key, value in given} | more
+    if len(options) < len(given) + len(more):
+        raise InputError(f"an option of {kind.name} is given twice in {text!r}")
+    if options and kind.name not in DETECTORS:
+        raise InputError(f"{kind.name} has no options")
+    return detector(kind.name, **options) if kind.name in DETECTORS else kind()

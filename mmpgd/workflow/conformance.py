@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from mmpgd import scenarios
 from mmpgd.numerics.arrays import Real
 from mmpgd.plugins import forms
 from mmpgd.plugins.answers import as_detection
@@ -15,17 +17,19 @@ from mmpgd.plugins.isolation import private_copy, seeded
 from mmpgd.plugins.octave.detector import MatlabDetector
 from mmpgd.problem import Problem
 from mmpgd.runner.payload import end_processes
-from mmpgd.scenarios.mixed_field import Scenario
+from mmpgd.scenarios.base import Drawable
 from mmpgd.sweep.calling import detect
 from mmpgd.sweep.entry import DetectorLike, Entry, code_of
+from mmpgd.sweep.fields import settable
 from mmpgd.sweep.genie import Genie
+from mmpgd.sweep.point import Point, check_is_scenario
 from mmpgd.validation import InputError
 
-SMALL = Scenario(n_devices=40, n_active=4, n_antennas=16, pilot_length=20, n_scatterers=3, snr_db=15)
+SMALL = scenarios.build(n_devices=40, n_active=4, n_antennas=16, pilot_length=20, n_scatterers=3, snr_db=15)
 
 
 def check_detector(
-    detector: DetectorLike, *, scenario: Scenario | None = None, time_limit: float | None = None
+    detector: DetectorLike, *, scenario: Drawable | None = None, time_limit: float | None = None
 ) -> None:
     """Raise ``InputError``, with every fault found, unless a detector is fit for a sweep.
 
@@ -34,12 +38,13 @@ def check_detector(
 
     Args:
         detector: a function, an object with ``detect``, or a ``.m`` file with its options.
-        scenario: the sizes to check at, for a detector that is built for certain sizes only.
+        scenario: where to check, for a detector that is built for certain sizes or for a scenario of one's own.
         time_limit: the most seconds for one call.
     """
     entry = Entry.of(detector)
     if isinstance(entry.detector, Genie):
         raise InputError(f"{entry.identity.name} needs the true activity, so it is no detector")
+    check_is_scenario(scenario or SMALL)
     with running([entry.detector, forms.template(entry.detector)], code_of):
         entry = entry.limited(time_limit)
         try:
@@ -50,27 +55,36 @@ def check_detector(
         raise InputError("\n- ".join([f"{entry.identity.label} does not conform:", *faults]))
 
 
-def _faults(entry: Entry, base: Scenario) -> Iterator[str]:
-    cases = {
-        "a mixed pool": base,
-        "an all far-field pool": replace(base, near_fraction=0),
-        "an all near-field pool": replace(base, near_fraction=1),
-        "Rayleigh fading": replace(base, rician_db=-math.inf),
-        "per-device scatterers": replace(base, scatterers="per-device"),
-        "more active devices than pilot symbols": replace(base, n_active=min(base.pilot_length + 2, base.n_devices)),
-        "-20 dB": replace(base, snr_db=-20),
-        "40 dB": replace(base, snr_db=40),
+def _cases(base: Any) -> dict[str, Point]:
+    """Return the scenario, and those of its hard variants that it has fields for."""
+    variants: dict[str, dict[str, object]] = {
+        "an all far-field pool": {"near_fraction": 0},
+        "an all near-field pool": {"near_fraction": 1},
+        "Rayleigh fading": {"rician_db": -math.inf},
+        "per-device scatterers": {"scatterers": "per-device"},
+        "-20 dB": {"snr_db": -20},
+        "40 dB": {"snr_db": 40},
     }
-    for description, scenario in cases.items():
+    cases = {"a mixed pool" if base is SMALL else "the given scenario": Point(base, 0)}
+    length, n_devices = Point(base, 0).draw(0).problem.pool.pilots.shape
+    variants["more active devices than pilot symbols"] = {"n_active": min(length + 2, n_devices)}
+    usable = {words: fields for words, fields in variants.items() if fields.keys() <= settable(base).keys()}
+    return cases | {words: Point(replace(base, **fields), 0) for words, fields in usable.items()}
+
+
+def _faults(entry: Entry, base: Any) -> Iterator[str]:
+    for description, point in _cases(base).items():
+        problem = point.draw(0).problem
         try:
-            detect(entry, scenario.draw().problem)
+            detect(entry, problem)
         except MachineFaultError:
             raise
         except Exception as error:
             yield f"on {description}: {type(error).__name__}: {error}"
-            if scenario is base:
+            if point.scenario is base:
                 return
-    realizations = [replace(base, near_fraction=0, snr_db=15).draw(trial=t) for t in range(8)]
+    easy = {name: value for name, value in {"near_fraction": 0, "snr_db": 15}.items() if name in settable(base)}
+    realizations = list(map(Point(replace(base, **easy), 0).draw, range(8)))
     problems = [realization.problem for realization in realizations]
     try:
         scores = [detect(entry, problem).scores for problem in problems]
@@ -82,8 +96,8 @@ def _faults(entry: Entry, base: Scenario) -> Iterator[str]:
         yield "its scores for one problem differ between calls: seed its randomness, and keep no state"
     elif not entry.identity.built_in:
         yield from _faults_on_a_worker(entry, problems[0], scores[0])
-    above = np.mean([(s[r.active, None] > s[~r.active]).mean() for s, r in zip(scores, realizations, strict=True)])
-    if above <= 0.6:
+    pairs = [s[r.active, None] > s[~r.active] for s, r in zip(scores, realizations, strict=True)]
+    if (above := np.mean([pair.mean() for pair in pairs if pair.size] or 1.0)) <= 0.6:
         yield f"on an easy problem its AUC is only {above:.2f}: a larger score must mean more likely active"
 
 

@@ -99,3 +99,10 @@ def test_a_name_that_became_built_in_stays_open_to_users(problem, name):
 def test_what_is_no_detector_is_named(problem, detector, message):
     with pytest.raises(mmpgd.InputError, match=message):
         detect(Entry.of(detector), problem)
+
+
+def test_the_check_takes_any_scenario():
+    scenario = mmpgd.RayleighScenario(n_devices=30, n_active=1, n_antennas=8, pilot_length=12, activity="bernoulli")
+    mmpgd.check_detector("cwo", scenario=scenario)
+    with pytest.raises(mmpgd.InputError, match="on the given scenario: TypeError"):
+        mmpgd.check_detector(lambda problem: abs(problem.pool.mean), scenario=scenario)

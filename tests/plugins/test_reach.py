@@ -316,6 +316,7 @@ def test_what_numerical_code_holds_can_travel(project):
         class Weights:
             @functools.cached_property
             def gain(self): return dnrm2([3.0, 4.0])
+        @np.errstate(all="ignore")
         def score(x):
             with LOCK: return Compiled().gain * Weights().gain * signed(x)
     """

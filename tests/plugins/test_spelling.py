@@ -61,9 +61,9 @@ def test_spellings_of_one_detector(text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("mm-pgd:iterations=1:Iterations=2", "iterations twice"),
+        ("mm-pgd:iterations=1:Iterations=2", "given twice"),
         ("mm-pgd:50", "write it like"),
-        ("genie:x=1", "unknown genie option"),
+        ("genie:x=1", "genie has no options"),
         ("mm-pgd:iteration=1", "Did you mean 'iterations'"),
     ],
 )

@@ -8,6 +8,7 @@ import pytest
 from support import DATA, TINY, Matched, call, tiny
 
 import mmpgd
+from mmpgd.scenarios import SCENARIOS
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
 
@@ -52,18 +53,16 @@ def test_detector_ids_are_the_first_releases():
     assert {label: Entry.of(label).identity.id for label in GOLDEN["detectors"]} == GOLDEN["detectors"]
 
 
-def test_ids_are_canonical_and_survive_a_new_field():
+def test_ids_are_canonical_and_survive_a_new_field(monkeypatch):
     @dataclass(frozen=True, kw_only=True)
     class Later(mmpgd.Scenario):
         doppler_hz: float = 0.0
 
-    same = [
-        mmpgd.Scenario(snr_db=5),
-        mmpgd.Scenario(snr_db=np.float32(5), n_devices=200.0, gain_error_db=-0.0),
-        Later(snr_db=5),
-    ]
-    assert len({Point(scenario, 0).id for scenario in same}) == 1
-    assert len({Point(s, seed).id for s in (same[0], Later(snr_db=5, doppler_hz=1)) for seed in (0, 1)}) == 4
+    same = [mmpgd.Scenario(snr_db=5), mmpgd.Scenario(snr_db=np.float32(5), n_devices=200.0, gain_error_db=-0.0)]
+    ids = {Point(scenario, 0).id for scenario in same}
+    monkeypatch.setitem(SCENARIOS, "mixed-field", Later)
+    assert ids == {Point(Later(snr_db=5), 0).id}
+    assert len({Point(Later(snr_db=5, doppler_hz=hz), seed).id for hz in (0, 1) for seed in (0, 1)}) == 4
     assert Entry.of("mm-pgd:iterations=25.0").identity == Entry.of(mmpgd.detector("mm-pgd")).identity
 
 
