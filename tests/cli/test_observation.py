@@ -1,10 +1,11 @@
 import json
 import re
+from pathlib import Path
 
 import dense
 import numpy as np
 import pytest
-from saved import CLEAN, DRAWN, NOISE, PAPER, POOL, Y
+from saved import CLEAN, DRAWN, NOISE, PAPER, POOL, Y, octave
 
 from mmpgd.cli import main
 
@@ -69,3 +70,14 @@ def test_layouts_add_up(capsys):
     np.savez("a.npz", **PAPER | {"Y": Y.T})
     (found,) = answers(capsys, "a.npz", "--layout", "y=ml, hbar=MN", "--layout", "S=LN")
     assert found["active"] == np.flatnonzero(DRAWN.active).tolist()
+
+
+def test_a_matlab_detector(capsys):
+    octave("1;")
+    np.savez("a.npz", **PAPER)
+    Path("my code").mkdir()
+    Path("my code/mine.m").write_text("function s = mine(p, o)\n  s = o.sign * (1:size(p.S, 2));\nend\n")
+    assert answers(capsys, "a.npz", "--detector", "my code/mine.m:sign=-1")[0]["active"] == [0, 1, 2]
+    Path("my code/mine.m").write_text("function s = mine(p)\n  error('no luck');\nend\n")
+    assert main(["detect", "a.npz", "--detector", "my code/mine.m"]) == 2
+    assert "no luck" in capsys.readouterr().err
