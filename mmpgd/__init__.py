@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from mmpgd.results.reader import Results
     from mmpgd.workflow.analysis import Analysis
     from mmpgd.workflow.conformance import check_detector
+    from mmpgd.workflow.scenario_check import check_scenario
     from mmpgd.workflow.sweeps import TrialsFailedError, run
 
 __all__ = [
@@ -42,6 +43,7 @@ __all__ = [
     "Until",
     "__version__",
     "check_detector",
+    "check_scenario",
     "detector",
     "experiment",
     "job",
@@ -54,6 +56,7 @@ _LAZY = {
     "Results": "results.reader",
     "TrialsFailedError": "workflow.sweeps",
     "check_detector": "workflow.conformance",
+    "check_scenario": "workflow.scenario_check",
     "experiment": "experiments",
     "job": "cli",
     "load_problems": "files.observations",

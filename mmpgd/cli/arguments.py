@@ -3,11 +3,14 @@
 import argparse
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from decimal import Decimal
 
 from mmpgd.files.containers import SIZE_LIMIT_GB
+from mmpgd.metrics import METRICS
+from mmpgd.scenarios import SCENARIOS
 from mmpgd.system.version import VERSION
+from mmpgd.validation import InputError, match_name
 
 
 def main_parser() -> argparse.ArgumentParser:
@@ -28,10 +31,12 @@ def main_parser() -> argparse.ArgumentParser:
         added.set_defaults(handler=handler)
         return added
 
-    command("list", "listing.everything", "describe the experiments, detectors and scenario fields")
+    command("list", "listing.everything", "describe the experiments, detectors, scenarios and metrics")
 
     run = command("run", "run.run", "compute what is missing, print the table, save the figure and log to MLflow")
-    run.add_argument("experiment", help="a name from 'mmpgd list', 'all', or a new name together with --axis")
+    run.add_argument(
+        "experiment", help="a name from 'mmpgd list', 'all', or a new name together with --axis or --scenario"
+    )
     _run_options(run)
 
     report = command("report", "stored.report", "make the table, figure and MLflow runs from stored rows alone")
@@ -42,6 +47,7 @@ def main_parser() -> argparse.ArgumentParser:
     export.add_argument("experiment", help="a stored sweep")
     export.add_argument("--formats", action="append", metavar="A,B", help="default: csv,mat,latex,pgfplots")
     export.add_argument("--output", metavar="DIR", help="default: exports/ in the results folder")
+    _metric_option(export)
     _results_option(export)
 
     compare = command("compare", "stored.compare", "compare results with the paper's values and trends, in Markdown")
@@ -115,6 +121,9 @@ def _run_options(parser: argparse.ArgumentParser) -> None:
     what.add_argument(
         "--detectors", action="append", metavar="A,B", help="such as mm-pgd,mm-pgd:iterations=50,cwo,mine.m"
     )
+    what.add_argument(
+        "--scenario", type=_name("scenario", SCENARIOS), metavar="NAME", help=f"one of {', '.join(SCENARIOS)}"
+    )
     what.add_argument("--seed", type=_whole(0), metavar="N", help="default: 0")
     what.add_argument(
         "--set",
@@ -164,9 +173,19 @@ def _run_options(parser: argparse.ArgumentParser) -> None:
 def _showing_options(parser: argparse.ArgumentParser) -> None:
     _results_option(parser)
     parser.add_argument("--no-mlflow", action="store_true", help="do not log to MLflow")
+    _metric_option(parser)
     parser.add_argument("--one-column", action="store_true", help="stack the panels in one 3.5-inch column")
     parser.add_argument(
         "--p-fa", type=_number(0, 1), default=0.01, metavar="X", help="a ROC's false-alarm target; default: 0.01"
+    )
+
+
+def _metric_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--metric",
+        type=_name("metric", METRICS),
+        metavar="NAME",
+        help=f"what the table and the figure show: {', '.join(METRICS)}; default: the experiment's, mostly p_md",
     )
 
 
@@ -188,6 +207,16 @@ def _batch(text: str) -> int | str:
         return "auto" if text.lower() == "auto" else _whole(1)(text)
     except argparse.ArgumentTypeError:
         raise argparse.ArgumentTypeError(f"must be 'auto' or a whole number of at least 1, not {text!r}") from None
+
+
+def _name(kind: str, known: Collection[str]) -> Callable[[str], str]:
+    def parse(text: str) -> str:
+        try:
+            return match_name(kind, text, known)
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return parse
 
 
 def _whole(least: int) -> Callable[[str], int]:

@@ -16,8 +16,19 @@ _ITEM = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,;'"/\\]{0,200}[/\\][^,;]*|[
 """Quoted text, a path or a word, and the separator after it."""
 
 
-def parse_settings(texts: Iterable[str], fields: Collection[str]) -> dict[str, list[Any]]:
-    """Read ``field=grid`` texts. The values of a field that is named twice add up, and each is kept once."""
+def parse_settings(
+    texts: Iterable[str],
+    fields: Collection[str],
+    *,
+    files: Collection[str] = ("channels",),
+    words: Collection[str] = (),
+) -> dict[str, list[Any]]:
+    """Read ``field=grid`` texts. The values of a field that is named twice add up, and each is kept once.
+
+    Args:
+        files: the fields that take files' names.
+        words: the fields that take text, in which ``rayleigh``, ``none`` or ``007`` stay as they are.
+    """
     settings: dict[str, dict[object, Any]] = {}
     for text in texts:
         name, equals, grid = (part.strip() for part in text.partition("="))
@@ -25,7 +36,7 @@ def parse_settings(texts: Iterable[str], fields: Collection[str]) -> dict[str, l
             raise InputError(f"cannot read {text!r}: write field=value, field=value,value or field=start:step:stop")
         field = find_name(name, fields) or name
         try:
-            values = file_names(grid) if field == "channels" else parse_grid(grid)
+            values = file_names(grid) if field in files else parse_grid(grid, as_words=field in words)
         except InputError as error:
             raise InputError(f"{field}: {error}") from None
         for value in values:
@@ -35,7 +46,7 @@ def parse_settings(texts: Iterable[str], fields: Collection[str]) -> dict[str, l
     return {field: list(values.values()) for field, values in settings.items()}
 
 
-def parse_grid(text: str) -> list[Any]:
+def parse_grid(text: str, *, as_words: bool = False) -> list[Any]:
     """Read values and ``start:step:stop`` ranges, between commas, semicolons or spaces, in brackets or not.
 
     >>> parse_grid("[-10 -5, 0:0.1:0.3, 1e3, rayleigh,]")
@@ -49,7 +60,10 @@ def parse_grid(text: str) -> list[Any]:
         if item is None:
             raise InputError(f"a value is missing in {text[:80]!r}: write field=value, or field=value,value")
         single, double, word, _ = item.groups()
-        values += _values(word.strip()) if word else [_value(single or double or "")]
+        if as_words:
+            values.append(word.strip() if word else single or double or "")
+        else:
+            values += _values(word.strip()) if word else [_value(single or double or "")]
         position = item.end()
         if len(values) > MOST_VALUES:
             raise InputError(f"a grid has at most {MOST_VALUES:,} values")

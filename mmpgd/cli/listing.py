@@ -8,16 +8,22 @@ from typing import Any
 from mmpgd.cli.lists import names
 from mmpgd.experiments import EXPERIMENTS
 from mmpgd.experiments.wang.studies import STUDIES
-from mmpgd.scenarios.mixed_field import Scenario
-from mmpgd.scenarios.sampled import SampledScenario
+from mmpgd.metrics import METRICS
+from mmpgd.scenarios import SCENARIOS, defaults
 from mmpgd.sweep.entry import BUILT_IN
 
 
 def everything(_: Namespace) -> int:
-    """Describe the experiments, detectors and scenario fields."""
+    """Describe the experiments, detectors, scenarios and metrics."""
     print("Experiments")
     for name, sweep in EXPERIMENTS.items():
         grid = {**sweep.axis, **sweep.panels, **{field: [value] for field, value in sweep.fixed.items()}}
+        if sweep.scenario is not None:
+            scenario = sweep.scenario_identity().name
+            changed = {
+                field: [value] for field, value in sweep.points[0].fields.items() if value != defaults(scenario)[field]
+            }
+            grid = {"scenario": [scenario]} | changed | grid
         print(f"  {name:<13} {sweep.title}; {sweep.trials} trials")
         print(" " * 18 + "  ".join(f"{field}={','.join(map(str, values))}" for field, values in grid.items()))
     for name, study in STUDIES.items():
@@ -28,12 +34,12 @@ def everything(_: Namespace) -> int:
         print(f"  {name:<13} {str(kind.__doc__).splitlines()[0]}")
         if options := _defaults(kind):
             print(" " * 18 + "  ".join(options))
-    for heading, kind in (
-        ("Scenario fields, for --set and --axis", Scenario),
-        ("With --set channels=FILE", SampledScenario),
-    ):
-        fields = _defaults(kind)
-        print(f"\n{heading}", *("  " + "  ".join(fields[i : i + 5]) for i in range(0, len(fields), 5)), sep="\n")
+    print("\nScenarios, for --scenario, and their fields, for --set and --axis (--set channels=FILE picks sampled)")
+    for name, scenario in SCENARIOS.items():
+        print(f"  {name:<13} {str(scenario.__doc__).splitlines()[0]}")
+        fields = _defaults(scenario)
+        print(*(" " * 18 + "  ".join(fields[i : i + 4]) for i in range(0, len(fields), 4)), sep="\n")
+    print(f"\nMetrics, for --metric\n  {'  '.join(METRICS)}")
     return 0
 
 

@@ -4,6 +4,7 @@ import shlex
 import sys
 from argparse import Namespace
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from mmpgd.cli.grids import parse_settings
@@ -12,9 +13,9 @@ from mmpgd.experiments import EXPERIMENTS
 from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.results.location import results_folder
 from mmpgd.runner.driver import Placement
-from mmpgd.scenarios import SCENARIOS
+from mmpgd.scenarios import DEFAULT, SCENARIOS
 from mmpgd.sweep.definition import Sweep
-from mmpgd.sweep.fields import settable
+from mmpgd.sweep.fields import settable, takes_text
 from mmpgd.sweep.stopping import Until
 from mmpgd.sweep.trial import score
 from mmpgd.system.signals import StopRequest
@@ -38,7 +39,9 @@ def run(options: Namespace) -> int:
             time_limit=options.time_limit,
         )
     if options.replay:
-        return _replay(options.replay, [sweep for sweep, _ in sweeps])
+        from mmpgd.results.alignment import aligned
+
+        return _replay(options.replay, [aligned(sweep, results_folder(options.results)) for sweep, _ in sweeps])
     shown, passed = publisher(results_folder(options.results), options), True
     tally = run_sweeps(sweeps, shown, placement)[0] if sweeps else None
     for name in studies:
@@ -63,11 +66,9 @@ def _chosen(options: Namespace) -> tuple[list[tuple[Sweep, Sweep]], list[str], d
         originals = [name]
     else:
         originals = [sweep for key, sweep in EXPERIMENTS.items() if name in (key, "all")]
-    scenarios = [*(sweep.points[0].scenario for sweep in originals), *SCENARIOS.values()]
-    known = dict.fromkeys(field for scenario in scenarios for field in settable(scenario))
-    values = parse_settings([*options.set, *options.axis], known)
-    axis = next(iter(parse_settings(options.axis, known)), None)
+    values, axis = _settings(options, originals)
     sweeps_only = options.detectors or axis or options.until_misses or options.until_width or options.replay
+    sweeps_only = sweeps_only or options.scenario not in (None, DEFAULT)
     sweeps_only = sweeps_only or "channels" in values or any(len(given) > 1 for given in values.values())
     if isinstance(name, str) and name in STUDIES:
         if sweeps_only:
@@ -82,13 +83,22 @@ def _chosen(options: Namespace) -> tuple[list[tuple[Sweep, Sweep]], list[str], d
     return [(_changed(sweep, options, values, axis), sweep) for sweep in originals], studies, values
 
 
+def _settings(options: Namespace, sweeps: list[Sweep]) -> tuple[dict[str, list[Any]], str | None]:
+    """Return the fields' values, and the axis if one is named."""
+    users = [sweep.points[0].scenario for sweep in sweeps if sweep.points[0].built_in is None and not options.scenario]
+    known = {name: field for scenario in users or SCENARIOS.values() for name, field in settable(scenario).items()}
+    words = [name for name, field in known.items() if users and takes_text(field)]
+    read = partial(parse_settings, fields=known, files=() if users else ("channels",), words=words)
+    return read([*options.set, *options.axis]), next(iter(read(options.axis)), None)
+
+
 def _experiment(options: Namespace) -> str:
-    """With ``--axis``, any name but an experiment's exact one is the user's own."""
+    """With ``--axis`` or ``--scenario``, any name but an experiment's exact one is the user's own."""
     name, known = str(options.experiment), [*EXPERIMENTS, *STUDIES, "all"]
-    if not options.axis:
+    if not (options.axis or options.scenario):
         return match_name("experiment (a new name needs --axis)", name, known)
     if (alike := find_name(name, known)) not in (None, name):
-        print(f"{name} is a new sweep of the default scenario. To change {alike}, spell it so.", file=sys.stderr)
+        print(f"{name} is a new sweep. To change {alike}, spell it so.", file=sys.stderr)
     return name
 
 
@@ -101,7 +111,7 @@ def _changed(sweep: Sweep, options: Namespace, values: dict[str, list[Any]], axi
     if options.detectors is not None:
         own = {entry.identity.label: entry.detector for entry in sweep.entries()}
         changes["detectors"] = [own.get(name, name) for name in detector_names(options.detectors, own)]
-    return replace(sweep.with_values(values, axis=axis), **changes)
+    return replace(sweep.with_values(values, axis=axis, scenario=options.scenario), **changes)
 
 
 def _replay(text: str, sweeps: list[Sweep]) -> int:
@@ -116,6 +126,9 @@ def _replay(text: str, sweeps: list[Sweep]) -> int:
     print(f"Replaying {label} on {point.describe_draw(int(trial))}", flush=True)
     try:
         drawn = point.draw(int(trial))
+    except InputError as error:
+        raise RuntimeError("the scenario failed") from error
+    try:
         outcome = score(entries[label], drawn, point.seed, int(trial))
     except InputError as error:
         raise RuntimeError(f"{label} failed") from error

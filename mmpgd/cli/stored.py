@@ -20,7 +20,7 @@ from mmpgd.workflow.showing import Showing
 
 def publisher(folder: Path, options: Namespace, *, restore: bool = False) -> Publisher:
     """Return a publisher with the command line's choices."""
-    showing = Showing(one_column=options.one_column, false_alarm_target=options.p_fa)
+    showing = Showing(one_column=options.one_column, metric=options.metric, false_alarm_target=options.p_fa)
     return Publisher(folder, showing, mlflow=not options.no_mlflow, restore=restore)
 
 
@@ -63,7 +63,7 @@ def export(options: Namespace) -> int:
         raise InputError(f"no trial of {options.experiment} is stored yet")
     for stem, view in views.items():
         for ending, write in (FORMATS[name] for name in formats if not view.summary.empty):
-            write(view, folder / f"{stem}{ending}")
+            write(view.showing(options.metric), folder / f"{stem}{ending}")
             print(folder / f"{stem}{ending}")
     return 0
 

@@ -1,4 +1,4 @@
-"""P_MD along a sweep's axis, and the paired difference of two detectors."""
+"""A metric along a sweep's axis, and the paired difference of two detectors."""
 
 from collections.abc import Sequence
 from string import ascii_lowercase
@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mmpgd.figures import style
+from mmpgd.metrics import METRICS
 from mmpgd.report import labels
 from mmpgd.report.looks import looks
 from mmpgd.report.view import View
@@ -17,24 +18,34 @@ from mmpgd.report.view import View
 
 def sweep_figure(view: View, *, one_column: bool = False) -> Figure:
     """Draw a panel per combination of the panel fields, two across the page, or stacked in one column."""
-    assert view.axis is not None
-    summary = view.summary
+    summary, series, metric, axis = view.summary, view.series, METRICS[view.metric], view.axis or "detector"
     with style.journal():
-        styles, places = looks(list(summary["detector"])), labels.positions(list(summary[view.axis]))
-        figure, panels, height = _panels(summary, view.axis, view.panels, r"$P_\mathrm{MD}$", one_column)
+        styles, places = looks(list(summary["detector"])), labels.positions(list(summary[axis]))
+        figure, panels, height = _panels(summary, axis, view.panels, metric.title, one_column)
+        theories = {
+            label: style.theory_look(look, alone=len(places) == 1 or view.axis is None)
+            for label, look in styles.items()
+            if series["theory"][summary["detector"] == label].notna().any()
+        }
         for axes, rows in panels:
             for label, look in styles.items():
-                _draw_curve(axes, rows[rows["detector"] == label], view.axis, places, look)
-        # After a few misses an interval's lower end can lie decades below all else. It then runs off the axis.
-        drawn = summary["p_md"].where(summary["misses"] > 0, summary["p_md_high"] / 2)
-        style.log_axis(panels[0][0], drawn.min() / 2.5, min(summary["p_md_high"].max() * 1.4, 1.2))
-        note = f"{labels.setting(labels.constants(summary, [view.axis, *view.panels]))}. {labels.trial_count(summary)}."
-        note += " Bars: 95% intervals." + " Arrows: no miss, drawn at the upper bound." * bool(
-            (summary["misses"] == 0).any()
-        )
-        if failures := summary["failures"].sum():
-            note += f" Squares enclose the points with {failures} failed trials. {labels.FAILED_NOTE}"
-        style.frame(figure, styles, note, height=height)
+                own = rows[rows["detector"] == label]
+                curve = (
+                    series.loc[own.index].assign(x=own[axis].map(places), failed=own["failures"] > 0).sort_values("x")
+                )
+                _draw_curve(axes, curve, look)
+                if label in theories:
+                    axes.plot(curve["x"], curve["theory"], **theories[label])
+            if series.loc[rows.index, "value"].isna().all():
+                axes.text(0.5, 0.5, "No value", ha="center", transform=axes.transAxes)
+        if metric.logarithmic:
+            style.log_axis(panels[0][0], *view.limits())
+        else:
+            panels[0][0].set_ylim(*view.limits())
+        note = [labels.caption(summary, [view.axis, *view.panels], view.remark), "Bars: 95% intervals."]
+        note += [labels.BOUND_NOTE] * bool(series["bound"].any())
+        note += ["Squares enclose the points with failed trials."] * bool(summary["failures"].any())
+        style.frame(figure, styles, " ".join([*note, *view.notes()]), height=height, theories=theories)
     return figure
 
 
@@ -69,19 +80,20 @@ def _panels(
         letter = f"({ascii_lowercase[index % 26]}) " if len(groups) > 1 else ""
         axes.set(title=letter + labels.setting(values), xlabel=labels.axis_title(axis))
         axes.set_ylabel("" if index % across else quantity)
-        every = -(-len(places) // 12)
-        ticks = [labels.value_text(value) for value in places]
+        ticks = [labels.without_math(labels.tick_text(axis, value)) for value in places]
         ticks = [tick.replace("-", "−") if tick.startswith("-") else tick for tick in ticks]
-        axes.set_xticks(list(places.values())[::every], ticks[::every])
+        every = 1 if axis == "detector" else -(-len(places) // 12)
+        slanted: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
+        crowded = max(map(len, ticks)) * len(ticks[::every]) > 64
+        axes.set_xticks(list(places.values())[::every], ticks[::every], **slanted if crowded else {})
         panels.append((axes, rows))
     return figure, panels, down * (2.9 if down == 1 else 2.4)
 
 
-def _draw_curve(axes: Axes, rows: pd.DataFrame, axis: str, places: dict[Any, float], look: dict[str, Any]) -> None:
-    rows = rows.sort_values(axis, key=lambda values: values.map(places))
-    x, seen = rows[axis].map(places).to_numpy(), rows["misses"].to_numpy() > 0
-    rate, low, high = (rows[column].to_numpy() for column in ("p_md", "p_md_low", "p_md_high"))
-    axes.plot(x, np.where(seen, rate, np.nan), **look)
+def _draw_curve(axes: Axes, curve: pd.DataFrame, look: dict[str, Any]) -> None:
+    x, value, low, high = (curve[column].to_numpy(float) for column in ("x", "value", "low", "high"))
+    bound = curve["bound"].to_numpy(bool)
+    axes.plot(x, np.where(bound, np.nan, value), **look)
     bars: dict[str, Any] = {
         "linestyle": "none",
         "color": look["color"],
@@ -89,9 +101,10 @@ def _draw_curve(axes: Axes, rows: pd.DataFrame, axis: str, places: dict[Any, flo
         "capsize": 1.5,
         "capthick": 0.6,
     }
-    axes.errorbar(x[seen], rate[seen], [(rate - low)[seen], (high - rate)[seen]], **bars)
-    if not seen.all():
-        axes.plot(x[~seen], high[~seen], **style.varied(look, linestyle="none"))
-        axes.errorbar(x[~seen], high[~seen], 0.45 * high[~seen], uplims=True, **style.varied(bars, capsize=2))
-    failed = rows["failures"].to_numpy() > 0
-    axes.plot(x[failed], rate[failed], "s", color="black", markerfacecolor="none", markersize=10)
+    seen = ~bound & ~np.isnan(high)
+    axes.errorbar(x[seen], value[seen], np.abs([value - low, high - value])[:, seen], **bars)
+    if (bound := bound & ~np.isnan(high)).any():
+        axes.plot(x[bound], high[bound], **style.varied(look, linestyle="none"))
+        axes.errorbar(x[bound], high[bound], 0.45 * high[bound], uplims=True, **style.varied(bars, capsize=2))
+    failed = curve["failed"].to_numpy(bool)
+    axes.plot(x[failed], value[failed], "s", color="black", markerfacecolor="none", markersize=10)

@@ -1,7 +1,5 @@
 """The paper's four-panel figure of ROC, AUC and solver time, and accuracy against time alone."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,11 +7,10 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from mmpgd.figures import style
+from mmpgd.figures.style import Styles
 from mmpgd.report import labels
 from mmpgd.report.looks import looks
 from mmpgd.report.view import View
-
-Styles = dict[str, dict[str, Any]]
 
 
 def roc_figure(view: View, false_alarm_target: float) -> Figure:
@@ -43,7 +40,7 @@ def roc_figure(view: View, false_alarm_target: float) -> Figure:
             ):
                 axes.set_title(name + where)
             c.set_ylabel("1 − AUC")
-        note = f"{labels.setting(labels.constants(view.summary, view.panels))}. {labels.trial_count(view.summary)}. "
+        note = f"{labels.caption(view.summary, view.panels, view.remark)} "
         note += rf"In (a), large markers show the best threshold for $P_\mathrm{{FA}}$ ≤ {false_alarm_target:g}. "
         note += f"Bars: 95% intervals. † {labels.COARSE_NOTE}."
         note += " Arrows: no error, drawn at the resolution." * bool((view.summary["auc"] == 1).any())
@@ -52,14 +49,14 @@ def roc_figure(view: View, false_alarm_target: float) -> Figure:
     return figure
 
 
-def time_figure(rows: pd.DataFrame) -> Figure:
+def time_figure(rows: pd.DataFrame, remark: str = "") -> Figure:
     """Draw P_MD against solver time, from one point's summary."""
     bounded = rows.assign(p_md=rows["p_md"].where(rows["misses"] > 0, rows["p_md_high"]), none=rows["misses"] == 0)
     with style.journal():
         figure, styles = style.JournalFigure(figsize=(style.COLUMN_INCHES, 3)), looks(list(rows["detector"]))
         axes = figure.add_subplot(ylabel=r"$P_\mathrm{MD}$")
-        _draw_against_time(axes, bounded.dropna(subset="seconds"), "p_md", styles)
-        note = f"{labels.setting(labels.constants(rows, []))}. {labels.trial_count(rows)}. Bars: 95% intervals."
+        _draw_against_time(axes, bounded.dropna(subset=["seconds", "p_md"]), "p_md", styles)
+        note = f"{labels.caption(rows, [], remark)} Bars: 95% intervals."
         style.frame(
             figure,
             styles,
@@ -72,7 +69,7 @@ def time_figure(rows: pd.DataFrame) -> Figure:
 def _with_errors(rows: pd.DataFrame) -> pd.DataFrame:
     """Add 1 − AUC and its interval. Zero is replaced by the least value that so many trials could show."""
     rows = rows.dropna(subset="auc")
-    pairs = rows["trials"] ** 2 * rows["n_active"] * (rows["n_devices"] - rows["n_active"])
+    pairs = rows["active_total"].astype(float) * rows["silent_total"]
     error = np.maximum(1 - rows["auc"], 0.5 / pairs)
     half = rows["auc_se"].fillna(0) * special.stdtrit(np.maximum(rows["trials"] - 1, 1), 0.975)
     return rows.assign(
@@ -84,7 +81,7 @@ def _draw_roc(axes: Axes, curves: pd.DataFrame, rows: pd.DataFrame, styles: Styl
     axes.set(xscale="log", xlabel=r"$P_\mathrm{FA}$", ylabel=r"$P_\mathrm{MD}$")
     if rows.empty:
         return
-    trials, K, N = rows["trials"].max(), rows["n_active"].iloc[0], rows["n_devices"].iloc[0]
+    active, silent = rows["active_total"].max(), rows["silent_total"].max()
     for index, label in enumerate(rows["detector"]):
         curve = curves[curves["detector"] == label]
         shown = curve[(curve["p_fa"] > 0) & (curve["p_md"] > 0)]
@@ -92,8 +89,8 @@ def _draw_roc(axes: Axes, curves: pd.DataFrame, rows: pd.DataFrame, styles: Styl
         best = shown[shown["p_fa_target"] == target]
         axes.plot(best["p_fa"], best["p_md"], **style.varied(styles[label], markersize=8))
     axes.axvline(target, color="0.4", linewidth=0.6, linestyle="--")
-    axes.set_xlim(min(max(1 / (trials * (N - K)), 1e-4), target / 2 or 1), 1)
-    style.log_axis(axes, 0.5 / (trials * K), 1.2)
+    axes.set_xlim(min(max(1 / silent, 1e-4), target / 2 or 1), 1)
+    style.log_axis(axes, 0.5 / active, 1.2)
 
 
 def _draw_bars(axes: Axes, rows: pd.DataFrame, column: str, styles: Styles, name: str) -> None:

@@ -19,6 +19,8 @@ from mmpgd.report import labels
 from mmpgd.system.atomic import atomic_file
 
 COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
+Styles = dict[str, dict[str, Any]]
+_FORMULA = r"(?<!\\)\$.*?\$"
 _SETTINGS: Any = {
     "font.size": 8,
     "font.family": "STIXGeneral",
@@ -61,9 +63,15 @@ def varied(look: dict[str, Any], **changes: Any) -> dict[str, Any]:
     return look | changes
 
 
+def theory_look(look: dict[str, Any], *, alone: bool) -> dict[str, Any]:
+    """Return the line of a detector's theory: a pale band under its curve, or a dash at a point that is ``alone``."""
+    dash = {"marker": "_", "markersize": 16, "markeredgewidth": 2.4, "linestyle": "none"} if alone else {}
+    return {"color": look["color"], "linewidth": 2.4, "alpha": 0.4, "zorder": 2, **dash}
+
+
 def title(label: str) -> str:
     """Return a detector's title, with dollars kept as text."""
-    return labels.detector_title(label).replace("$", r"\$")
+    return labels.without_math(labels.detector_title(label))
 
 
 def log_axis(axes: Axes, low: float, high: float) -> None:
@@ -75,14 +83,15 @@ def log_axis(axes: Axes, low: float, high: float) -> None:
         axes.yaxis.set_minor_formatter(NullFormatter())
 
 
-def frame(figure: Figure, styles: dict[str, dict[str, Any]], note: str, *, height: float) -> None:
+def frame(figure: Figure, styles: Styles, note: str, *, height: float, theories: Styles | None = None) -> None:
     """Size the figure: a legend above panels of this height, and a note below.
 
-    The legend has one line, or a few, for each group of detectors.
+    The legend has one line, or a few, for each group of detectors, and for their theories.
     """
     width = float(figure.get_size_inches()[0])
     groups = {f"{group}:": [label for label in styles if labels.group(label) == group] for group in labels.GROUPS}
     groups = {heading: members for heading, members in groups.items() if members}
+    groups |= {"Theory:": list(theories)} if theories else {}
     columns = {
         h: max(1, int((width - 0.5) / (0.42 + 0.056 * min(max(len(title(x)) for x in m), 60))))
         for h, m in groups.items()
@@ -99,7 +108,7 @@ def frame(figure: Figure, styles: dict[str, dict[str, Any]], note: str, *, heigh
     for heading, members in groups.items():
         figure.text(0.06 / width, y - 0.015 / total, heading, va="top", fontsize=7.5, fontweight="bold")
         figure.legend(
-            [Line2D([], [], **styles[label]) for label in members],
+            [Line2D([], [], **(theories if theories and heading == "Theory:" else styles)[label]) for label in members],
             [title(label) for label in members],
             loc="upper left",
             bbox_to_anchor=(0.48 / width, y),
@@ -116,12 +125,9 @@ def frame(figure: Figure, styles: dict[str, dict[str, Any]], note: str, *, heigh
 
 def _wrapped(note: str, width: int) -> list[str]:
     """Wrap text in which a formula is as wide as two letters, and stays with its value."""
-    formulas = iter(re.findall(r"\$.*?\$", note))
+    formulas = iter(re.findall(_FORMULA, note))
     lines = textwrap.wrap(
-        re.sub(r"\$.*?\$", "\0\0", note)
-        .replace(" = ", "\xa0=\xa0")
-        .replace(" ≤ ", "\xa0≤\xa0")
-        .replace(" dB", "\xa0dB"),
+        re.sub(_FORMULA, "\0\0", note).replace(" = ", "\xa0=\xa0").replace(" ≤ ", "\xa0≤\xa0").replace(" dB", "\xa0dB"),
         width,
     )
     return [re.sub("\0\0", lambda _: next(formulas), line) for line in lines]

@@ -38,8 +38,9 @@ class Metric:
     Args:
         heading: in a terminal.
         title: in figures and LaTeX, with math between dollars.
-        logarithmic: a rate of errors, drawn on a logarithmic axis, and by its upper bound where none was seen.
         needs: what is lacking where it is empty.
+        decimals: in a table, for a metric that is not a rate of errors.
+        beside: the metrics that a table shows with it.
     """
 
     name: str
@@ -47,7 +48,13 @@ class Metric:
     title: str
     estimate: Callable[[Trials], Estimate]
     needs: str
-    logarithmic: bool = True
+    decimals: int | None = None
+    beside: tuple[str, ...] = ()
+
+    @property
+    def logarithmic(self) -> bool:
+        """Whether it is a rate of errors: drawn on a logarithmic axis, and by its upper bound where none was seen."""
+        return self.decimals is None
 
     @property
     def columns(self) -> tuple[str, str, str, str]:

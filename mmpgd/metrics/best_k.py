@@ -9,6 +9,7 @@ P_MD = Metric(
     title=r"$P_\mathrm{MD}$",
     estimate=lambda trials: rate(trials.misses, trials.active),
     needs="an active device",
+    beside=("p_fa", "auc"),
 )
 P_FA = Metric(
     name="p_fa",
@@ -16,6 +17,7 @@ P_FA = Metric(
     title=r"$P_\mathrm{FA}$",
     estimate=lambda trials: rate(trials.misses * ~trials.failed, trials.silent),
     needs="a silent device",
+    beside=("p_md",),
 )
 P_EXACT = Metric(
     name="p_exact",
@@ -23,5 +25,6 @@ P_EXACT = Metric(
     title="Probability of exact recovery",
     estimate=lambda trials: rate((trials.misses == 0) & ~trials.failed, 1),
     needs="a trial",
-    logarithmic=False,
+    decimals=3,
+    beside=("p_md",),
 )

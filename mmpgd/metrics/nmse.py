@@ -33,6 +33,6 @@ NMSE = Metric(
     heading="NMSE (dB)",
     title="NMSE (dB)",
     estimate=nmse_db,
-    needs="the scenario's channels in every row; rows stored by mmpgd's first release have none",
-    logarithmic=False,
+    needs="the scenario's channels in every row, which the first release did not store, or statistics to estimate them",
+    decimals=2,
 )

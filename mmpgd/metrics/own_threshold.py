@@ -24,6 +24,7 @@ THRESHOLD_P_MD = Metric(
     title=r"$P_\mathrm{MD}$ at the detector's threshold",
     estimate=lambda trials: rate(_misses(trials), trials.active),
     needs=f"{_NEEDS}, and an active device",
+    beside=("threshold_p_fa",),
 )
 THRESHOLD_P_FA = Metric(
     name="threshold_p_fa",
@@ -31,6 +32,7 @@ THRESHOLD_P_FA = Metric(
     title=r"$P_\mathrm{FA}$ at the detector's threshold",
     estimate=lambda trials: rate(_false_alarms(trials), trials.silent),
     needs=f"{_NEEDS}, and a silent device",
+    beside=("threshold_p_md",),
 )
 P_ERROR = Metric(
     name="p_error",
@@ -38,4 +40,5 @@ P_ERROR = Metric(
     title="Error rate at the detector's threshold",
     estimate=lambda trials: rate(_misses(trials) + _false_alarms(trials), trials.active + trials.silent),
     needs=_NEEDS,
+    beside=("threshold_p_md", "threshold_p_fa"),
 )

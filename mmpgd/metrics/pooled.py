@@ -8,7 +8,7 @@ from mmpgd.metrics.base import Metric, Trials
 from mmpgd.metrics.intervals import EMPTY, Estimate, bounded_interval, standard_error, student
 from mmpgd.metrics.ranking import Ranking
 
-_NEEDS = "an active and a silent device, and no failed trial"
+_NEEDS = "an active and a silent device, or after a failed trial"
 
 
 def auc(ranking: Ranking) -> Estimate:
@@ -62,7 +62,7 @@ AUC = Metric(
     title="AUC",
     estimate=lambda trials: auc(ranking) if (ranking := _ranked(trials)) else EMPTY,
     needs=_NEEDS,
-    logarithmic=False,
+    decimals=5,
 )
 P_EQUAL = Metric(
     name="p_equal",

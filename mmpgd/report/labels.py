@@ -1,7 +1,7 @@
 """What fields, values and detectors are called in tables and figures."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -15,17 +15,21 @@ PAPER = [name for name, look in LOOKS.items() if look.group == "Paper"]
 GREEDY = [name for name, look in LOOKS.items() if look.coarse]
 GROUPS = ("Paper", "Peers", "Ours", "Yours")
 COARSE_NOTE = "ranks only K devices, so its ROC and AUC are coarse"
-FAILED_NOTE = "A failed trial counts as missing all K devices, and voids the AUC."
+FAILED_NOTE = "A failed trial counts as missing all K devices, and voids the AUC and P_equal."
+BOUND_NOTE = "Arrows: no error, drawn at the upper bound."
+THEORY = "theory"
+BUILT_IN_SUFFIX = " (built-in)"
+"""Of a built-in detector that runs beside a user's of its name."""
 
 
 def base_name(label: str) -> str:
     """Return a detector's name without its options."""
-    return label.partition(":")[0]
+    return label.partition(":")[0].removesuffix(BUILT_IN_SUFFIX)
 
 
 def detector_title(label: str) -> str:
     """Return a detector as a reader knows it: ``MM-PGD (iterations=50)``."""
-    name, _, options = label.partition(":")
+    name, options = base_name(label), label.partition(":")[2]
     return (LOOKS[name].title if name in LOOKS else name) + (f" ({options.replace(':', ', ')})" if options else "")
 
 
@@ -40,39 +44,62 @@ def in_order(labels: Sequence[str]) -> list[str]:
     return sorted(set(labels), key=lambda x: (known.index(base_name(x)) if base_name(x) in known else len(known), x))
 
 
-def value_text(value: Any) -> str:
+def value_text(value: Any, field: str | None = None) -> str:
     """Return a field's value, short but not rounded."""
     if isinstance(value, float):
-        return "Rayleigh" if value == -math.inf else f"{value:.12g}"
+        return "Rayleigh" if value == -math.inf and field == "rician_db" else f"{value:.12g}"
     return str(value)
 
 
-def axis_title(field: str) -> str:
+def tick_text(axis: str, value: Any) -> str:
+    """Return a value as an axis shows it."""
+    return detector_title(value) if axis == "detector" else value_text(value, axis)
+
+
+def without_math(text: str) -> str:
+    """Keep a user's text from being read as matplotlib's math."""
+    return text.replace("$", r"\$")
+
+
+def axis_title(field: str, escape: Callable[[str], str] = without_math) -> str:
     """Return an axis label, with math between dollars."""
     if field not in scenarios.NOTATION:
-        return field.replace("_", " ").capitalize()
+        words, unit = _words_and_unit(field)
+        return escape(words[:1].upper() + words[1:] if len(words) > 1 else words) + (f" ({unit})" if unit else "")
     words, symbol, unit = scenarios.NOTATION[field]
     return f"{words} ${symbol}$".strip() + (f" ({unit})" if unit else "")
 
 
-def setting(values: Mapping[str, Any]) -> str:
+def setting(values: Mapping[str, Any], escape: Callable[[str], str] = without_math) -> str:
     """Return fields and their values, with math between dollars."""
     parts = []
     for field, value in values.items():
-        _, symbol, unit = scenarios.NOTATION.get(field, ("", "", ""))
-        name = f"${symbol}$" if symbol else field.replace("_", " ")
-        text = value_text(value)
+        (words, unit), text = _words_and_unit(field), escape(value_text(value, field))
+        name = escape(words)
+        if notation := scenarios.NOTATION.get(field):
+            name, unit = f"${notation.symbol}$", notation.unit
+        text = text if isinstance(value, str) else text.replace("-", "−")
         parts.append(
-            "Rayleigh fading"
-            if text == "Rayleigh"
-            else f"{name} = {text.replace('-', '−') if symbol else text} {unit}".strip()
+            "Rayleigh fading" if (field, text) == ("rician_db", "Rayleigh") else f"{name} = {text} {unit}".strip()
         )
     return ", ".join(parts)
 
 
 def plain_setting(values: Mapping[str, Any]) -> str:
     """Return fields and their values as ``--set`` takes them."""
-    return ", ".join(f"{field}={value_text(value)}" for field, value in values.items())
+    return ", ".join(f"{field}={value_text(value, field)}" for field, value in values.items())
+
+
+def caption(frame: pd.DataFrame, shown_elsewhere: Sequence[str | None], remark: str = "") -> str:
+    """State a figure's scenario, and its number of trials."""
+    return " ".join(
+        f"{part}." for part in (remark, setting(constants(frame, shown_elsewhere)), trial_count(frame)) if part
+    )
+
+
+def _words_and_unit(field: str) -> tuple[str, str]:
+    words = field.replace("_", " ").strip()
+    return (words[:-3], "dB") if words.endswith(" db") else (words, "")
 
 
 def scenario_fields(frame: pd.DataFrame) -> list[str]:
@@ -118,10 +145,11 @@ def by_panel(frame: pd.DataFrame, panels: Sequence[str]) -> Iterator[tuple[dict[
 
 
 def positions(values: Sequence[Any]) -> dict[Any, float]:
-    """Place an axis's values on a line: words at 0, 1, ..., and Rayleigh one usual gap before the first number."""
+    """Place an axis's values on a line: words at 0, 1, ..., and an infinity one usual gap beyond the numbers."""
     distinct = list(dict.fromkeys(values))
     if any(isinstance(value, str | bool) for value in distinct):
         return {value: float(index) for index, value in enumerate(distinct)}
-    finite = sorted(value for value in distinct if value != -math.inf)
+    finite = sorted(filter(math.isfinite, distinct))
     gap = (finite[-1] - finite[0]) / (len(finite) - 1) if len(finite) > 1 else 5
-    return {value: float(min(finite, default=0) - gap if value == -math.inf else value) for value in sorted(distinct)}
+    ends = {-math.inf: min(finite, default=0) - gap, math.inf: max(finite, default=0) + gap}
+    return {value: float(ends.get(value, value)) for value in sorted(distinct)}

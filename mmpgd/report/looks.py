@@ -10,7 +10,7 @@ from mmpgd.report import labels
 OTHER_LOOKS = [
     ("#004d40", "X"),
     ("#b8860b", "P"),
-    ("#1a237e", ">"),
+    ("#1a237e", "1"),
     ("#ad1457", "d"),
     ("#558b2f", "H"),
     ("#4e342e", "8"),
@@ -23,7 +23,7 @@ def looks(detectors: Sequence[str]) -> dict[str, dict[str, Any]]:
     for label in labels.in_order(detectors):
         free = free or list(OTHER_LOOKS)
         preferred = OTHER_LOOKS[zlib.crc32(label.encode()) % len(OTHER_LOOKS)]
-        look = labels.LOOKS.get(label)
+        look = labels.LOOKS.get(label.removesuffix(labels.BUILT_IN_SUFFIX))
         if look is None:
             colour, marker = free.pop(free.index(preferred) if preferred in free else 0)
             look = Look(label, colour, marker, "-" if labels.group(label) == "Paper" else "-.", group="Yours")

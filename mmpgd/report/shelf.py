@@ -4,15 +4,18 @@ from pathlib import Path
 
 import pandas as pd
 
+from mmpgd import scenarios
 from mmpgd.experiments import EXPERIMENTS
 from mmpgd.experiments.wang.studies import STUDIES
+from mmpgd.report import labels
 from mmpgd.report.exports import read_csv
 from mmpgd.report.view import View
 from mmpgd.results.measurements import Measurements
 from mmpgd.results.reader import Results
 from mmpgd.results.records import Record, Records
+from mmpgd.results.summary import COLUMNS
 from mmpgd.sweep.fields import from_stored
-from mmpgd.validation import InputError, check_name
+from mmpgd.validation import InputError, check_name, find_name, match_name
 
 PER_DEVICE = "exp6-per-device"
 """The name under which exp6 with per-device scatterers is kept among the summaries."""
@@ -31,13 +34,13 @@ class StoredTables:
 
     def record(self, name: str) -> Record:
         """Return the variant whose files bear the sweep's own name, or else the latest."""
-        self.results.variants(name)
+        self.results.variants(name := find_name(name, self.names()) or name)
         records = Records(self.results.folder).load(name)
         return ([record for record in records if record.stem == name] or records)[-1]
 
     def view(self, name: str) -> View:
         """Return a sweep or a study."""
-        if name not in STUDIES:
+        if (name := find_name(name, self.names()) or name) not in STUDIES:
             return View.of(self.results, self.record(name))
         check_name("stored experiment", name, self.names())
         rows = Measurements(self.results.folder, Measurements.stems(self.results.folder, name)[0]).frame()
@@ -78,26 +81,49 @@ class SavedTables:
 
     def view(self, name: str) -> View:
         """Return a sweep or a study."""
-        check_name("saved experiment", name, self.names())
+        name = match_name("saved experiment", name, self.names())
         summary = read_csv(self._folder / f"{name}.csv")
         if name in STUDIES:
             return View(name, STUDIES[name].title, None, [], summary)
         sweep = EXPERIMENTS["exp6" if name == PER_DEVICE else name]
-        # A summary saved before a scenario field was added has that field at its default.
-        summary = summary.assign(**{k: v for k, v in sweep.points[0].fields.items() if k not in summary})
-        roc = None if sweep.axis else read_csv(self._folder / f"{name}-curves.csv")
-        return View(name, sweep.title, next(iter(sweep.axis), None), list(sweep.panels), summary, roc)
+        scenario = sweep.scenario_identity().name
+        return View(
+            name,
+            sweep.title,
+            next(iter(sweep.axis), None),
+            list(sweep.panels),
+            _completed(summary, scenario),
+            roc=None if sweep.axis else read_csv(self._folder / f"{name}-curves.csv"),
+            metric=sweep.metric,
+            scenario=scenario,
+        )
 
     def paired(self, name: str, first: str, second: str) -> pd.DataFrame:
         """Return the saved rows of ``Results.paired``. Other pairs need the trials, which are not saved."""
         table = read_csv(self._folder / "paired.csv")
+        name = find_name(name, self.names()) or name
+        first, second = (find_name(one, {*table["first"], *table["second"]}) or one for one in (first, second))
         rows = table[(table["sweep"] == name) & (table["first"] == first) & (table["second"] == second)]
         if rows.empty:
             pairs = ", ".join((table["first"] + " minus " + table["second"]).unique())
             raise InputError(f"the saved summaries hold {pairs}. For {first} minus {second} in {name}, run that sweep.")
-        return rows.drop(columns="sweep").reset_index(drop=True)
+        own = self.view(name).summary
+        fields = own[labels.scenario_fields(own)]
+        rows = rows.drop(columns="sweep").reset_index(drop=True)
+        lacking = {field: fields[field].iloc[0] for field in fields if field not in rows or rows[field].isna().all()}
+        return rows.assign(**lacking)[[*fields, *rows.columns.drop(labels.scenario_fields(rows))]]
 
     def papers_tables(self, seed: int) -> dict[str, pd.DataFrame]:
         """Return every summary."""
         tables = {name: self.view(name).summary for name in self.names()}
         return {name: table[table["seed"] == seed] for name, table in tables.items()}
+
+
+def _completed(summary: pd.DataFrame, scenario: str) -> pd.DataFrame:
+    """Give a summary what was added after it was saved: fields at their defaults, its counts, and empty metrics."""
+    fields, trials = scenarios.defaults(scenario), summary["trials"]
+    known = {name: value for name, value in fields.items() if name not in summary}
+    if "active_total" not in summary:
+        active = trials * summary["n_active"]
+        known |= {"active_total": active, "silent_total": trials * summary["n_devices"] - active}
+    return summary.assign(**known).reindex(columns=[*fields, "seed", "detector", *COLUMNS])

@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
 from mmpgd.experiments.wang.studies import RUNTIME_AXES, SAME_GAMMA
+from mmpgd.metrics import METRICS
+from mmpgd.metrics.base import Metric
 from mmpgd.report import labels
 from mmpgd.report.view import View
 
@@ -27,45 +30,55 @@ def rate(value: float) -> str:
 
 def sweep_table(view: View, false_alarm_target: float) -> str:
     """Return a block per panel, with a line per point and detector."""
-    summary, axis = view.summary, [view.axis] if view.axis else []
+    summary, axis, metric = view.summary, [view.axis] if view.axis else [], METRICS[view.metric]
     if summary.empty:
         return f"{view.name}: no trial is stored yet."
-    blocks = [f"{view.name}: {view.title}".rstrip(": ") + f" ({labels.trial_count(summary)})"]
-    blocks[0] += "\n" + labels.plain_setting(labels.constants(summary, [view.axis, *view.panels]))
-    failed = bool(summary["failures"].any())
-    for values, rows in labels.by_panel(summary, view.panels):
-        header = [*axis, "detector", "trials", *["failed"] * failed, "P_MD", "95% interval", "P_FA", "AUC", "seconds"]
-        lines = [
-            [
-                *(labels.value_text(row[field]) for field in axis),
-                row["detector"],
-                str(row["trials"]),
-                *[str(row["failures"])] * failed,
-                rate(row["p_md"]),
-                f"{rate(row['p_md_low'])} to {rate(row['p_md_high'])}"
-                if row["misses"]
-                else f"below {rate(row['p_md_high'])}",
-                rate(row["p_fa"]),
-                ("-" if math.isnan(row["auc"]) else f"{row['auc']:.5f}")
-                + " *"[labels.base_name(row["detector"]) in labels.GREEDY],
-                "-" if math.isnan(row["seconds"]) else f"{row['seconds']:.4f}",
-            ]
-            for row in rows.to_dict("records")
-        ]
-        blocks.append((labels.plain_setting(values) + "\n" + aligned([header, *lines], len(axis) + 1)).strip())
+    heading = f"{view.name}: {view.title}".rstrip(": ") + f" ({labels.trial_count(summary)})"
+    fixed = labels.plain_setting(labels.constants(summary, [view.axis, *view.panels]))
+    blocks = ["\n".join(filter(None, [heading, view.remark, fixed]))]
+    coarse = summary["detector"].map(labels.base_name).isin(labels.GREEDY) & bool(
+        {"auc", "p_equal"} & {metric.name, *metric.beside}
+    )
+    columns = [(field, [labels.value_text(value, field) for value in summary[field]]) for field in axis]
+    columns += [("detector", list(summary["detector"])), ("trials", list(map(str, summary["trials"])))]
+    columns += [("failed", list(map(str, summary["failures"])))] * bool(summary["failures"].any())
+    for shown in (metric, *(METRICS[name] for name in metric.beside)):
+        stars = [" *"[star] * (shown.name in ("auc", "p_equal")) for star in coarse]
+        columns.append(
+            (shown.heading, [_number(shown, x) + s for x, s in zip(summary[shown.name], stars, strict=True)])
+        )
+        if shown is metric:
+            columns.append(("95% interval", [_interval(metric, row) for row in view.series.to_dict("records")]))
+            if view.series["theory"].notna().any():
+                columns.append((labels.THEORY, [_number(metric, value) for value in view.series["theory"]]))
+    columns.append(("seconds", ["-" if math.isnan(value) else f"{value:.4f}" for value in summary["seconds"]]))
+    header, lines = [name for name, _ in columns], list(zip(*(cells for _, cells in columns), strict=True))
+    for values, rows in labels.by_panel(summary.reset_index(drop=True), view.panels):
+        table = aligned([header, *(lines[index] for index in rows.index)], len(axis) + 1)
+        blocks.append(f"{labels.plain_setting(values)}\n{table}".strip())
     if view.roc is not None and not view.roc.empty:
         blocks.append(
             _thresholds(view.roc[view.roc["p_fa_target"] == false_alarm_target], view.panels, false_alarm_target)
         )
-    greedy = summary["detector"].map(labels.base_name).isin(labels.GREEDY).any()
-    notes = [f"* {labels.COARSE_NOTE}."] * int(greedy) + [labels.FAILED_NOTE] * failed
+    notes = [f"* {labels.COARSE_NOTE}."] * bool(coarse.any()) + view.notes()
     return "\n\n".join([*blocks, "\n".join(notes)]).strip()
+
+
+def _number(metric: Metric, value: float) -> str:
+    return rate(value) if metric.logarithmic or math.isnan(value) else f"{value:.{metric.decimals}f}"
+
+
+def _interval(metric: Metric, row: dict[Any, Any]) -> str:
+    if math.isnan(row["high"]):
+        return "-"
+    high = _number(metric, row["high"])
+    return f"below {high}" if row["bound"] else f"{_number(metric, row['low'])} to {high}"
 
 
 def _thresholds(best: pd.DataFrame, panels: Sequence[str], target: float) -> str:
     lines = [
         [
-            *(labels.value_text(row[f]) for f in panels),
+            *(labels.value_text(row[f], f) for f in panels),
             row["detector"],
             f"{row['threshold']:.6g}",
             rate(row["p_fa"]),

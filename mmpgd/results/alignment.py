@@ -4,7 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mmpgd.results.records import Records
+from mmpgd.plugins.identity import changes
+from mmpgd.results.format import log
+from mmpgd.results.records import Record, Records
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.fields import column_of, from_stored, settable
 from mmpgd.sweep.point import Point
@@ -19,7 +21,9 @@ def aligned(sweep: Sweep, results: Path) -> Sweep:
     """
     sweep = sweep.with_points(point if point.code is None else replace(point) for point in sweep.points)
     scenario, stored = sweep.scenario_identity(), dict[str, tuple[dict[str, Any], dict[str, Any]]]()
-    records = [one for one in Records(results).every() if (one.seed, one.scenario.id) == (sweep.seed, scenario.id)]
+    records = Records(results).every()
+    _say_if_edited(sweep, records)
+    records = [one for one in records if (one.seed, one.scenario.id) == (sweep.seed, scenario.id)]
     for record in sorted(records, key=lambda one: one.name != sweep.name):
         exact = [record.keys(point_id) for point_id in record.points]
         short = {name: meant([fields[name] for fields in exact]) for name in exact[0]}
@@ -30,14 +34,26 @@ def aligned(sweep: Sweep, results: Path) -> Sweep:
     return sweep.with_points(point if point.id in stored else _twin(point, unused) for point in points.values())
 
 
+def _say_if_edited(sweep: Sweep, records: list[Record]) -> None:
+    if sweep.points[0].code is None:
+        return
+    now = Record.of(sweep)
+    earlier = [one for one in records if one.name == now.name and one.scenario.name == now.scenario.name]
+    if earlier and earlier[-1].has_older_scenario_than(now):
+        changed = ", ".join(changes(earlier[-1].scenario.files, now.scenario.files)[:5]) or "its own code or data"
+        log.warning(
+            "%s has new ids, since %s changed. Rows of its earlier form are no longer used.", now.scenario.name, changed
+        )
+
+
 def _twin(point: Point, unused: dict[str, tuple[dict[str, Any], dict[str, Any]]]) -> Point:
     """Take the stored point that is this one but for rounding out of ``unused``, or else return this one."""
     own = from_stored(point.fields, None)
     for point_id, (exact, short) in unused.items():
         if all(same(value, exact.get(name)) or same(value, short.get(name)) for name, value in own.items()):
             columns = {name: column_of(name) for name in settable(point.scenario)}
-            changes = {name: exact[column] for name, column in columns.items() if exact[column] != own[column]}
-            if changes and (twin := Point(replace(point.scenario, **changes), point.seed)).id == point_id:
+            nearby = {name: exact[column] for name, column in columns.items() if exact[column] != own[column]}
+            if nearby and (twin := Point(replace(point.scenario, **nearby), point.seed)).id == point_id:
                 del unused[point_id]
                 return twin
     return point

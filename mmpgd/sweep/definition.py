@@ -174,19 +174,23 @@ class Sweep(CheckedFields):
             rule = [dataclasses.asdict(self.until), sorted(entry.identity.label for entry in self.entries())]
         return variant_id(self.axis, [point.place for point in self.points], *rule)
 
-    def with_values(self, values: Mapping[str, Sequence[Any]], *, axis: str | None = None) -> "Sweep":
+    def with_values(
+        self, values: Mapping[str, Sequence[Any]], *, axis: str | None = None, scenario: str | None = None
+    ) -> "Sweep":
         """Replace fields' values, as ``--set`` does. Several values for a field off the axis make panels.
 
         Naming another ``axis`` returns the old axis's field to its default, unless it is given values too.
+        A ``scenario`` names the built-in one to take in place of the sweep's own.
         """
-        known = settable(self._kind())
+        kind = scenarios.SCENARIOS[match_name("scenario", scenario, scenarios.SCENARIOS)] if scenario else self._kind()
+        known, base = settable(kind), self.scenario if kind is self._kind() else scenario
         values = {find_name(name, known) or name: given for name, given in values.items()}
         axis = find_name(axis, known) or axis or next(iter(self.axis), None)
         old = {name: (value,) for name, value in self.fixed.items()} | {k: tuple(v) for k, v in self.panels.items()}
         new = old | {name: tuple(self.axis[name]) for name in self.axis if name == axis} | dict(values)
         panels = {name: new[name] for name in new if name != axis and (len(new[name]) != 1 or name in self.panels)}
         fixed = {name: new[name][0] for name in new if name != axis and name not in panels}
-        return replace(self, axis={axis: new[axis]} if axis else {}, panels=panels, fixed=fixed)
+        return replace(self, axis={axis: new[axis]} if axis else {}, panels=panels, fixed=fixed, scenario=base)
 
 
 def variant_id(axis: Iterable[str], places: Iterable[str], *rule: object) -> str:

@@ -6,6 +6,7 @@ import math
 import os
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -43,8 +44,7 @@ def settable(scenario: Any) -> dict[str, "dataclasses.Field[Any]"]:
 def as_declared(field: "dataclasses.Field[Any]", value: Any) -> Any:
     """Give a value the type that a user's field declares, where nothing is lost: 5 and 5.0 are then one point."""
     value = value.item() if isinstance(value, np.generic) else value
-    declared = field.type.__name__ if isinstance(field.type, type) else str(field.type)
-    kinds = set(re.findall(r"\w+", declared)) - {"None", "Optional", "typing"}
+    kinds = _declared(field) - {"None"}
     choices = field.type if isinstance(field.type, enum.EnumMeta) else type(field.default)
     if isinstance(choices, enum.EnumMeta) and not isinstance(value, choices):
         members: Mapping[str, Any] = choices.__members__
@@ -54,9 +54,22 @@ def as_declared(field: "dataclasses.Field[Any]", value: Any) -> Any:
         return float(value)
     if type(value) is float and kinds == {"int"} and value.is_integer():
         return int(value)
-    if type(value) in (int, float) and kinds == {"str"}:
-        return str(value)
+    if isinstance(value, str) and kinds == {"Path"}:
+        return Path(value)
     return value
+
+
+def takes_text(field: "dataclasses.Field[Any]") -> bool:
+    """Say whether a field is declared as nothing but text or a path."""
+    choices = isinstance(field.type, enum.EnumMeta) or isinstance(field.default, enum.Enum)
+    literal = "Literal" in _declared(field) and isinstance(field.default, str)
+    return not choices and (literal or _declared(field) <= {"str", "Path"})
+
+
+def _declared(field: "dataclasses.Field[Any]") -> set[str]:
+    """Return the names in a field's annotation, which may be text."""
+    text = field.type.__name__ if isinstance(field.type, type) else str(field.type)
+    return {"None" if name == "Optional" else name for name in re.findall(r"(\w+)\b(?!\.)", text)}
 
 
 def to_stored(value: Any) -> Any:

@@ -8,12 +8,20 @@ from typing import Any
 import pandas as pd
 
 from mmpgd.experiments.wang.studies import RUNTIME_AXES
+from mmpgd.metrics import METRICS
 from mmpgd.report import labels
 from mmpgd.report.looks import looks
 from mmpgd.report.view import View
 from mmpgd.results.records import Record
+from mmpgd.scenarios import implied_by
 
-SWEEP_METRICS = ("p_md", "p_md_low", "p_md_high", "p_fa", "auc", "seconds", "cpu_seconds", "trials", "failures")
+SWEEP_METRICS = (
+    *(column for metric in METRICS.values() for column in metric.columns[:3]),
+    "seconds",
+    "cpu_seconds",
+    "trials",
+    "failures",
+)
 
 
 @dataclass(frozen=True)
@@ -36,11 +44,15 @@ def sweep_runs(view: View, record: Record) -> list[Run]:
             found = identities[str(label)]
             params = {"detector": found.label, "detector_name": found.name, "detector_id": found.id}
             params |= {"detector_revision": found.revision, "axis": view.axis or "none"}
+            if not record.scenario.built_in:
+                params |= {"scenario_name": record.scenario.name, "scenario_revision": record.scenario.revision}
+            elif record.scenario.name != implied_by(list(own)):
+                params["scenario_name"] = record.scenario.name
             name = ", ".join(filter(None, [found.label, labels.plain_setting(panel)]))
             name += f" [{record.variant}]" * (record.stem != record.name)
             note = meaning + f" This detector {labels.COARSE_NOTE}." * (found.name in labels.GREEDY)
             run = _run(name, own, params, view.axis, steps, SWEEP_METRICS, note)
-            runs.append(replace(run, colour=looks([found.label])[found.label]["color"]))
+            runs.append(replace(run, colour=next(iter(looks([view.titled(found.label)]).values()))["color"]))
     return runs
 
 
@@ -73,7 +85,8 @@ def _run(
     description: str,
 ) -> Run:
     for field in (*labels.scenario_fields(rows), "seed", "trials", "code_version"):
-        params[field] = ",".join(dict.fromkeys(map(labels.value_text, rows[field])))[:6000]
+        values = dict.fromkeys(labels.value_text(value, field) for value in rows[field])
+        params[f"field_{field}" if field in params else field] = ",".join(values)[:6000]
     metrics = [
         (column, float(row[column]), steps[row.get(axis)])
         for row in rows.to_dict("records")
@@ -88,13 +101,12 @@ def _steps(frame: pd.DataFrame, axis: str | None) -> tuple[dict[Any, int], str]:
     if axis is None:
         return {None: 0}, "One operating point."
     places = labels.positions(list(frame[axis]))
-    finite = [place for value, place in places.items() if value != -math.inf]
+    finite = [place for value, place in places.items() if value not in (-math.inf, math.inf)]
     scales = (10**power for power in range(10))
     scale = next((s for s in scales if all(abs(x * s - round(x * s)) < 1e-6 for x in finite)), 10**9)
     steps = {value: math.floor(place * scale + 1e-6) for value, place in places.items()}
-    special = [
-        f"Step {step} is {labels.value_text(v)}."
-        for v, step in steps.items()
-        if isinstance(v, str | bool) or v == -math.inf
-    ]
-    return steps, " ".join([f"The step is {axis}" + f" × {scale}" * (scale > 1) + ".", *special])
+    meaning = f"The step is {axis}" + f" × {scale}" * (scale > 1) + "."
+    named = [value for value in steps if isinstance(value, str | bool) or not math.isfinite(value)]
+    if len(set(steps.values())) < len(steps) or max(map(abs, steps.values())) >= 2**53:
+        steps, named, meaning = {value: i for i, value in enumerate(steps)}, list(steps), f"The steps count {axis}."
+    return steps, " ".join([meaning, *(f"Step {steps[v]} is {labels.value_text(v, axis)}." for v in named)])

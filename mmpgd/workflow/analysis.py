@@ -1,6 +1,7 @@
 """What the notebooks in ``analysis/`` call."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -11,9 +12,11 @@ from mmpgd.figures.style import Figure
 from mmpgd.report import labels
 from mmpgd.report.shelf import SavedTables, StoredTables
 from mmpgd.results.reader import Results
+from mmpgd.sweep.rounding import meant, same
 from mmpgd.tracking.mirror import all_runs
+from mmpgd.tracking.runs import SWEEP_METRICS
 from mmpgd.tracking.store import Store
-from mmpgd.validation import InputError, check_name
+from mmpgd.validation import InputError, find_name, match_name
 from mmpgd.workflow.showing import Showing
 
 
@@ -44,9 +47,9 @@ class Analysis:
         """Return the table. Of several variants, it is the unmodified one, or else the latest."""
         return self._tables.view(name).summary
 
-    def figure(self, name: str, *, one_column: bool = False) -> Figure:
-        """Return the figure that ``mmpgd report`` saves."""
-        return Showing(one_column=one_column).figure(self._tables.view(name))
+    def figure(self, name: str, *, one_column: bool = False, metric: str | None = None) -> Figure:
+        """Return the figure that ``mmpgd report`` saves, of the sweep's own metric or another."""
+        return Showing(one_column=one_column, metric=metric).figure(self._tables.view(name))
 
     def paired(self, name: str, first: str, second: str) -> pd.DataFrame:
         """Return P_MD(first) − P_MD(second) on the same trials, without the fields that never vary."""
@@ -56,25 +59,29 @@ class Analysis:
     def paired_figure(self, name: str, first: str, second: str) -> Figure:
         """Draw that difference along the sweep's axis."""
         view = self._tables.view(name)
-        return paired_figure(self._tables.paired(name, first, second), view.axis or "n_devices", view.panels)
+        table = self._tables.paired(name, first, second)
+        table = table.assign(first=table["first"].map(view.titled), second=table["second"].map(view.titled))
+        return paired_figure(table, view.axis or str(table.columns[0]), view.panels)
 
     def time_figure(self, name: str, **point: object) -> Figure:
         """Draw P_MD against solver time, at the first point that has these fields' values."""
-        rows = self.summary(name)
+        view = self._tables.view(name).for_drawing()
+        rows = view.summary
         for field, value in point.items():
-            check_name("scenario field", field, labels.scenario_fields(rows))
-            rows = rows[rows[field] == value]
+            column, wanted = match_name("scenario field", field, labels.scenario_fields(rows)), meant([value])[0]
+            rows = rows[rows[column].map(partial(same, wanted)).astype(bool)]
         if rows.empty:
             raise InputError(f"{name} has no trials at {labels.plain_setting(point)}")
-        return time_figure(next(labels.by_panel(rows, labels.scenario_fields(rows)))[1])
+        return time_figure(next(labels.by_panel(rows, labels.scenario_fields(rows)))[1], view.remark)
 
     def mlflow_metric(self, name: str, metric: str = "p_md") -> pd.DataFrame:
         """Return a metric from MLflow, with a row per run and a column per step. It is empty if nothing is logged."""
         folder = self._stored.results.folder
         if not (folder / "mlflow.db").exists() and not os.environ.get("MLFLOW_TRACKING_URI"):
             return pd.DataFrame()
-        store = Store(folder)
-        found = store.client.get_experiment_by_name(name)
+        store, name = Store(folder), find_name(name, self.names()) or name
+        metric = find_name(metric, SWEEP_METRICS) or metric
+        found = store.client.get_experiment_by_name(store.experiment_name(name))
         runs = all_runs(store, found.experiment_id) if found else []
         values = [{m.step: m.value for m in store.client.get_metric_history(run.info.run_id, metric)} for run in runs]
         return pd.DataFrame(values, index=[run.info.run_name for run in runs]).sort_index().sort_index(axis=1)

@@ -60,7 +60,7 @@ class Publisher:
                 with stop.at_once():
                     store = Store(self.folder)
                 log_runs(store, view.name, variant, runs(), files, restore=self.restore, between_runs=stop.check)
-                print(f"MLflow: experiment {view.name}; 'mmpgd ui' opens it\n", flush=True)
+                print(f"MLflow: experiment {store.experiment_name(view.name)}; 'mmpgd ui' opens it\n", flush=True)
             except Exception as error:
                 self.unlogged.append(view.name)
                 cause = (str(error).strip() or type(error).__name__).splitlines()[0][:300]

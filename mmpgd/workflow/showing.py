@@ -12,20 +12,24 @@ from mmpgd.report.view import FALSE_ALARM_TARGET, View
 
 @dataclass(frozen=True, kw_only=True)
 class Showing:
-    """The user's choices of presentation."""
+    """The user's choices of presentation. Without a ``metric``, a sweep shows its own."""
 
     one_column: bool = False
+    metric: str | None = None
     false_alarm_target: float = FALSE_ALARM_TARGET
 
     def table(self, view: View) -> str:
         """Return the text for a terminal."""
         study = {"convergence": tables.convergence_table, "runtime": tables.runtime_table}.get(view.name)
-        return study(view.summary) if study else tables.sweep_table(view, self.false_alarm_target)
+        return study(view.summary) if study else tables.sweep_table(view.showing(self.metric), self.false_alarm_target)
 
     def figure(self, view: View) -> Figure:
         """Return the figure."""
         if study := {"convergence": convergence_figure, "runtime": runtime_figure}.get(view.name):
             return study(view.summary)
+        view = view.showing(self.metric).for_drawing()
         return (
-            sweep_figure(view, one_column=self.one_column) if view.axis else roc_figure(view, self.false_alarm_target)
+            roc_figure(view, self.false_alarm_target)
+            if view.shows_roc
+            else sweep_figure(view, one_column=self.one_column)
         )

@@ -13,7 +13,7 @@ from mmpgd.cli import main
 from mmpgd.figures import style
 from mmpgd.report.exports import read_csv
 from mmpgd.report.labels import LOOKS
-from mmpgd.report.looks import looks
+from mmpgd.report.looks import OTHER_LOOKS, looks
 
 AWKWARD = r"=1+$x_1 & 5% {\input} #~^"
 
@@ -45,9 +45,8 @@ def test_the_figure_shows_the_summary(summary):
 
 def test_each_detector_has_its_own_colour_and_marker_whoever_else_is_drawn():
     everyone = looks([*LOOKS, "mine", "mm-pgd:iterations=5"])
-    assert (
-        len({look["marker"] for look in everyone.values()}) == len({look["color"] for look in everyone.values()}) == 12
-    )
+    assert len({(look["marker"], look["color"]) for look in everyone.values()}) == len(LOOKS) + 2
+    assert not {marker for _, marker in OTHER_LOOKS} & {look.marker for look in LOOKS.values()}
     assert all(looks([label])[label] == everyone[label] for label in LOOKS)
 
 

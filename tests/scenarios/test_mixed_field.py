@@ -21,7 +21,9 @@ SMALL = mmpgd.Scenario(n_devices=20, n_active=4, n_antennas=8, pilot_length=6, n
         {"n_devices": 2.5},
         {"n_antennas": True},
         {"pilot_length": "30"},
-        {"scatterers": "per_device"},
+        {"scatterers": "own"},
+        {"pilots": "zadoff-chu"},
+        {"activity": 0.1},
         {"n_device": 5},
     ],
 )

@@ -1,0 +1,28 @@
+"""What theory predicts for a summary's rows, where both the scenario and the detector have one."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from mmpgd import scenarios
+from mmpgd.detectors.base import BuiltIn
+from mmpgd.report.labels import BUILT_IN_SUFFIX, LOOKS, base_name
+from mmpgd.scenarios.base import BuiltInScenario
+from mmpgd.sweep.entry import Entry
+
+
+def predicted(summary: pd.DataFrame, scenario: str | None, metric: str, users: Sequence[str]) -> list[float | None]:
+    """Return a metric's value for each row, or None. ``users`` are the labels of users' detectors, which have none."""
+    if scenario is None or scenarios.SCENARIOS[scenario].snrs is BuiltInScenario.snrs:
+        return [None] * len(summary)
+    values = []
+    for row in summary.to_dict("records"):
+        label, value = row["detector"], None
+        if label not in users and base_name(label) in LOOKS:
+            detector = Entry.of(label.replace(BUILT_IN_SUFFIX, "")).detector
+            if isinstance(detector, BuiltIn) and type(detector).theory is not BuiltIn.theory:
+                point = scenarios.build(scenario, **{field: row[field] for field in scenarios.defaults(scenario)})
+                snrs = point.snrs()
+                value = None if snrs is None else detector.theory(point.sizes(), snrs).get(metric)
+        values.append(value)
+    return values
