@@ -10,14 +10,14 @@ import mmpgd
 
 @dataclass(frozen=True)
 class CellFree:
-    """Devices and access points lie at random in a square. Each device's power makes its strongest link snr_db."""
+    """Devices and access points lie at random in a square. Power control makes each device's mean SNR snr_db."""
 
     n_access_points: int = 4
     n_antennas: int = 16  # of all access points together
     n_devices: int = 60
     activity_rate: float = 0.15
     pilot_length: int = 8
-    snr_db: float = -3.0
+    snr_db: float = -6.0
     side_m: float = 1000.0
 
     def draw(self, *, seed, trial):
@@ -33,8 +33,8 @@ class CellFree:
         devices, access_points = (self.side_m * random.random((count, 2)) for count in (N, self.n_access_points))
 
         antennas = access_points[np.arange(M) % self.n_access_points]
-        loss = np.hypot(np.linalg.norm(devices[:, None] - antennas, axis=2), 10) ** 3.67  # masts are 10 m high
-        gains = L * 10 ** (self.snr_db / 10) * loss.min(1, keepdims=True) / loss  # (N, M)
+        links = np.hypot(np.linalg.norm(devices[:, None] - antennas, axis=2), 10) ** -3.67  # masts are 10 m high
+        gains = L * 10 ** (self.snr_db / 10) * links / links.mean(1, keepdims=True)  # (N, M)
         channels = active[:, None] * np.sqrt(gains) * fading
 
         pool = mmpgd.Pool(pilots=pilots, factors=np.sqrt(gains)[:, :, None] * np.eye(M))  # F F^H = diag(gains)

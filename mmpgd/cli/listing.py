@@ -6,7 +6,7 @@ from argparse import Namespace
 from typing import Any
 
 from mmpgd.cli.lists import names
-from mmpgd.experiments import EXPERIMENTS
+from mmpgd.experiments import ALL, EXPERIMENTS
 from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.metrics import METRICS
 from mmpgd.scenarios import SCENARIOS, defaults
@@ -28,16 +28,17 @@ def everything(_: Namespace) -> int:
         print(" " * 18 + "  ".join(f"{field}={','.join(map(str, values))}" for field, values in grid.items()))
     for name, study in STUDIES.items():
         print(f"  {name:<13} {study.title}")
-    print(f"  {'all':<13} All of these but runtime, which is slow, with the sweeps as one pool of tasks")
+    left_out = ", ".join(["runtime", *(name for name in EXPERIMENTS if name not in ALL)])
+    print(f"  {'all':<13} All of these but {left_out}, with the sweeps as one pool of tasks")
     print("\nDetectors (options go after colons: mm-pgd:iterations=50)")
     for name, kind in BUILT_IN.items():
         print(f"  {name:<13} {str(kind.__doc__).splitlines()[0]}")
         if options := _defaults(kind):
             print(" " * 18 + "  ".join(options))
     print("\nScenarios, for --scenario, and their fields, for --set and --axis (--set channels=FILE picks sampled)")
-    for name, scenario in SCENARIOS.items():
-        print(f"  {name:<13} {str(scenario.__doc__).splitlines()[0]}")
-        fields = _defaults(scenario)
+    for name, model in SCENARIOS.items():
+        print(f"  {name:<13} {str(model.__doc__).splitlines()[0]}")
+        fields = _defaults(model)
         print(*(" " * 18 + "  ".join(fields[i : i + 4]) for i in range(0, len(fields), 4)), sep="\n")
     print(f"\nMetrics, for --metric\n  {'  '.join(METRICS)}")
     return 0

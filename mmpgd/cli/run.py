@@ -9,7 +9,7 @@ from typing import Any
 
 from mmpgd.cli.grids import parse_settings
 from mmpgd.cli.lists import detector_names
-from mmpgd.experiments import EXPERIMENTS
+from mmpgd.experiments import ALL, EXPERIMENTS
 from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.results.location import results_folder
 from mmpgd.runner.driver import Placement
@@ -23,7 +23,7 @@ from mmpgd.validation import InputError, find_name, match_name
 
 
 def run(options: Namespace) -> int:
-    """Run one experiment, or all but the runtime study."""
+    """Run one experiment, or all of the mixed-field scenario but the runtime study."""
     with StopRequest() as stop, stop.at_once():
         from mmpgd.cli.stored import publisher
         from mmpgd.workflow.measuring import run_study
@@ -65,7 +65,7 @@ def _chosen(options: Namespace) -> tuple[list[tuple[Sweep, Sweep]], list[str], d
     if isinstance(name, Sweep):
         originals = [name]
     else:
-        originals = [sweep for key, sweep in EXPERIMENTS.items() if name in (key, "all")]
+        originals = [sweep for key, sweep in EXPERIMENTS.items() if name == key or (name == "all" and key in ALL)]
     values, axis = _settings(options, originals)
     sweeps_only = options.detectors or axis or options.until_misses or options.until_width or options.replay
     sweeps_only = sweeps_only or options.scenario not in (None, DEFAULT)

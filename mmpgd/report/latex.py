@@ -87,7 +87,8 @@ def write_pgfplots(view: View, path: Path) -> None:
         for index, (label, look) in enumerate(styles.items()):
             pen = f"mmpgd{index}, mark={_TEX_MARKS.get(look['marker'], 'Mercedes star')}, mark options=solid"
             pen += f", {_TEX_DASHES[look['linestyle']]}"
-            theory_pen = f"mmpgd{index}, line width=2pt, opacity=0.4, {'no marks' if len(places) > 1 and view.axis else 'mark=-'}"
+            theory_pen = f"mmpgd{index}, line width=2pt, opacity=0.4, "
+            theory_pen += "no marks" if len(places) > 1 and view.axis else "mark=-"
             if number == 0:
                 title = _escaped(labels.detector_title(label))
                 lines.append(rf"\addlegendimage{{{pen}}}\addlegendentry{{{title}}}")

@@ -108,9 +108,9 @@ class SavedTables:
             pairs = ", ".join((table["first"] + " minus " + table["second"]).unique())
             raise InputError(f"the saved summaries hold {pairs}. For {first} minus {second} in {name}, run that sweep.")
         own = self.view(name).summary
-        fields = own[labels.scenario_fields(own)]
+        fields = labels.scenario_fields(own)
         rows = rows.drop(columns="sweep").reset_index(drop=True)
-        lacking = {field: fields[field].iloc[0] for field in fields if field not in rows or rows[field].isna().all()}
+        lacking = {f: own[f].iloc[0] for f in fields if f not in rows or rows[f].isna().all()}
         return rows.assign(**lacking)[[*fields, *rows.columns.drop(labels.scenario_fields(rows))]]
 
     def papers_tables(self, seed: int) -> dict[str, pd.DataFrame]:
@@ -121,9 +121,11 @@ class SavedTables:
 
 def _completed(summary: pd.DataFrame, scenario: str) -> pd.DataFrame:
     """Give a summary what was added after it was saved: fields at their defaults, its counts, and empty metrics."""
-    fields, trials = scenarios.defaults(scenario), summary["trials"]
-    known = {name: value for name, value in fields.items() if name not in summary}
-    if "active_total" not in summary:
-        active = trials * summary["n_active"]
-        known |= {"active_total": active, "silent_total": trials * summary["n_devices"] - active}
-    return summary.assign(**known).reindex(columns=[*fields, "seed", "detector", *COLUMNS])
+    fields = scenarios.defaults(scenario)
+    table = summary.reindex(columns=[*fields, "seed", "detector", *COLUMNS])
+    active = table["trials"] * table["n_active"]
+    known = fields | {"active_total": active, "silent_total": table["trials"] * table["n_devices"] - active}
+    lacking = {name: value for name, value in known.items() if table[name].isna().any()}
+    return table.assign(
+        **{name: table[name].fillna(value) if name in summary else value for name, value in lacking.items()}
+    )

@@ -80,13 +80,13 @@ class Record:
             return False
         if own.is_older_form_of(other):
             return True
+        if self.name != later.name:
+            return False
         # What a field holds, such as a function of the script's, can change under the same name.
-        now = dict(other.files) if self.name == later.name else {}
-        ids = {repr(later.keys(point_id)): point_id for point_id in later.points if self.name == later.name}
-        moved = any(ids.get(repr(self.keys(point_id)), point_id) != point_id for point_id in self.points)
-        return moved or any(
-            now[name] != digest for name, digest in own.files if name in now and (name, digest) not in other.files
-        )
+        ids = {repr(later.keys(point_id)): point_id for point_id in later.points}
+        if any(ids.get(repr(self.keys(point_id)), point_id) != point_id for point_id in self.points):
+            return True
+        return any(name in dict(other.files) and (name, digest) not in other.files for name, digest in own.files)
 
 
 class Records:
@@ -111,19 +111,19 @@ class Records:
         """
         check_sweep_name(name)
         runs = sorted((run for _, times in self._all() for run in times.items()), key=lambda run: run[1])
-        latest, records = {found.name: found for found, _ in runs}, self.every()
+        latest, records = {(found.name, found.built_in): found for found, _ in runs}, self.every()
         for path, found in self._read.items():
             if isinstance(found, DamagedError) and path.parent.name == name:
                 log.warning("%s is damaged (%s). Its trials are safe: run that sweep again to restore it.", path, found)
         own = [record for record in records if record.name == name]
-        newest = {(record.name, record.scenario.name): record for record in records}
-        anywhere = {record.scenario.name: record for record in records}
-        current = [
-            replace(record, detectors=[one for one in record.detectors if not one.is_older_form_of(latest[one.name])])
-            for record in own
-            for later in [(newest[name, record.scenario.name], anywhere[record.scenario.name])]
-            if not any(record is not other and record.has_older_scenario_than(other) for other in later)
-        ]
+        newest = {record.scenario.name: record for record in own}
+        newest_anywhere = {record.scenario.name: record for record in records}
+        current = []
+        for record in own:
+            later = (newest[record.scenario.name], newest_anywhere[record.scenario.name])
+            if not any(record is not other and record.has_older_scenario_than(other) for other in later):
+                kept = [one for one in record.detectors if not one.is_older_form_of(latest[one.name, one.built_in])]
+                current.append(replace(record, detectors=kept))
         return current or [replace(record, detectors=[]) for record in own[-1:]]
 
     def save(self, record: Record) -> None:

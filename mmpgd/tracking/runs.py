@@ -46,7 +46,7 @@ def sweep_runs(view: View, record: Record) -> list[Run]:
             params |= {"detector_revision": found.revision, "axis": view.axis or "none"}
             if not record.scenario.built_in:
                 params |= {"scenario_name": record.scenario.name, "scenario_revision": record.scenario.revision}
-            elif record.scenario.name != implied_by(list(own)):
+            elif record.scenario.name != implied_by(list(own.columns)):
                 params["scenario_name"] = record.scenario.name
             name = ", ".join(filter(None, [found.label, labels.plain_setting(panel)]))
             name += f" [{record.variant}]" * (record.stem != record.name)

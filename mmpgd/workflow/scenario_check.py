@@ -87,7 +87,7 @@ def _ignored_arguments(drawn: dict[tuple[int, int], Realization]) -> Iterator[st
     twins = [(one, other) for one in drawn for other in drawn if one < other and alike(one, other)]
     if twins and not any(ignored.values()):
         yield (
-            f"(seed, trial) = {twins[0][0]} and {twins[0][1]} give the same received signal, so two seeds share trials. "
+            f"(seed, trial) = {twins[0][0]} and {twins[0][1]} give the same received signal, so seeds share trials. "
             "Seed the generator with the list [seed, trial]"
         )
 
