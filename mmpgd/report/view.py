@@ -101,7 +101,7 @@ class View:
         """Return the ends of the vertical axis.
 
         After a few errors an interval's lower end can lie decades below all else. It then runs off the axis, as a
-        theory's line may.
+        theory's line does after one decade.
         """
         series = self.series
         drawn = series["value"].where(~series["bound"], series["high"] / 2).dropna()
@@ -109,7 +109,8 @@ class View:
             return 0.01, 1
         if METRICS[self.metric].logarithmic:
             top = np.nanmax([drawn.max(), series["high"].max(), series["theory"].max()])
-            return drawn.min() / 2.5, min(top * 1.4, 1.2)
+            bottom = np.nanmin([drawn.min(), series["theory"].clip(lower=drawn.min() / 10).min()])
+            return bottom / 2.5, min(top * 1.4, 1.2)
         numbers = series[["value", "low", "high", "theory"]]
         low, high = numbers.min().min(), numbers.max().max()
         margin = 0.05 * (high - low) or 0.05
