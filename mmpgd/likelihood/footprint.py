@@ -1,6 +1,7 @@
 """What the evaluators cost: in operations, and in complex numbers held at their peak."""
 
 from mmpgd.likelihood.block_inverse import is_dense_cheaper
+from mmpgd.likelihood.blocks import LEAST_SIZE_TO_ELIMINATE
 from mmpgd.likelihood.effects import BATCH_ENTRIES, MOST_KEPT_SPAN
 from mmpgd.likelihood.woodbury import COLUMNS_AT_ONCE, MOST_KEPT_COLUMNS
 from mmpgd.problem import Sizes
@@ -24,7 +25,8 @@ def woodbury_is_quicker(sizes: Sizes, present: int, total: int) -> bool:
     Kronecker sums, Woodbury's Gram matrices and its solves for the absent columns, and its many small calls.
     """
     N, L, d = sizes.n_devices, sizes.pilot_length, sizes.span
-    subspace = 5 * (d * L) ** 3 + (214 + 4 * sizes.basis) * (d * L) ** 2 + 4 * N * L * L
+    size = d * L if d != sizes.rank or d * L < LEAST_SIZE_TO_ELIMINATE else (d - 0.85 * (d // 4)) * L
+    subspace = 5 * size**3 + (214 + 4 * sizes.basis) * (d * L) ** 2 + 4 * N * L * L
     grams = 12 * d * present * total * (total > MOST_KEPT_COLUMNS)
     return 5 * present**3 + (1000 + total - present) * present**2 + grams + 8_000_000 < subspace
 

@@ -41,6 +41,12 @@ def invert_lower(factor: Complex) -> Complex:
     return result
 
 
+def invert_factor(factor: Complex) -> Complex:
+    """Overwrite C with C⁻¹, and return that with zeros above the diagonal."""
+    result: Complex = np.tril(lapack.ztrtri(factor, lower=1, overwrite_c=1)[0])
+    return result
+
+
 def invert(factor: Complex) -> Complex:
     """Overwrite C with all of (C C^H)⁻¹."""
     return _mirror(invert_lower(factor))

@@ -4,11 +4,10 @@ import functools
 import math
 
 import numpy as np
-import scipy.linalg
 
 from mmpgd.likelihood import hermitian, packed
+from mmpgd.likelihood.blocks import block_of
 from mmpgd.likelihood.model import Evaluation, Model
-from mmpgd.likelihood.rotation import ROUNDING, has_wide_span
 from mmpgd.numerics.arrays import Real
 
 
@@ -17,18 +16,15 @@ class Subspace:
 
         I_d ⊗ A + Σ_n γ_n F_n F_n^H ⊗ s_n s_n^H  =  Σ_q E_q ⊗ C_q.
 
-    E_0 = I and C_0 = A. The other E_q are a basis in which F_n F_n^H = Σ_q w_nq E_q with real weights, so that
+    E_0 = I and C_0 = A. The other E_q are matrices with F_n F_n^H = Σ_q w_nq E_q for real weights, so that
     C_q = Σ_n γ_n w_nq s_n s_n^H. Shared scatterers need d of them, not d².
     """
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        (count, d, r), covariances = model.factors.shape, packed.pack(model.factors @ model.factors_h)
-        shares_little = has_wide_span(d, r) and 2 * count < d * d
-        weights, basis = (np.eye(count), covariances) if shares_little else _real_basis(covariances)
-        self._basis = np.vstack([np.eye(model.factors.shape[1]).ravel(), basis])
-        self._weights = np.zeros((len(model.isotropic), len(self._basis)))
-        self._weights[:, 0], self._weights[model.structured, 1:] = model.isotropic, weights
+        self._block = block_of(model)
+        self._weights = np.zeros((len(model.isotropic), 1 + self._block.weights.shape[1]))
+        self._weights[:, 0], self._weights[model.structured, 1:] = model.isotropic, self._block.weights
         self._outer_products = packed.pack_outer_products(model.pilots.T)
 
     def evaluate(self, gamma: Real, ceiling: float = math.inf) -> Evaluation:
@@ -44,27 +40,15 @@ class Subspace:
         if value + d * log_determinant > ceiling + 1:  # the block is at least I ⊗ A; 1 is far above rounding error
             return Evaluation(gamma, math.inf, lambda projected: self.evaluate(gamma).slope(projected))
         if d:
-            factor = hermitian.factorise(packed.kronecker_sum(self._basis, sums, d, L))
-            whitened = hermitian.whiten(factor, residual[:, :d].T.ravel())
-            value += hermitian.log_determinant(factor) + np.vdot(whitened, whitened).real
+            inner, finish = self._block.factorise(sums, residual[:, :d].T)
+            value += inner
 
         @functools.cache  # the factor is inverted in place, so this runs once
         def gradient() -> Real:
             traces = np.zeros((1, L * L))
             if d:
-                solved[:, :d] = hermitian.finish_solve(factor, whitened).reshape(d, L).T
-                traces = self._basis @ packed.block_traces(hermitian.invert_lower(factor), d, L)
+                solved.T[:d], traces = finish()
             traces[0] += (M - d) * packed.pack(A_inverse)
             return packed.weighted_traces(self._weights, traces, self._outer_products) + model.data_term(solved)
 
         return Evaluation(gamma, float(value), lambda _: gradient())
-
-
-def _real_basis(rows: Real) -> tuple[Real, Real]:
-    """Return weights and an orthonormal basis, with rows = weights @ basis to each row's own rounding error."""
-    if len(rows) == 0:
-        return np.zeros((0, 0)), rows
-    unit = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), np.finfo(float).tiny)
-    basis, triangle, _ = scipy.linalg.qr(unit.T, mode="economic", pivoting=True, check_finite=False)
-    basis = basis[:, : int((np.abs(triangle.diagonal()) > ROUNDING).sum())]
-    return rows @ basis, basis.T

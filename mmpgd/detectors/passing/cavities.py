@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from mmpgd.likelihood import hermitian
 from mmpgd.likelihood.model import Model
@@ -88,7 +88,7 @@ class Sites:
             A = np.diag(np.full(len(residual), level, np.complex128)).T
             if len(on):
                 A = blas.zherk(1, (self._pilots[on] * np.sqrt(variance[on, None])).T, 1, A, lower=1, overwrite_c=1)
-            whitener = np.tril(lapack.ztrtri(hermitian.factorise(A), lower=1, overwrite_c=1)[0])
+            whitener = hermitian.invert_factor(hermitian.factorise(A))
             inverse, precision = (
                 whitener.conj().T @ whitener,
                 energy(blas.ztrmm(1, whitener, self._pilots.T, lower=1).T),
