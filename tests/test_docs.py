@@ -63,11 +63,11 @@ def execute(monkeypatch):
 def test_notebooks_on_a_tiny_sweep(monkeypatch):
     mmpgd.run(tiny(name="exp8", detectors=["mm-pgd", "amp-map"]), serial=True)
     outputs = execute(monkeypatch)
-    assert sum("image/png" in output for output in outputs) == 3
+    assert sum("image/png" in output for output in outputs) == 4
     assert not any("reference summaries" in output.get("text/plain", "") for output in outputs)
 
 
 def test_notebooks_without_results_open_on_the_reference(monkeypatch):
     figures = list((ROOT / "analysis" / "reference").glob("*.png"))
-    assert sum("image/png" in output for output in execute(monkeypatch)) == len(figures) + 2 > 14
+    assert sum("image/png" in output for output in execute(monkeypatch)) == len(figures) + 3 > 20
     assert not Path("results").exists()

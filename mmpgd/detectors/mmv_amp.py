@@ -25,7 +25,8 @@ class MmvAmp(BuiltIn):
         Λ_n = |r_n|² k_n / τ² − M log(1 + β_n / τ²)          φ_n = sigmoid(logit ε + Λ_n)          x_n = φ_n k_n r_n
         Z ← Y − S X + Z Σ_n (φ_n k_n + φ_n (1 − φ_n) k_n² |r_n|² / (M τ²)) / L.
 
-    The score is the log-likelihood ratio Λ_n, and the threshold their 0, which leaves the prior out.
+    The score is the log-likelihood ratio Λ_n, and the threshold their 0, which leaves the prior out. With short
+    pilots the recursion can diverge. It is then run again with more damping, and the status says ``damped``.
 
     Args:
         iterations: the most rounds.
@@ -58,15 +59,18 @@ class MmvAmp(BuiltIn):
             structured=np.zeros(0, dtype=np.intp),
             factors=np.zeros((0, M, 0), dtype=np.complex128),
         )
-        scheme = _Rayleigh(model, self.damping)
-        beliefs = pass_messages(
-            model, scheme, rate=known or ACTIVITY_GUESS, learn_rate=known is None, iterations=self.iterations
-        )
+        for damping in (self.damping, 0.7 * self.damping, 0.4 * self.damping):
+            scheme = _Rayleigh(model, damping)
+            beliefs = pass_messages(
+                model, scheme, rate=known or ACTIVITY_GUESS, learn_rate=known is None, iterations=self.iterations
+            )
+            if not beliefs.diverged:
+                break
         return Detection(
             scheme.ratios,
             iterations=beliefs.iterations,
             converged=beliefs.settled and not beliefs.diverged,
-            status="diverged" * beliefs.diverged,
+            status="diverged" if beliefs.diverged else "damped" * (damping < self.damping),
             threshold=0.0,
             channels=beliefs.channels / norms[:, None],
         )

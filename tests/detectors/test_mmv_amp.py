@@ -73,3 +73,10 @@ def test_a_simulation_lies_near_the_theory():
         [theory[name] for name in ("threshold_p_md", "threshold_p_fa", "p_md")], rel=0.25
     )
     assert 10 * np.log10(energies[0] / energies[1]) == pytest.approx(theory["nmse_db"], abs=0.25)
+
+
+def test_a_trial_that_diverges_is_run_again_with_damping():
+    drawn = mmpgd.experiment("clmp-fig2").points[28].scenario.draw(seed=1)  # undamped, it misses 43 of 50
+    found = AMP.detect(drawn.problem)
+    assert found.status == "damped"
+    assert drawn.active[found.top(50)].sum() >= 48
