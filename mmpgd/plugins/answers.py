@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from mmpgd.numerics.arrays import Real
 from mmpgd.problem import Detection
 from mmpgd.validation import InputError
 
@@ -30,3 +31,8 @@ def as_detection(answer: object, n_devices: int) -> Detection:
             "If those are the devices that it found, return 1 for each of them and 0 for the others."
         )
     return detection
+
+
+def same_scores(one: Real, other: Real) -> bool:
+    """Say whether two calls agree but for rounding, which another process or a GPU may do otherwise."""
+    return bool(np.allclose(one, other, rtol=1e-6, atol=1e-9 * np.abs(one).max()))

@@ -23,9 +23,11 @@ ONE_THREAD = dict.fromkeys(
 )
 
 # Its input closes when the parent ends, even by SIGKILL. A child in an endless loop could not notice that by itself.
+# It leaves the family by a fork, since Ray kills a worker's descendants together. Any input dismisses it.
 _WATCHER = """
 import os, shutil, sys
-sys.stdin.read()
+if (hasattr(os, "fork") and os.fork()) or sys.stdin.read(1):
+    os._exit(0)
 try:
     getattr(os, "killpg", os.kill)(int(sys.argv[1]), 9)
 except OSError:
@@ -59,6 +61,8 @@ class Child:
                 stderr=subprocess.DEVNULL,
                 start_new_session=True,
             )
+            if hasattr(os, "fork"):
+                self._watcher.wait()
         except OSError as error:
             raise MachineFaultError(f"{self.title} cannot be started: {error}") from error
         return self.process
@@ -92,9 +96,11 @@ class Child:
         """End it and all that it has started, and remove its folder."""
         if self._owner != os.getpid():
             return
-        if self.process is not None and self._watcher is not None:
+        if self.process is not None and self._watcher is not None and self._watcher.stdin is not None:
             with contextlib.suppress(OSError):
                 getattr(os, "killpg", os.kill)(self.process.pid, 9)
+            with contextlib.suppress(OSError):
+                self._watcher.stdin.write(b"done")
         for process in filter(None, (self._watcher, self.process)):
             process.kill()
             process.wait()

@@ -28,9 +28,11 @@ def check_takes_problem(detector: Any) -> None:
     """Refuse a detector that cannot be called with a problem alone."""
     function = detecting(detector)
     try:
-        inspect.signature(function, follow_wrapped=False).bind(None)
-    except ValueError:  # compiled, with no signature
-        pass
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):  # compiled, with no signature
+        return
+    try:
+        signature.bind(None)
     except TypeError as error:
         raise InputError(
             f"{default_name(detector)} must take one argument, the problem ({error}). "

@@ -1,10 +1,11 @@
 """One timed call of one detector."""
 
+import logging
 import time
 from typing import Any
 
 from mmpgd.numerics.native import compilations, one_thread
-from mmpgd.plugins.answers import as_detection
+from mmpgd.plugins.answers import as_detection, same_scores
 from mmpgd.plugins.forms import detecting
 from mmpgd.plugins.isolation import private_copy, seeded
 from mmpgd.plugins.octave.detector import MatlabDetector
@@ -28,10 +29,16 @@ def call(entry: Entry, realization: Realization, seed: int, trial: int) -> Timed
     is any call that compiled a loop.
     """
     given = realization if entry.identity.built_in and isinstance(entry.detector, Genie) else realization.problem
-    for _ in range(3):
-        timed, warm = _once(entry, given, seed, trial)
-        if warm:
-            break
+    timed, warm = _once(entry, given, seed, trial)
+    first = timed
+    for _ in range(2):
+        if not warm:
+            timed, warm = _once(entry, given, seed, trial)
+    if timed is not first and not same_scores(first[0].scores, timed[0].scores):
+        logging.getLogger("mmpgd").warning(
+            "%s gave two answers to one trial, so its results will not repeat: keep no state, and seed randomness.",
+            entry.identity.label,
+        )
     return timed
 
 

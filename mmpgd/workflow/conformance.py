@@ -10,7 +10,7 @@ import numpy as np
 from mmpgd import scenarios
 from mmpgd.numerics.arrays import Real
 from mmpgd.plugins import forms
-from mmpgd.plugins.answers import as_detection
+from mmpgd.plugins.answers import as_detection, same_scores
 from mmpgd.plugins.faults import MachineFaultError
 from mmpgd.plugins.identity import running
 from mmpgd.plugins.isolation import private_copy, seeded
@@ -116,7 +116,7 @@ def _faults_on_a_worker(entry: Entry, problem: Problem, scores: Real) -> Iterato
     sent = entry
     try:
         sent = entry if entry.remote else entry.apart()
-        if not np.allclose(scores, detect(sent, problem).scores, rtol=1e-6, atol=1e-9 * np.abs(scores).max()):
+        if not same_scores(scores, detect(sent, problem).scores):
             yield "a copy, as a worker gets it, gives other scores"
     except Exception as error:
         yield f"it cannot be sent to a worker: {error}"

@@ -147,6 +147,7 @@ def test_trials_are_independent(project, problem):
         global G; G(end + 1) = 1;
         s = [rand, randn, randi(1e9), randperm(1e6, 1), numel(G), counted(), inner(), numel(path), numel(pwd)];
         state = warning('query', 'my:own'); s(24) = strcmp(state.state, 'on');
+        s(10:11) = [exist('kept.mat'), load('w.txt')]; w = 9; save kept.mat w; save -ascii w.txt w; mkdir out;
         rand('seed', 1); addpath(matlabroot); cd('..'); warning('off', 'my:own'); fclose('all');
     """
     counter = "persistent n; n(end + 1) = 1; s = numel(n);"
@@ -156,10 +157,12 @@ def test_trials_are_independent(project, problem):
             "private/counted.m": function(counter, "counted", ""),
         }
     )
+    project.write({"w.txt": "5"})
     first, other, again = (scores("mine.m", problem, trial=trial) for trial in (0, 1, 0))
     assert np.array_equal(first, again)
     assert (first[:4] != other[:4]).all()
     assert other[4:7].tolist() == [1, 1, 1]
+    assert other[9:11].tolist() == [0, 5]
 
 
 def test_no_habit_hangs_or_spoils_the_next_trial(project, problem):
@@ -236,7 +239,7 @@ def test_no_octave_outlives_its_driver(project, tmp_path, number):
         assert any("octave" in process.name() for process in driver.family())
         driver.process.send_signal(number)
         wait_for(lambda: not driver.family(), seconds=60)
-    assert not list(temporary.glob("mmpgd-code-*"))
+    wait_for(lambda: not list(temporary.glob("mmpgd-code-*")), seconds=60)
 
 
 def test_without_octave_nothing_starts_and_another_interpreter_can_be_named(project, problem, monkeypatch):

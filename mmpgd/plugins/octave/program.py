@@ -2,8 +2,10 @@
 
 import functools
 import hashlib
+import itertools
 import os
 import re
+import shutil
 import weakref
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -17,6 +19,7 @@ from mmpgd.validation import InputError
 MOST_MEGABYTES = 64
 _COMPILED = (".oct", ".mex", ".mexa64", ".mexmaci64", ".mexmaca64", ".p")
 _DATA = (".csv", ".txt", ".dat", ".bin", ".json", ".h5")
+_LONG_AGO = 10**9
 _MAT_HEADER = 116
 """The text at the start of a .mat file, which holds the time of saving."""
 
@@ -72,17 +75,40 @@ class Program:
         program = cls(digests, key, str(main.parent), contents, tuple(left_out), "persistent" in text)
         return _read.setdefault(key, program)
 
-    def write(self, root: Path) -> list[Path]:
-        """Write the copy, and return the folders that go on the search path, nearest first."""
-        folders = {root: None}
-        for name, data in self.contents.items():
-            file = root / copied_name(name)
-            file.parent.mkdir(parents=True, exist_ok=True)
-            file.write_bytes(data)
-            parts = file.parent.relative_to(root).parts
-            special = next((n for n, part in enumerate(parts) if part == "private" or part[0] in "+@"), len(parts))
-            folders[root.joinpath(*parts[:special])] = None
-        return list(folders)
+
+class Copy:
+    """A program's files in a temporary folder."""
+
+    def __init__(self, program: Program, root: Path) -> None:
+        self._files = {root / copied_name(name): data for name, data in program.contents.items()}
+        self._listings: dict[Path, set[str]] = {}
+        self.search_path = list(dict.fromkeys([root, *(_on_path(root, file.parent) for file in self._files)]))
+        for file in self._files:
+            self._write(file)
+            for path in (file, *file.parents[: len(file.parts) - len(root.parts) - 1]):
+                self._listings.setdefault(path.parent, set()).add(path.name)
+        self._data = [file for file in self._files if not _is_text(file.name)]
+
+    def _write(self, file: Path) -> None:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_bytes(self._files[file])
+        os.utime(file, (_LONG_AGO, _LONG_AGO))
+
+    def restore(self) -> None:
+        """Undo what a trial has saved, so that the next one cannot load it."""
+        for folder, names in self._listings.items():
+            present = set(os.listdir(folder) if folder.is_dir() else ())
+            for path in (folder / name for name in present - names):
+                shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
+        for file in self._data:
+            if not file.exists() or file.stat().st_mtime != _LONG_AGO:
+                self._write(file)
+
+
+def _on_path(root: Path, folder: Path) -> Path:
+    """Return the folder through which a folder's functions are found."""
+    parts = folder.relative_to(root).parts
+    return root.joinpath(*itertools.takewhile(lambda part: part != "private" and part[0] not in "+@", parts))
 
 
 def copied_name(name: str) -> str:

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from mmpgd.plugins.child import START_SECONDS, Child
 from mmpgd.plugins.faults import DetectorError, MachineFaultError
 from mmpgd.plugins.octave import exchange, interpreter, stand_ins
-from mmpgd.plugins.octave.program import Program, copied_name
+from mmpgd.plugins.octave.program import Copy, Program, copied_name
 
 SERVER = Path(__file__).with_name("mmpgd_serve.m")
 PRINTED_LINES = 20
@@ -47,7 +47,8 @@ class Session:
             raise
 
     def _start(self, command: list[str]) -> None:
-        folders = os.pathsep.join(map(str, self.program.write(self._home)))
+        self._copy = Copy(self.program, self._home)
+        folders = os.pathsep.join(map(str, self._copy.search_path))
         stand_ins.write(self._folder / "stand-ins")
         shutil.copy(SERVER, self._folder / "stand-ins")
         exchange.write(self._folder / "request", [str(self._home), folders, self.program.keeps_state])
@@ -86,6 +87,7 @@ class Session:
             os.write(self._pipes[0], b"1")
             self._child.wait_for(self._answered, time_limit)
             reply = exchange.read(self._folder / "reply")
+            self._copy.restore()
         except BaseException as error:
             self.close()
             if isinstance(error, DetectorError):
