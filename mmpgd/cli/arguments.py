@@ -102,7 +102,7 @@ def main_parser() -> argparse.ArgumentParser:
     benchmark = command("benchmark", "listing.benchmark", "time the evaluators and detectors on one thread")
     benchmark.add_argument("--trials", type=_whole(1), default=10, metavar="N", help="default: %(default)s")
     benchmark.add_argument(
-        "--parts", action="append", metavar="A,B", help="default: evaluators,detectors,scaling; also: corners"
+        "--parts", action="append", metavar="A,B", help="default: evaluators,detectors,scaling; also: corners, ladder"
     )
     return parser
 

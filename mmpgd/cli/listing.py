@@ -6,8 +6,7 @@ from argparse import Namespace
 from typing import Any
 
 from mmpgd.cli.lists import names
-from mmpgd.experiments import EXPERIMENTS
-from mmpgd.experiments import EXPERIMENTS as ALL
+from mmpgd.experiments import ALL, EXPERIMENTS
 from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.metrics import METRICS
 from mmpgd.scenarios import SCENARIOS, defaults

@@ -9,8 +9,7 @@ from typing import Any
 
 from mmpgd.cli.grids import parse_settings
 from mmpgd.cli.lists import detector_names
-from mmpgd.experiments import EXPERIMENTS
-from mmpgd.experiments import EXPERIMENTS as ALL
+from mmpgd.experiments import ALL, EXPERIMENTS
 from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.results.location import results_folder
 from mmpgd.runner.driver import Placement

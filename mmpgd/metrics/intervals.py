@@ -20,6 +20,7 @@ class Estimate(NamedTuple):
 
 
 EMPTY = Estimate(math.nan, math.nan, math.nan, math.nan)
+_NORMAL = float(special.ndtri(0.975))
 
 
 def student(trials: int) -> float:
@@ -28,8 +29,12 @@ def student(trials: int) -> float:
 
 
 def standard_error(deviations: Real) -> float:
-    """Return the standard error of an estimate whose error is, to first order, the sum of these terms, one a trial."""
-    return float(deviations.std(ddof=1) * math.sqrt(len(deviations))) if len(deviations) > 1 else math.nan
+    """Return the standard error of an estimate whose error is, to first order, a sum of one term a trial.
+
+    ``deviations`` are those terms as they are estimated, which add up to 0.
+    """
+    n = len(deviations)
+    return math.sqrt(deviations @ deviations * n / (n - 1)) if n > 1 else math.nan
 
 
 def moments(errors: ArrayLike, decisions: ArrayLike) -> Real:
@@ -40,12 +45,14 @@ def moments(errors: ArrayLike, decisions: ArrayLike) -> Real:
 
 def rate(errors: ArrayLike, decisions: ArrayLike) -> Estimate:
     """Estimate Σ errors / Σ decisions. It is empty if there was no decision, or a count is NaN."""
-    terms = moments(errors, decisions)
-    sums = terms.sum(1)
-    if np.isnan(sums).any() or sums[2] == 0:
+    x, k = np.asarray(errors, dtype=float), np.asarray(decisions, dtype=float)
+    k = k if k.ndim else np.full(len(x), k)
+    wrong, total, trials = float(x.sum()), float(k.sum()), np.count_nonzero(k)
+    if math.isnan(wrong + total) or total == 0:
         return EMPTY
-    value, (low, high), (_, x, k, *_) = sums[1] / sums[2], rate_interval(sums), terms[:, terms[0] > 0]
-    return Estimate(float(value), float(low), float(high), standard_error(x - value * k) / float(sums[2]))
+    error = standard_error((x * total - wrong * k)[k > 0]) / total**2  # in whole numbers, so that no variation is 0
+    low, high = bounded_interval(wrong / total, error**2, trials, total)
+    return Estimate(wrong / total, float(low), float(high), error)
 
 
 def rate_interval(sums: Real) -> tuple[Real, Real]:
@@ -64,10 +71,10 @@ def bounded_interval(share: ArrayLike, variance: ArrayLike, trials: ArrayLike, m
     decisions, and shrinks by (z/t)² because the variance is estimated. Without an error there is no variance to
     measure, and the size is the number of decisions, shrunk likewise.
     """
-    p, spread, n, k = (np.asarray(value, dtype=float) for value in (share, variance, trials, most))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        size = np.where((spread > 0) & (p > 0) & (p < 1), np.minimum(p * (1 - p) / spread, k), k)
-    shrunk = size * (special.ndtri(0.975) / special.stdtrit(np.maximum(n - 1, 1), 0.975)) ** 2
+    p, n, k = np.asarray(share), np.asarray(trials), np.asarray(most)
+    spread = p * (1 - p)
+    size = k / np.fmax(1, np.asarray(variance) * k / np.maximum(spread, 1e-300) * (spread > 0))
+    shrunk = size * (_NORMAL / special.stdtrit(np.maximum(n - 1, 1), 0.975)) ** 2
     size = np.where(n > 1, np.maximum(shrunk, n), 1)
     wrong, right = size * p, size * (1 - p)
     low = np.where(p > 0, special.betaincinv(wrong, right + 1, 0.025), 0.0)

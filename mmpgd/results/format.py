@@ -35,6 +35,7 @@ SCHEMA = pa.schema(
         *ADDED,
     ]
 )
+NO_ROWS = SCHEMA.empty_table()
 log = logging.getLogger("mmpgd")
 
 

@@ -5,6 +5,7 @@ checksum of all its bytes. The first release's files have none, and are checked 
 """
 
 import base64
+import itertools
 import json
 import re
 import zlib
@@ -17,9 +18,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from mmpgd.results.format import ADDED, SCHEMA, DamagedError, cause, check_format, require
+from mmpgd.results.format import ADDED, NO_ROWS, SCHEMA, DamagedError, cause, check_format, require
 from mmpgd.validation import InputError
 
+SMALL_BYTES = 100_000
 _MAY_BE_EMPTY = {"threshold_misses", "threshold_false_alarms", *dict(ADDED)}
 _OF_A_SUCCESS = {"misses", "scores", "seconds", "cpu_seconds", "iterations", "converged"}
 
@@ -30,7 +32,10 @@ def seal(content: Any) -> str:
 
 
 class Part:
-    """A file that is whole. Making one raises ``DamagedError`` if it is not, and ``InputError`` if it is newer."""
+    """A file that is whole. Making one raises ``DamagedError`` if it is not, and ``InputError`` if it is newer.
+
+    ``rows`` has them all, if the file is small or they had to be checked. Setting it to None frees their memory.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path, content = path, path.read_bytes()
@@ -40,14 +45,19 @@ class Part:
             self._metadata, self._columns, notes = file.metadata, file.schema_arrow.names, _notes(file)
             check_format(notes[b"mmpgd.format"].decode(), path)
             self.replaces: list[str] = json.loads(notes[b"mmpgd.replaces"])
-            groups = range(file.num_row_groups)
-            if named:
-                require(named[1] == seal(content), "its checksum is wrong")
-                column = self._columns.index("detector_id")
-                self._detectors = [file.metadata.row_group(group).column(column).statistics.min for group in groups]
+            self._counts = [self._metadata.row_group(group).num_rows for group in range(file.num_row_groups)]
+            require(not named or named[1] == seal(content), "its checksum is wrong")
+            self.rows = file.read(use_threads=False) if len(content) < SMALL_BYTES or not named else None
+            if self.rows is None:
+                groups, column = (
+                    map(self._metadata.row_group, range(len(self._counts))),
+                    self._columns.index("detector_id"),
+                )
+                self._detectors = [group.column(column).statistics.min for group in groups]
             else:
-                _check_layout(file)
-                self._detectors = [_checked_group(file, group, path.parent.name) for group in groups]
+                if not named:
+                    _check_rows(self.rows, self._counts, self._metadata.num_rows, path.parent.name)
+                self._detectors = [self.rows["detector_id"][start].as_py() for start in _starts(self._counts)]
         except InputError:
             raise
         except (pa.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
@@ -58,16 +68,24 @@ class Part:
     def read(self, columns: Sequence[str], detector_id: str | None) -> pa.Table:
         """Return the rows of one detector, or of all."""
         groups = [group for group, found in enumerate(self._detectors) if detector_id in (None, found)]
-        schema = pa.schema([SCHEMA.field(name) for name in columns])
+        present = [name for name in columns if name in self._columns]
         if not groups:
-            return schema.empty_table()
-        with (
-            self._path.open("rb") as handle,
-            pq.ParquetFile(handle, metadata=self._metadata, page_checksum_verification=True) as file,
-        ):
-            rows = file.read_row_groups(groups, [name for name in columns if name in self._columns], use_threads=False)
-        found = [rows[f.name] if f.name in self._columns else pa.nulls(len(rows), f.type) for f in schema]
-        return pa.table(found, schema=schema)
+            return NO_ROWS.select(columns)
+        if self.rows is not None:
+            starts, whole = _starts(self._counts), self.rows.select(present)
+            rows = pa.concat_tables([whole.slice(starts[group], self._counts[group]) for group in groups])
+        else:
+            with (
+                self._path.open("rb") as handle,
+                pq.ParquetFile(handle, metadata=self._metadata, page_checksum_verification=True) as file,
+            ):
+                rows = file.read_row_groups(groups, present, use_threads=False)
+        found = [rows[name] if name in present else pa.nulls(len(rows), SCHEMA.field(name).type) for name in columns]
+        return pa.Table.from_arrays(found, names=list(columns))
+
+
+def _starts(counts: list[int]) -> list[int]:
+    return list(itertools.accumulate(counts[:-1], initial=0))
 
 
 def _notes(file: Any) -> dict[bytes, bytes]:
@@ -79,26 +97,21 @@ def _notes(file: Any) -> dict[bytes, bytes]:
     return notes
 
 
-def _check_layout(file: Any) -> None:
-    found = file.schema_arrow
-    expected = pa.schema([field for field in SCHEMA if field.name in found.names or field.name not in dict(ADDED)])
-    require(found.equals(expected), "its columns are wrong")
-    counts = [file.metadata.row_group(group).num_rows for group in range(file.num_row_groups)]
-    require(counts and sum(counts) == file.metadata.num_rows, "its counts of rows disagree")
-
-
-def _checked_group(file: Any, group: int, point_id: str) -> str:
-    """Read a row group whole, check it, and return its detector's id."""
-    rows = file.read_row_group(group, use_threads=False)
+def _check_rows(rows: pa.Table, counts: list[int], total: int, point_id: str) -> None:
+    """Check a whole file, whose row groups are said to have these counts of rows."""
+    names = rows.column_names
+    expected = pa.schema([field for field in SCHEMA if field.name in names or field.name not in dict(ADDED)])
+    require(rows.schema.equals(expected), "its columns are wrong")
     rows.validate(full=True)
-    require(len(rows) == file.metadata.row_group(group).num_rows > 0, "its counts of rows disagree")
-    failures = len(rows) - rows["error"].null_count
-    for name in set(rows.column_names) - _MAY_BE_EMPTY - {"error"}:
-        require(rows[name].null_count == failures * (name in _OF_A_SUCCESS), f"its column {name} has gaps")
-    require(rows["threshold_misses"].null_count == rows["threshold_false_alarms"].null_count, "a column has gaps")
-    detectors = pc.unique(rows["detector_id"]).to_pylist()
-    require(len(detectors) == 1 and re.fullmatch("[0-9a-f]{16}", detectors[0]), "its detector's id is wrong")
+    require(min(counts) > 0 and sum(counts) == total == len(rows), "its counts of rows disagree")
+    gaps = {name: column.null_count for name, column in zip(names, rows.columns, strict=True)}
+    for name in set(names) - _MAY_BE_EMPTY - {"error"}:
+        require(gaps[name] == (total - gaps["error"]) * (name in _OF_A_SUCCESS), f"its column {name} has gaps")
+    require(gaps["threshold_misses"] == gaps["threshold_false_alarms"], "a column has gaps")
     require(pc.unique(rows["point"]).to_pylist() == [point_id], "its rows are of another point")
-    trials = rows["trial"].to_numpy()
-    require(trials.min() >= 0 and len(np.unique(trials)) == len(trials), "its trials' numbers are wrong")
-    return str(detectors[0])
+    coded, trials = rows["detector_id"].combine_chunks().dictionary_encode(), rows["trial"].to_numpy()
+    detectors = coded.indices.to_numpy()
+    whole = all(re.fullmatch("[0-9a-f]{16}", found) for found in coded.dictionary.to_pylist())
+    require(whole and (detectors == np.repeat(detectors[_starts(counts)], counts)).all(), "a detector's id is wrong")
+    keys = np.sort(trials * len(coded.dictionary) + detectors)
+    require(keys[0] >= 0 and np.diff(keys).all(), "its trials' numbers are wrong")

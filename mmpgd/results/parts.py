@@ -1,7 +1,9 @@
 """The Parquet files of one point."""
 
 import contextlib
+import fnmatch
 import json
+import os
 import uuid
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,10 +13,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from mmpgd.results.format import FORMAT, SCHEMA, DamagedError
+from mmpgd.results.format import FORMAT, NO_ROWS, SCHEMA, DamagedError
 from mmpgd.results.format import log as log
 from mmpgd.results.part import Part, seal
 from mmpgd.system.atomic import atomic_file
+
+KEPT_BYTES = 64 * 2**20
+"""Rows that were decoded to check a file are kept for reading, up to this size."""
 
 
 class Parts:
@@ -26,10 +31,15 @@ class Parts:
     def __init__(self, results: Path, point_id: str) -> None:
         self._results, self.folder = results, results / "trials" / point_id
         self._checked: dict[Path, Part | None] = {}
+        self._kept_bytes = 0
 
     def paths(self, kind: str = "*") -> list[Path]:
         """List the files."""
-        return sorted(path for path in self.folder.glob(f"{kind}.parquet") if not path.name.startswith((".", "_")))
+        try:
+            names = fnmatch.filter(os.listdir(self.folder), f"{kind}.parquet")
+        except FileNotFoundError:
+            return []
+        return [self.folder / name for name in sorted(names) if not name.startswith((".", "_"))]
 
     def write(self, kind: str, rows: pa.Table, replaces: Sequence[Path] = ()) -> None:
         """Add a file, with one row group per detector, and then remove the files that it replaces."""
@@ -57,12 +67,12 @@ class Parts:
             with contextlib.suppress(FileNotFoundError):  # a running driver has merged files: list them again
                 rows = self.read_files(paths, wanted, detector_id)
                 if self.paths() == paths:
-                    return latest(rows)
+                    return rows if detector_id and (np.diff(rows["trial"].to_numpy()) > 0).all() else latest(rows)
 
     def read_files(self, paths: Sequence[Path], columns: Sequence[str], detector_id: str | None = None) -> pa.Table:
         """Read whole files, and set aside those that are damaged."""
         parts = filter(None, map(self._part, paths))
-        return pa.concat_tables([SCHEMA.empty_table().select(columns), *(p.read(columns, detector_id) for p in parts)])
+        return pa.concat_tables([part.read(columns, detector_id) for part in parts] or [NO_ROWS.select(columns)])
 
     def remove_replaced(self) -> None:
         """Finish the merges of a driver that was killed."""
@@ -71,10 +81,18 @@ class Parts:
                 for name in part.replaces if (part := self._part(path)) else ():
                     (self.folder / Path(name).name).unlink(missing_ok=True)
 
+    def release(self) -> None:
+        """Free the rows that were kept. The files stay known to be whole."""
+        for part in filter(None, self._checked.values()):
+            part.rows = None
+
     def _part(self, path: Path) -> Part | None:
         if path not in self._checked:
             try:
-                self._checked[path] = Part(path)
+                part = self._checked[path] = Part(path)
+                self._kept_bytes += 0 if part.rows is None else part.rows.get_total_buffer_size()
+                if self._kept_bytes > KEPT_BYTES:
+                    part.rows = None
             except DamagedError as error:
                 self._checked[path] = None
                 self._set_aside(path, error)

@@ -1,5 +1,6 @@
 """Stored results, as data frames."""
 
+import itertools
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from mmpgd.metrics.intervals import paired_difference, rate
 from mmpgd.results import summary
@@ -83,6 +83,7 @@ class Results:
         lines, seconds = [], {cell.point: cell for cell in cells if cell.detector == second}
         for cell in (cell for cell in cells if cell.detector == first and cell.point in seconds):
             one, other = (_read(own, summary.COUNT_READS) for own in (cell, seconds[cell.point]))
+            cell.parts.release()
             both, i, j = np.intersect1d(one["trial"].to_numpy(), other["trial"].to_numpy(), return_indices=True)
             if len(both):
                 (a, K), (b, K_b) = summary.counts(one.take(i), cell.keys), summary.counts(other.take(j), cell.keys)
@@ -144,9 +145,11 @@ class Results:
 
     def _rows(self, name: str, variant: str | None, columns: Sequence[str]) -> Iterator[tuple[_Cell, pa.Table]]:
         """Yield one cell at a time, so that memory is bounded by the largest."""
-        for cell in self._cells(name, variant):
-            if len(rows := _read(cell, columns)):
-                yield cell, rows
+        for parts, cells in itertools.groupby(self._cells(name, variant), lambda cell: cell.parts):
+            for cell in cells:
+                if len(rows := _read(cell, columns)):
+                    yield cell, rows
+            parts.release()
 
 
 def _count(record: Record, parts: Parts, keys: dict[str, Any]) -> int:
@@ -158,13 +161,14 @@ def _count(record: Record, parts: Parts, keys: dict[str, Any]) -> int:
         rows = parts.read(summary.COUNT_READS, found.id)
         unbroken = int((rows["trial"].to_numpy() == np.arange(len(rows))).sum())
         runs.append(np.array(summary.counts(rows, keys))[:, :unbroken])
+    parts.release()
     length = min(record.trials, *(run.shape[1] for run in runs))
     return record.until.first_stop(*np.stack([run[:, :length] for run in runs], axis=1)) or length
 
 
 def _read(cell: _Cell, columns: Sequence[str]) -> pa.Table:
     rows = cell.parts.read(columns, cell.detector_id)
-    return rows.slice(0, pc.sum(pc.less(rows["trial"], cell.trials)).as_py() or 0)
+    return rows.slice(0, int(np.searchsorted(rows["trial"].to_numpy(), cell.trials)))
 
 
 def _keys_first(frame: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:

@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+from mmpgd.likelihood.footprint import INTERPRETER_BYTES, base_bytes
 from mmpgd.sweep import estimation
 from mmpgd.sweep.entry import BUILT_IN, Entry
 from mmpgd.sweep.point import Point
 from mmpgd.validation import InputError
-
-INTERPRETER_BYTES = 250e6
-"""Python, NumPy, SciPy and Numba."""
 
 
 def trial_bytes(point: Point, entries: Sequence[Entry]) -> float:
@@ -17,11 +15,9 @@ def trial_bytes(point: Point, entries: Sequence[Entry]) -> float:
     if point.built_in is None:
         return INTERPRETER_BYTES
     sizes = point.built_in.sizes()
-    N, M, L = sizes.n_devices, sizes.n_antennas, sizes.pilot_length
     built_in: list[Any] = [entry.detector for entry in entries if type(entry.detector) in BUILT_IN.values()]
-    shared = sizes.samples + N * M * (3 * sizes.rank + 10) + 8 * N * L + 8 * L * (L + M) + 3 * M * M
     peak = max(int(one.working_entries(sizes)) for one in (estimation, *built_in))
-    return INTERPRETER_BYTES + 16.0 * (shared + peak)
+    return base_bytes(sizes) + 16.0 * peak
 
 
 def check_memory(point: Point, entries: Sequence[Entry], limit_gb: float, reason: str) -> None:
