@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import scipy.io
 
+from mmpgd import scenarios
 from mmpgd.cli.lists import unwrapped
 from mmpgd.files.observations import load_problems
 from mmpgd.plugins.faults import DetectorError
 from mmpgd.problem import Detection, Problem
-from mmpgd.scenarios.mixed_field import Scenario
 from mmpgd.scenarios.streams import Draws, Stream
 from mmpgd.sweep import calling
 from mmpgd.sweep.entry import Entry
@@ -82,7 +82,9 @@ def sample(options: Namespace) -> int:
     if path.exists():
         raise InputError(f"{path} exists already, and is left as it is")
     problem = (
-        Scenario(n_devices=100, n_active=10, n_antennas=32, pilot_length=20, n_scatterers=4, snr_db=5).draw().problem
+        scenarios.build(n_devices=100, n_active=10, n_antennas=32, pilot_length=20, n_scatterers=4, snr_db=5)
+        .draw()
+        .problem
     )
     arrays: dict[str, Any] = {name: getattr(problem.pool, name) for name in ("pilots", "mean", "isotropic", "factors")}
     received, truth = [], []

@@ -51,11 +51,13 @@ def _read(path: Path) -> list[dict[str, Any]] | None:
 
 
 def _rows(path: Path, data: dict[str, Any], vouched: bool) -> list[dict[str, Any]]:
-    """Return a file's rows. Without a checksum, its name vouches for its scenario, and its rows for their keys."""
+    """Return a file's rows. Without a checksum, its name vouches for its scenario, and its rows for one another."""
     fields, keys, rows = data["scenario"], data["keys"], data["rows"]
     if not vouched:
         require(set(data) == {"scenario", "keys", "rows"} and "code_version" in keys, "it has an unknown entry")
         name = f"{built_in_id(scenarios.DEFAULT, fields, keys['seed'])}-{keys['trial']}"
         require(name == path.stem, "its scenario is wrong")
-        require(len({tuple(row) for row in rows}) == 1, "its rows differ in their columns")
+        require(len({(*row, row["parts"]) for row in rows}) == 1, "its rows differ in their columns")
+        order = [row.get("iteration", row.get("evaluator")) for row in rows]
+        require(order in (list(range(len(rows))), ["cholesky", "woodbury", "subspace"]), "a row is wrong")
     return [from_stored(fields, scenarios.DEFAULT) | keys | row for row in rows]

@@ -53,11 +53,11 @@ class Part:
                     map(self._metadata.row_group, range(len(self._counts))),
                     self._columns.index("detector_id"),
                 )
-                self._detectors = [group.column(column).statistics.min for group in groups]
+                self.detectors = [group.column(column).statistics.min for group in groups]
             else:
                 if not named:
                     _check_rows(self.rows, self._counts, self._metadata.num_rows, path.parent.name)
-                self._detectors = [self.rows["detector_id"][start].as_py() for start in _starts(self._counts)]
+                self.detectors = [self.rows["detector_id"][start].as_py() for start in _starts(self._counts)]
         except InputError:
             raise
         except (pa.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
@@ -67,7 +67,7 @@ class Part:
 
     def read(self, columns: Sequence[str], detector_id: str | None) -> pa.Table:
         """Return the rows of one detector, or of all."""
-        groups = [group for group, found in enumerate(self._detectors) if detector_id in (None, found)]
+        groups = [group for group, found in enumerate(self.detectors) if detector_id in (None, found)]
         present = [name for name in columns if name in self._columns]
         if not groups:
             return NO_ROWS.select(columns)

@@ -13,8 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from mmpgd.results.format import FORMAT, NO_ROWS, SCHEMA, DamagedError
-from mmpgd.results.format import log as log
+from mmpgd.results.format import FORMAT, NO_ROWS, SCHEMA, DamagedError, log
 from mmpgd.results.part import Part, seal
 from mmpgd.system.atomic import atomic_file
 
@@ -80,6 +79,10 @@ class Parts:
             with contextlib.suppress(FileNotFoundError):
                 for name in part.replaces if (part := self._part(path)) else ():
                     (self.folder / Path(name).name).unlink(missing_ok=True)
+
+    def detector_ids(self) -> set[str]:
+        """Return the ids in the files that have been read."""
+        return {found for part in filter(None, self._checked.values()) for found in part.detectors}
 
     def release(self) -> None:
         """Free the rows that were kept. The files stay known to be whole."""

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from mmpgd.metrics.intervals import paired_difference, rate
 from mmpgd.results import summary
-from mmpgd.results.format import SCHEMA
+from mmpgd.results.format import SCHEMA, log
 from mmpgd.results.location import results_folder
 from mmpgd.results.parts import Parts
 from mmpgd.results.records import Record, Records
@@ -149,6 +149,12 @@ class Results:
             for cell in cells:
                 if len(rows := _read(cell, columns)):
                     yield cell, rows
+                elif any(sum(map(str.__ne__, found, cell.detector_id)) == 1 for found in parts.detector_ids()):
+                    # Nothing else vouches for the id of a user's detector in a record of the first release.
+                    where = self.folder / "sweeps" / name
+                    log.warning(
+                        "A file in %s is damaged (%s has a wrong id). Run that sweep again.", where, cell.detector
+                    )
             parts.release()
 
 

@@ -11,8 +11,7 @@ from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.problem import Pool, Sizes
 from mmpgd.scenarios.access import checked_choices, draw_active, draw_pilots, phase_errors, transmit
 from mmpgd.scenarios.array import SPEED_OF_LIGHT, LinearArray
-from mmpgd.scenarios.base import BuiltInScenario, Notation
-from mmpgd.scenarios.base import round_half_up as round_half_up
+from mmpgd.scenarios.base import BuiltInScenario, Notation, round_half_up
 from mmpgd.scenarios.realization import Realization
 from mmpgd.scenarios.streams import Draws, Stream
 from mmpgd.validation import InputError, as_count, as_number, as_positive, match_name, set_fields

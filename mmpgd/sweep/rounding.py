@@ -20,7 +20,9 @@ def meant(values: Sequence[Any]) -> list[Any]:
     """
     given = [float(value) if isinstance(value, float | np.floating) else value for value in values]
     floats = sorted({value for value in given if isinstance(value, float) and math.isfinite(value)})
-    short = _even_grid(floats) or {value: 0.0 if _is_residue(value, floats) else _short(value) for value in floats}
+    numbers = sorted({*floats, *(float(value) for value in given if type(value) is int and abs(value) <= 2**53)})
+    smallest = sorted(filter(None, map(abs, numbers)))[:3]
+    short = _even_grid(numbers) or {value: 0.0 if _is_residue(value, smallest) else _short(value) for value in floats}
     return [short.get(value, value) if isinstance(value, float) else value for value in given]
 
 
@@ -55,11 +57,11 @@ def _short(value: float) -> float:
     return _rounded(value, 9) + 0.0 if math.isclose(_rounded(value, 9), value, rel_tol=DOUBLE) else value
 
 
-def _is_residue(value: float, grid: Sequence[float]) -> bool:
-    """Say whether a value is what a subtraction has left of 0: a few bits, far below all the others."""
-    others = [abs(other) for other in grid if other not in (0, value)]
+def _is_residue(value: float, smallest: Sequence[float]) -> bool:
+    """Say whether a value is what a subtraction has left of 0: a few bits, far below the grid's other sizes."""
+    others = [size for size in smallest if size != abs(value)]
     few_bits = (math.frexp(value)[0] * 256).is_integer() and value != _rounded(value, 9)
-    return few_bits and bool(others) and abs(value) < 1e-5 * min(others)
+    return few_bits and abs(value) < 1e-5 * min(others, default=1e-8)
 
 
 def _even_grid(grid: Sequence[float]) -> dict[float, float]:

@@ -9,7 +9,7 @@ from support import ROOT, TINY_FLAGS, raw
 import mmpgd
 from mmpgd.cli import main
 from mmpgd.detectors import DETECTORS
-from mmpgd.experiments import EXPERIMENTS
+from mmpgd.experiments import ALL, EXPERIMENTS
 from mmpgd.experiments.wang.studies import STUDIES
 
 JOBS = sorted((ROOT / "jobs").glob("*.py"))
@@ -31,7 +31,7 @@ def test_all_runs_every_sweep_as_one_pool(capsys, monkeypatch):
     with pytest.raises(SystemExit, match="0"):
         runpy.run_path(str(ROOT / "jobs" / "all.py"), run_name="__main__")
     assert capsys.readouterr().err.count("Computing") == 1
-    assert len(list(Path("results/figures").glob("*.p[nd][gf]"))) == 2 * (len(EXPERIMENTS) + 1)
+    assert len(list(Path("results/figures").glob("*.p[nd][gf]"))) == 2 * (len(ALL) + 1)
     assert not raw("results").duplicated(["point", "detector", "trial"]).any()
     assert "nf-cd" in set(mmpgd.Results().summary("roc")["detector"])
 
@@ -100,3 +100,13 @@ def test_bad_input_gets_its_cause_and_status_2_before_any_work(capsys, arguments
 def test_the_benchmark_prints_ratios(capsys):
     assert main(["benchmark", "--trials=1", "--parts=detectors"]) == 0
     assert "1.00 of MM-PGD's time" in capsys.readouterr().out
+
+
+def test_the_standard_set_up_is_reached_by_its_name(capsys):
+    flags = ["--scenario=Rayleigh", "--set=path_loss_exponent=3.76", "--set=activity=bernoulli", "--detectors=somp"]
+    assert main(["run", "cell", *flags, "--axis=n_antennas=1,2", "--metric=p_error", *QUICK]) == 0
+    assert "P_error" in capsys.readouterr().out
+    summary = mmpgd.Results().summary("cell")
+    assert summary.loc[0, ["path_loss_exponent", "activity", "n_antennas"]].tolist() == [3.76, "bernoulli", 1]
+    assert main(["run", "exp2", "--scenario=rayleigh", *QUICK]) == 2
+    assert "unknown RayleighScenario field 'rician_db'" in capsys.readouterr().err

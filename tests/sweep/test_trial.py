@@ -6,10 +6,11 @@ import pytest
 from support import TINY, Matched
 
 import mmpgd
+from mmpgd.likelihood.footprint import INTERPRETER_BYTES
 from mmpgd.sweep import calling, trial
 from mmpgd.sweep.definition import DEFAULT_DETECTORS
 from mmpgd.sweep.entry import Entry
-from mmpgd.sweep.memory import INTERPRETER_BYTES, trial_bytes
+from mmpgd.sweep.memory import trial_bytes
 from mmpgd.sweep.point import Point
 
 POINT = Point(mmpgd.Scenario(**TINY), 0)
