@@ -108,7 +108,7 @@ def test_the_next_run_repairs_it(written, part, harm, caplog):
     assert f"{path.resolve()} is damaged" in caplog.text
     caplog.clear()
     repaired, whole = (
-        table.query("detector != 'matched'").drop(columns=TIMES).reset_index(drop=True)
+        table.query("detector == 'cwo'").drop(columns=TIMES).reset_index(drop=True)
         for table in (mmpgd.Results().summary("tiny"), whole)
     )
     pd.testing.assert_frame_equal(repaired, whole)

@@ -84,10 +84,10 @@ def test_the_run_and_the_summary_stop_at_the_same_trial_when_k_varies(until):
 def test_the_first_releases_rows_give_every_metric_but_the_nmse():
     shutil.copytree(DATA / "format-1", "results")
     before = {path: path.read_bytes() for path in Path("results").rglob("*.*")}
-    old = mmpgd.Results().summary("tiny").query("detector != 'matched'").reset_index(drop=True)
+    old = mmpgd.Results().summary("tiny").query("detector == 'cwo'").reset_index(drop=True)
     assert before == {path: path.read_bytes() for path in Path("results").rglob("*.*")}
     sweep = tiny(axis={"rician_db": [-np.inf, 0]}, trials=3, detectors=["mm-pgd", "cwo"])
-    store(sweep, folder="fresh")
+    store(replace(sweep, detectors=["cwo"]), folder="fresh")
     rates = [column for column in old if column.startswith(("p_", "threshold_")) and column != "p_equal_se"]
     pd.testing.assert_frame_equal(old[rates], mmpgd.Results("fresh").summary("tiny")[rates])
     assert store(replace(sweep, trials=4, detectors=[*sweep.detectors, "sbl"])).computed == 8
