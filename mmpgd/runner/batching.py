@@ -12,8 +12,8 @@ Batch = int | Literal["auto"]
 
 TASK_SECONDS = 1.0
 MOST_TRIALS = 10_000
-JUDGED_TRIALS = 2000
-"""The driver's cost is judged over so many trials at a time."""
+JUDGED_TRIALS, JUDGED_SECONDS = 500, 5.0
+"""The driver's cost is judged over stretches of at least this, so that each holds a write."""
 
 
 def check_batch(batch: object) -> None:
@@ -58,14 +58,15 @@ class Load:
 
     def __init__(self) -> None:
         self.relay_seconds = 0.0
-        self._trials, self._busy, self._since = 0, 0.0, math.nan
+        self._trials, self._busy = 0, 0.0
+        self._start: tuple[float, float] | None = None
 
     def cores_fed(self, seconds: Sequence[float]) -> float:
-        """Count finished trials. Return infinity, until there are enough new ones to judge by."""
+        """Count finished trials. Return infinity, but at the end of a stretch."""
         self._trials, self._busy = self._trials + len(seconds), self._busy + sum(seconds)
-        if self._trials < JUDGED_TRIALS and not math.isnan(self._since):
+        start, now = self._start, time.monotonic()
+        if start is not None and (self._trials < JUDGED_TRIALS or now - start[0] < JUDGED_SECONDS):
             return math.inf
-        now = time.process_time() + self.relay_seconds
-        fed = math.inf if math.isnan(self._since) else self._busy / max(now - self._since, 1e-9)
-        self._trials, self._busy, self._since = 0, 0.0, now
-        return fed
+        cpu, busy = time.process_time() + self.relay_seconds, self._busy
+        self._trials, self._busy, self._start = 0, 0.0, (now, cpu)
+        return math.inf if start is None else busy / max(cpu - start[1], 1e-9)

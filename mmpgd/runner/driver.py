@@ -145,8 +145,9 @@ def _drive(plan: Plan, executor: Executor, writer: Writer, stop: StopRequest, ta
     progress, tasks = Progress(plan.missing()), plan.tasks()
 
     def store(finished: list[tuple[Task, Trial]]) -> None:
+        # A stopping rule waits for its next trial, so in reverse it sees a whole batch in one step.
+        stopped_early = [plan.accept(task, trial) for task, trial in reversed(finished)]
         for task, trial in finished:
-            stopped_early = plan.accept(task, trial)
             point, detectors = plan.points[task.point], [plan.entries[index].identity for index in task.detectors]
             writer.add(point, task.trial, detectors, trial)
             for detector, outcome in zip(detectors, trial.outcomes, strict=True):
@@ -157,8 +158,8 @@ def _drive(plan: Plan, executor: Executor, writer: Writer, stop: StopRequest, ta
                         say(f"{detector.label} failed on trial {task.trial}: {outcome.error.strip().splitlines()[-1]}")
             tally.computed += 1
             progress.advance()
-            if stopped_early:
-                progress.expect(plan.missing())
+        if any(stopped_early):
+            progress.expect(plan.missing())
 
     try:
         task = next(tasks, None)

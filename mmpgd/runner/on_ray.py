@@ -15,8 +15,8 @@ from mmpgd.runner.pool import Broken, Cargo, Cause, Done, Event, Lost, Order, Si
 from mmpgd.system.mailbox import in_background
 from mmpgd.system.ports import why_silent
 
-SURVEY_SECONDS = 1.0
-SILENT_PROBES = 5
+SURVEY_SECONDS = 2.0
+SILENT_PROBES = 4
 """Ray ends a driver whose head has been silent for a minute, so all of these together take less."""
 
 
@@ -47,7 +47,7 @@ class OnRay:
     def close(self) -> None:
         """Tell nothing more."""
         self._closed.set()
-        self._threads[0].join(SURVEY_SECONDS)
+        self._threads[0].join(1)
 
     def cancel(self) -> None:
         """Withdraw the open orders, from a Ray that lives on."""

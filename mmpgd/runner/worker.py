@@ -1,6 +1,7 @@
 """What a worker does with a batch of trials. It imports only the packages that docs/cluster.md lists for workers."""
 
 import contextlib
+import io
 import os
 import pickle
 import signal
@@ -13,6 +14,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from mmpgd.runner.payload import work
 from mmpgd.sweep.trial import Trial
@@ -49,7 +52,18 @@ def run(
     """Run the tasks, but start none after so many seconds. Return their report as one block."""
     os.environ.update(variables)
     report = _watch(version, key, data, tasks[0]) if watched else _run(version, key, data, tasks, most_seconds)
-    return pickle.dumps(report, pickle.HIGHEST_PROTOCOL)
+    with io.BytesIO() as block:
+        _Packer(block, pickle.HIGHEST_PROTOCOL).dump(report)
+        return block.getvalue()
+
+
+class _Packer(pickle.Pickler):
+    """Packs vectors as bare bytes, which the driver reads much faster than NumPy's own form."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if type(value) is np.ndarray and value.ndim == 1 and value.dtype.kind in "if":
+            return np.frombuffer, (value.tobytes(), value.dtype)
+        return NotImplemented
 
 
 def _run(version: str, key: str, data: Any, tasks: Sequence[tuple[int, ...]], most_seconds: float) -> Report:

@@ -207,6 +207,7 @@ def test_a_driver_that_cannot_feed_its_cores_says_so_once(cores, said, monkeypat
         return Done(order.number, pickle.dumps(report))
 
     monkeypatch.setattr(batching, "JUDGED_TRIALS", 3)
+    monkeypatch.setattr(batching, "JUDGED_SECONDS", 0)
     on_pool(quick(), fate=fate, cores=cores)
     assert capsys.readouterr().err.count("--batch auto") == said
 

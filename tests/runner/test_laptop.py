@@ -32,7 +32,8 @@ def test_serial_one_worker_and_two_store_the_same(tmp_path):
         "import mmpgd\n"
         f"sweep = mmpgd.Sweep(name='tiny', axis={{'snr_db': [0, 5]}}, fixed={TINY}, trials=3)\n"
         "mmpgd.run(sweep, results='serial', serial=True, mlflow=False)\n"
-        "for workers in (1, 2): mmpgd.run(sweep, results=str(workers), workers=workers, mlflow=False)"
+        "for workers in (1, 2): "
+        "mmpgd.run(sweep, results=str(workers), workers=workers, batch=[1, 'auto'][workers - 1], mlflow=False)"
     )
     output = call(sys.executable, "-c", script, env=environment(HOME=str(tmp_path / "home")))
     for workers in (1, 2):

@@ -1,0 +1,106 @@
+#!/usr/bin/env python3
+"""The driver's CPU time a trial, with and without batches: on tiny trials, and on stand-ins for the default point.
+
+It counts the process that stores the rows and its child that talks to Ray, from the first result to the last write.
+"""
+
+import contextlib
+import math
+import pickle
+import statistics
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import psutil
+from many_trials import tiny_sweep
+
+import mmpgd
+from mmpgd.results.records import Record
+from mmpgd.runner import batching, driver, pools
+from mmpgd.runner.pool import Done
+from mmpgd.sweep.trial import run_trial
+
+WORKERS, CORES_STOOD_FOR = 4, 1000
+STAND_IN = """
+import dataclasses, numpy
+_real, _random = pickle.loads({trial!r}), numpy.random.default_rng()
+def work(*_):
+    time.sleep({seconds})
+    rows = [dataclasses.replace(row, scores=row.scores * _random.random(len(row.scores))) for row in _real.outcomes]
+    return dataclasses.replace(_real, outcomes=rows)
+"""
+"""Appended to the workers' code: a task only waits, and returns a real trial's rows with scores that never repeat."""
+
+
+def cost(sweep: mmpgd.Sweep, batch: batching.Batch, workers: int, stand_in: str = "") -> tuple[float, float]:
+    """Return the driver's CPU seconds a trial, and the seconds of the task that the median trial was in."""
+    cpu: list[float] = []
+    reports: list[bytes] = []
+
+    def note() -> None:
+        cpu.append(sum(sum(one.cpu_times()[:2]) for one in (psutil.Process(), *psutil.Process().children())))
+
+    @contextlib.contextmanager
+    def open_pool(cargo, *place):
+        files = pickle.loads(cargo.package.data)
+        files["runner/worker.py"] += stand_in.encode()
+        with pools.open_pool(replace(cargo, package=np.frombuffer(pickle.dumps(files), np.uint8)), *place) as pool:
+            take = pool.events
+
+            def events(seconds):
+                found = take(seconds)
+                reports.extend(event.report for event in found if isinstance(event, Done))
+                if reports and not cpu:
+                    note()
+                return found
+
+            pool.events = events
+            yield pool
+            note()
+
+    with tempfile.TemporaryDirectory() as folder, mock.patch.object(driver, "open_pool", open_pool):
+        placement = driver.Placement(workers=workers, batch=batch)
+        trials = driver.compute([sweep], [Record.of(sweep)], Path(folder), placement).computed
+    times = [pickle.loads(report).seconds for report in reports]
+    return (cpu[1] - cpu[0]) / trials, float(np.median(np.repeat([sum(t) for t in times], [len(t) for t in times])))
+
+
+def stand_in_for(sweep: mmpgd.Sweep, speed_up: float) -> tuple[float, str]:
+    """Return a real trial's CPU seconds, and the code of a stand-in that waits a part of that."""
+    times = []
+    for index in range(22):
+        start = time.thread_time()
+        trial = run_trial(sweep.points[0], index, sweep.entries())
+        times.append(time.thread_time() - start)
+    real = statistics.mean(times[2:])
+    print(f"A trial of {sweep.name} takes {real:.3g} s of CPU, and returns {len(trial.outcomes)} rows.")
+    return real, STAND_IN.format(trial=pickle.dumps(trial), seconds=real / speed_up)
+
+
+def tiny(stand_in: str = "") -> None:
+    for batch, trials in ((1, 4000), ("auto", 30_000)):
+        seconds, task = cost(tiny_sweep(trials), batch, 2, stand_in)
+        print(f"--batch {batch}: {seconds * 1e3:.3f} ms a trial; a task lasts {task:.3g} s")
+
+
+def tiny_waiting() -> None:
+    """On a busy machine real trials come slowly, and the driver's work at fixed intervals is shared by too few."""
+    tiny(stand_in_for(tiny_sweep(10), 1)[1])
+
+
+def default() -> None:
+    sweep = mmpgd.Sweep(name="default")
+    real, stand_in = stand_in_for(sweep, CORES_STOOD_FOR / WORKERS)
+    for batch, trials in ((1, 4000), (math.ceil(batching.TASK_SECONDS / real), 15_000)):  # the second is auto's choice
+        seconds, _ = cost(replace(sweep, trials=trials), batch, WORKERS, stand_in)
+        print(f"--batch {batch}: {seconds * 1e3:.3f} ms a trial, which feeds {real / seconds:.0f} cores")
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ["tiny", "default"]:
+        {"tiny": tiny, "tiny-waiting": tiny_waiting, "default": default}[part]()
