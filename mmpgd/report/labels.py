@@ -1,6 +1,7 @@
 """What fields, values and detectors are called in tables and figures."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -17,6 +18,7 @@ GROUPS = ("Paper", "Peers", "Ours", "Yours")
 COARSE_NOTE = "ranks only K devices, so its ROC and AUC are coarse"
 FAILED_NOTE = "A failed trial counts as missing all K devices, and voids the AUC and P_equal."
 BOUND_NOTE = "Arrows: no error, drawn at the upper bound."
+_UNITS = {"db": "dB", "dbm": "dBm", "hz": "Hz", "deg": "deg", "m": "m", "km": "km"}
 THEORY = "theory"
 BUILT_IN_SUFFIX = " (built-in)"
 """Of a built-in detector that runs beside a user's of its name."""
@@ -98,8 +100,10 @@ def caption(frame: pd.DataFrame, shown_elsewhere: Sequence[str | None], remark: 
 
 
 def _words_and_unit(field: str) -> tuple[str, str]:
-    words = field.replace("_", " ").strip()
-    return (words[:-3], "dB") if words.endswith(" db") else (words, "")
+    """Read a name by this project's conventions: ``n_users`` is a number of users, and ``height_m`` is in metres."""
+    words = re.sub("^n (?=..)", "number of ", field.replace("_", " ").strip())
+    rest, _, last = words.rpartition(" ")
+    return (rest, _UNITS[last]) if rest and last in _UNITS else (words, "")
 
 
 def scenario_fields(frame: pd.DataFrame) -> list[str]:

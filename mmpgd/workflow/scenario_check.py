@@ -33,20 +33,16 @@ def check_scenario(scenario: Drawable) -> None:
 
 
 def _faults(scenario: Drawable) -> Iterator[str]:
-    used, drawn = private_copy(scenario), {}
-    for seed, trial in DRAWS[:6]:
+    used, draws = private_copy(scenario), []
+    for seed, trial in [*DRAWS, *DRAWS[2::-1]]:
         try:
-            drawn[seed, trial] = checked(used.draw(seed=seed, trial=trial))
+            draws.append(((seed, trial), checked(used.draw(seed=seed, trial=trial))))
         except Exception:
-            yield f"draw(seed={seed}, trial={trial}) failed:\n{traceback.format_exc()}"
-            return
-    for seed, trial in DRAWS[6:]:
-        try:
-            drawn[seed, trial] = checked(used.draw(seed=seed, trial=trial))
-        except Exception:  # a scenario over a file may have only so many trials
-            break
+            if trial < 10:  # a scenario over a file may have only so many trials
+                yield f"draw(seed={seed}, trial={trial}) failed:\n{traceback.format_exc()}"
+                return
+    drawn, again = dict(draws[:-3]), dict(draws[-3:])
     yield from _wrong_contents(drawn)
-    again = {(seed, trial): checked(used.draw(seed=seed, trial=trial)) for seed, trial in DRAWS[2::-1]}
     if part := next(filter(None, (_difference(drawn[key], other) for key, other in again.items())), None):
         yield (
             f"its draws do not repeat: {part} differs between two calls with the same seed and trial. "
