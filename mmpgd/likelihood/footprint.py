@@ -7,7 +7,7 @@ from mmpgd.likelihood.woodbury import COLUMNS_AT_ONCE, MOST_KEPT_COLUMNS
 from mmpgd.problem import Sizes
 from mmpgd.system.limits import worker_memory_bytes
 
-INTERPRETER_BYTES = 250e6
+INTERPRETER_BYTES = 270e6
 """Python, NumPy, SciPy and Numba."""
 
 

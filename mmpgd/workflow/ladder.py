@@ -29,10 +29,11 @@ RUNGS: list[dict[str, Any]] = [
     {"n_devices": 2000} | _OWN,
     {"n_devices": 2000, "n_active": 250, "pilot_length": 300} | _WIDE,
 ]
+DETECTORS = ("mm-pgd", "amp-map", "amp-robust", "nf-cd")
 FIXED = ("mm-pgd:evaluator=subspace", "mm-pgd:evaluator=woodbury")
 PATIENCE = 1.3
 """A fixed evaluator is stopped once it has taken this many times as long as ``auto``."""
-SMALL = {"n_devices": 40, "n_active": 6, "n_antennas": 12, "pilot_length": 6, "n_scatterers": 3}
+SMALL: dict[str, Any] = {"n_devices": 60, "n_active": 6, "n_antennas": 18, "pilot_length": 20}
 _SYMBOLS = {"n_devices": "N", "n_active": "K", "pilot_length": "L", "n_antennas": "M", "snr_db": "SNR"}
 
 
@@ -46,13 +47,14 @@ class Measured(NamedTuple):
 def ladder(trials: int, rungs: Sequence[Mapping[str, Any]] = RUNGS) -> Iterator[str]:
     """Measure each rung's trial 0. A trial shorter than a second is repeated, and its best time kept."""
     yield "Ladder: CPU seconds, their share of MM-PGD's, peak memory, and the estimate over that peak"
+    _warm_up([Entry.of(name) for name in (*DETECTORS, *FIXED)])  # compiles, which would count in a peak
     with as_worker_with(memory_bytes()):
         for fields in rungs:
             point = Point(scenarios.build(**fields), 0)
             sizes = ", ".join(f"{symbol} = {point.fields[name]:g}" for name, symbol in _SYMBOLS.items())
             yield f"{sizes}, {point.fields['scatterers']} scatterers"
             auto = math.inf
-            for name in ("mm-pgd", *FIXED, "amp-map", "amp-robust", *["nf-cd"] * (fields == _OWN)):
+            for name in (DETECTORS[0], *FIXED, *DETECTORS[1 : 4 if fields == _OWN else 3]):
                 estimate = trial_bytes(point, [Entry.of(name)])
                 if estimate > memory_bytes():
                     yield f"  {name:<26} does not fit: {estimate / 1e9:.0f} GB"
@@ -91,8 +93,7 @@ def _in_a_process(point: Point, name: str, repeats: int, limit: float) -> Measur
 
 def _measure(point: Point, name: str, repeats: int, results: Connection) -> None:
     entries = [Entry.of(name)]
-    for scatterers in ("shared", "per-device"):
-        run_trial(Point(scenarios.build(**SMALL, scatterers=scatterers), 0), 0, entries)
+    _warm_up(entries)
     results.send("ready")
     best = math.inf
     for _ in range(repeats):
@@ -104,6 +105,11 @@ def _measure(point: Point, name: str, repeats: int, results: Connection) -> None
         if best > 1:
             break
     results.send(None)
+
+
+def _warm_up(entries: Sequence[Entry]) -> None:
+    for fields in (SMALL, SMALL | _OWN):
+        run_trial(Point(scenarios.build(**fields), 0), 0, entries)
 
 
 def _peak_bytes() -> float:

@@ -71,7 +71,7 @@ class Sites:
 
     def _split(self, rows: Complex) -> tuple[Complex, Complex]:
         along = rows @ self._directions.conj()
-        return along, rows - along @ self._directions.T
+        return along, blas.zgemm(-1, self._directions, along.T, 1, rows.T).T if along.size else rows.copy()
 
     def observed(self, seen: Cavities) -> Complex:
         """Return the r_n in antenna coordinates, (N, M)."""
@@ -80,7 +80,7 @@ class Sites:
     def cavities(self) -> Cavities:
         """Return the cavities. Also take the slope and the Fisher information of the likelihood in log σ²."""
         model, level = self._model, self.noise_variance
-        along, rest, noise = self._along.copy(), self._rest.copy(), np.empty_like(self.variance)
+        along, rest, noise = self._along.copy(), self._rest, np.empty_like(self.variance)
         residual = self._received[0] - model.pilots @ along
         self.noise_score = self.noise_information = 0.0
         for group, variance in enumerate(self.variance.T):
@@ -100,7 +100,7 @@ class Sites:
                 along[:, group] += model.pilots_h @ solved / precision
             else:
                 solved = inverse @ (self._received[1] - model.pilots @ rest)
-                rest += (model.pilots_h * (1 / precision)[:, None]) @ solved
+                rest = blas.zgemm(1, solved.T, (model.pilots_h * (1 / precision)[:, None]).T, 1, rest.T).T
             self.noise_score += level * (energy(solved.ravel()) - self.sizes[group] * inverse.trace().real)
             self.noise_information += level**2 * self.sizes[group] * energy(inverse.ravel("K"))
         return Cavities(along, rest, np.maximum(noise, level))  # T is below σ² only by rounding

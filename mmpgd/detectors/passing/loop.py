@@ -88,6 +88,8 @@ def pilot_norms(pilots: Complex) -> Real:
 def with_unit_pilots(model: Model) -> Model:
     """Move each pilot's norm into its channel, which leaves the likelihood as it is."""
     norm = pilot_norms(model.pilots)
+    if np.abs(norm - 1).max() < 1e-15:
+        return model
     return replace(
         model,
         pilots=model.pilots / norm,
