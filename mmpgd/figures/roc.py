@@ -88,8 +88,8 @@ def _draw_roc(axes: Axes, curves: pd.DataFrame, rows: pd.DataFrame, styles: Styl
         axes.plot(shown["p_fa"], shown["p_md"], markevery=(index % 10, 10), **style.varied(styles[label], markersize=3))
         best = shown[shown["p_fa_target"] == target]
         axes.plot(best["p_fa"], best["p_md"], **style.varied(styles[label], markersize=8))
-    axes.axvline(target, color="0.4", linewidth=0.6, linestyle="--")
     axes.set_xlim(min(max(1 / silent, 1e-4), target / 2 or 1), 1)
+    axes.axvline(target, color="0.4", linewidth=0.6, linestyle="--")
     style.log_axis(axes, 0.5 / active, 1.2)
 
 
