@@ -42,10 +42,36 @@ def test_how_to(page, monkeypatch):
                     runpy.run_path(arguments[0], run_name="__main__")
 
 
-def test_links_lead_to_files():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
-            assert (page.parent / target).exists(), (page.name, target)
+def test_links_lead_to_files_and_headings():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md"), ROOT / "analysis" / "reference" / "README.md"]:
+        for name, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+                assert anchor in {re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings}, (
+                    page.name,
+                    anchor,
+                )
+
+
+def test_the_readmes_runs():
+    """At one trial, with short pilots. Its servers and jobs are tested beside their code."""
+    shutil.copytree(ROOT / "examples", "examples")
+    lines = [
+        shlex.split(line, comments=True)
+        for line in re.findall(r"^mmpgd run .*", (ROOT / "README.md").read_text(), re.M)
+    ]
+    assert len(lines) >= 2
+    for _, *arguments in lines:
+        if shutil.which("octave") or not any(word.endswith(".m") for word in arguments):
+            assert main([*arguments, "--trials=1", "--serial", "--no-mlflow", "--set=pilot_length=8"]) == 0
+
+
+def test_the_script_behind_the_robust_detectors_page(capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["robust.py", "--share=0.001", "--parts", "errors", "unknown"])
+    runpy.run_path(ROOT / "benchmarks" / "robust.py", run_name="__main__")
+    assert re.search(r"phase-and-angle: 0\.\d+ .*without K: \d+ misses", capsys.readouterr().out, re.S)
 
 
 def execute(monkeypatch):

@@ -24,22 +24,22 @@ def everything(_: Namespace) -> int:
                 field: [value] for field, value in sweep.points[0].fields.items() if value != defaults(scenario)[field]
             }
             grid = {"scenario": [scenario]} | changed | grid
-        print(f"  {name:<13} {sweep.title}; {sweep.trials} trials")
-        print(" " * 18 + "  ".join(f"{field}={','.join(map(str, values))}" for field, values in grid.items()))
+        print(f"  {name:<16} {sweep.title}; {sweep.trials} trials")
+        print(" " * 21 + "  ".join(f"{field}={','.join(map(str, values))}" for field, values in grid.items()))
     for name, study in STUDIES.items():
-        print(f"  {name:<13} {study.title}")
+        print(f"  {name:<16} {study.title}")
     left_out = ", ".join(["runtime", *(name for name in EXPERIMENTS if name not in ALL)])
-    print(f"  {'all':<13} All of these but {left_out}, with the sweeps as one pool of tasks")
+    print(f"  {'all':<16} All of these but {left_out}, with the sweeps as one pool of tasks")
     print("\nDetectors (options go after colons: mm-pgd:iterations=50)")
     for name, kind in BUILT_IN.items():
-        print(f"  {name:<13} {str(kind.__doc__).splitlines()[0]}")
+        print(f"  {name:<16} {str(kind.__doc__).splitlines()[0]}")
         if options := _defaults(kind):
-            print(" " * 18 + "  ".join(options))
+            print(" " * 21 + "  ".join(options))
     print("\nScenarios, for --scenario, and their fields, for --set and --axis (--set channels=FILE picks sampled)")
     for name, model in SCENARIOS.items():
-        print(f"  {name:<13} {str(model.__doc__).splitlines()[0]}")
+        print(f"  {name:<16} {str(model.__doc__).splitlines()[0]}")
         fields = _defaults(model)
-        print(*(" " * 18 + "  ".join(fields[i : i + 4]) for i in range(0, len(fields), 4)), sep="\n")
+        print(*(" " * 21 + "  ".join(fields[i : i + 4]) for i in range(0, len(fields), 4)), sep="\n")
     print(f"\nMetrics, for --metric\n  {'  '.join(METRICS)}")
     return 0
 
