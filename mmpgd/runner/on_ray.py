@@ -26,6 +26,7 @@ class OnRay:
     def __init__(self, cargo: Cargo, tell: Callable[[Event], None], head: str | None = None) -> None:
         self._tell, self._closed = tell, threading.Event()
         self._head = head or ray.get_runtime_context().gcs_address
+        self._can_probe = why_silent(self._head) is None  # a caller's ray:// tunnel may not lead to this port
         self._given = cargo.version, ray.put(cargo.package), cargo.key, ray.put(cargo.data), cargo.variables
         self._functions: dict[int, Any] = {}
         self._running: dict[int, Any] = {}
@@ -73,9 +74,12 @@ class OnRay:
             in_background(lambda: self._tell(self._broken(error)))  # this is one of Ray's threads, which must not wait
 
     def _broken(self, error: BaseException) -> Broken:
-        if isinstance(error, exceptions.LocalRayletDiedError | ConnectionError) or why_silent(self._head):
+        if isinstance(error, exceptions.LocalRayletDiedError | ConnectionError) or self._why_lost():
             return Broken(f"the Ray head at {self._head} is lost, or this machine's node is. Ray says: {error}")
         return Broken(f"the workers cannot run mmpgd. Ray says: {error}")
+
+    def _why_lost(self) -> str | None:
+        return why_silent(self._head) if self._can_probe else None
 
     def _survey(self) -> None:
         while not self._closed.is_set():
@@ -87,6 +91,6 @@ class OnRay:
     def _watch_head(self) -> None:
         silent = 0
         while not self._closed.wait(SURVEY_SECONDS):
-            silent = silent + 1 if (cause := why_silent(self._head)) else 0
+            silent = silent + 1 if (cause := self._why_lost()) else 0
             if silent == SILENT_PROBES:
                 self._tell(Broken(f"the Ray head at {self._head} is lost ({cause})"))

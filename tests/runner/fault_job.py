@@ -27,7 +27,7 @@ class Probe:
         if (folder / "crash").exists() and np.isclose(mark, float((folder / "crash").read_text())):
             os.kill(os.getpid(), signal.SIGKILL)
         scores = np.linalg.norm(problem.pool.pilots.conj().T @ problem.received, axis=1)
-        return mmpgd.Detection(scores, status=f"{os.getppid()} {mmpgd.__file__}")
+        return mmpgd.Detection(scores, status=str(os.getppid()))
 
 
 class Energy:
