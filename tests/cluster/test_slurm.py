@@ -69,10 +69,11 @@ def test_a_job_saves_at_its_time_limit_and_resumes(lab):
     assert "Finished trials are saved" in output, output
     assert not [process for node in nodes for process in node.processes("/ray/")]
 
-    trials = int(raw(results)["trial"].max()) + 10
+    saved = raw(results)
+    trials = int(saved["trial"].max()) + 10
     state, output = end_of(submit("--nodes=1", f"--trials {trials}"))
     assert state == "COMPLETED", output
-    assert int(re.search(r"Computing (\d+) trials", output)[1]) < 40
+    assert f"Computing {4 * trials - len(saved)} trials at 4 points" in output
     laptop.call(f"mmpgd run {SWEEP} --trials {trials} --serial --results serial")
     assert_same_trials(results, laptop.home / "serial")
 
