@@ -161,7 +161,7 @@ class Dispatcher:
 
     def _mind_the_driver(self, cores_fed: float) -> None:
         cores = min(self._size.cores, self._window) if self._size else 0
-        if cores_fed < cores and not self._has_warned:
+        if cores_fed < 0.9 * cores and not self._has_warned:
             self._has_warned = True
             cure = "--batch auto (batch='auto' in Python) packs several trials into a task"
             if self._batch == "auto":
