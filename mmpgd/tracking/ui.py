@@ -2,9 +2,11 @@
 
 import contextlib
 import importlib.metadata
+import json
 import subprocess
 import sys
 import time
+from typing import Any
 
 import psutil
 
@@ -14,6 +16,8 @@ from mmpgd.tracking.store import Store
 from mmpgd.validation import InputError
 
 CHARTS = "workflowType=machine_learning&compareRunsMode=CHART"
+VIEW, FIRST_CHARTS = "mmpgd", "^(p_md|auc|seconds)$"
+"""A saved view, and its filter. Without one, P_MD is far down among some thirty charts in alphabetical order."""
 
 
 def serve(store: Store, wanted: int | None) -> int:
@@ -75,7 +79,18 @@ def _print_links(store: Store, base: str) -> None:
     experiments = store.client.search_experiments(order_by=["name"])
     experiments = [one for one in experiments if one.name != "Default" and one.name.startswith(store.prefix)]
     for found in experiments:
-        print(f"{found.name}: {base}/#/experiments/{found.experiment_id}/runs?{CHARTS}")
+        print(f"{found.name}: {base}/#/experiments/{found.experiment_id}/runs?{CHARTS}{_saved_view(store, found)}")
     if not experiments:
         print(f"Nothing is logged yet; try 'mmpgd report all'. {base}/#/experiments?workflowType=machine_learning")
     sys.stdout.flush()
+
+
+def _saved_view(store: Store, experiment: Any) -> str:
+    """Return the end of a link that opens the saved view, or nothing where the server does not let it be saved."""
+    tag, state = f"mlflow.sharedViewState.{VIEW}", json.dumps({"chartsSearchFilter": FIRST_CHARTS})
+    try:
+        if tag not in experiment.tags:
+            store.client.set_experiment_tag(experiment.experiment_id, tag, state)
+    except Exception:
+        return ""
+    return f"&viewStateShareKey={VIEW}"
