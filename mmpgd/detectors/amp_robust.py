@@ -41,7 +41,7 @@ class AmpRobust(BuiltIn):
     """
 
     name: ClassVar[str] = "amp-robust"
-    look: ClassVar[Look] = Look("AMP-Robust", "#e6550d", "2", "--", group="Ours", bold=True)
+    look: ClassVar[Look] = Look("AMP-Robust", "#e6550d", "v", "--", group="Ours", bold=True)
     iterations: int = 40
     damping: float = 0.6
     use_n_active: bool = True

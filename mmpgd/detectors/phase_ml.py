@@ -26,7 +26,7 @@ class PhaseMl(BuiltIn):
     """
 
     name: ClassVar[str] = "phase-ml"
-    look: ClassVar[Look] = Look("Phase-ML", "#00868b", "v", group="Peers")
+    look: ClassVar[Look] = Look("Phase-ML", "#00868b", "3", group="Peers")
     sweeps: int = 100
     tolerance: float = 1e-3
 

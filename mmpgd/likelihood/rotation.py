@@ -9,6 +9,8 @@ from mmpgd.numerics.arrays import Complex, energy, largest
 
 ROUNDING = 1e-14
 """A part of a device's statistics that is this much smaller than the whole is rounding error."""
+MOST_INDEPENDENT = 64
+"""Once more columns than this have nothing in common, the factors are taken to fill the space. That is exact."""
 
 
 def rotate(model: Model) -> Model:
@@ -53,8 +55,8 @@ def _span(factors: Complex) -> tuple[Complex, int]:
         columns = columns / np.maximum(np.linalg.norm(columns, axis=0), np.finfo(float).tiny)
         basis, values, _ = np.linalg.svd(columns, full_matrices=columns.shape[1] < M)
         d = int((values > ROUNDING / 8 * values[0]).sum())
-        if d == M:
-            return basis, d
+        if d == M or (d == columns.shape[1] > MOST_INDEPENDENT and np.count_nonzero(energy(factors.mT)) >= M):
+            return basis, M
         outside = factors - basis[:, :d] @ (basis[:, :d].conj().T @ factors)
         excess = energy(outside.reshape(count, -1)) - ROUNDING**2 * power
         excess[chosen] = 0

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from unittest import mock
 
 import dense
@@ -128,3 +129,9 @@ def test_the_papers_pool_has_shared_paths_and_the_same_iterates_with_them(snr_db
     assert isinstance(blocks.block_of(rotate(Model.of(problem))), blocks.SharedPaths)
     ours, theirs = (mmpgd.detector("mm-pgd", evaluator=name).detect(problem) for name in ("subspace", "woodbury"))
     np.testing.assert_allclose(ours.scores, theirs.scores, atol=1e-9)
+
+
+@pytest.mark.parametrize(("n_devices", "span"), [(11, 88), (30, 96)])
+def test_unshared_factors_are_rotated_only_if_they_are_too_few_to_fill_the_space(n_devices, span):
+    model = Model.of(dense.problem("full-rank", 0, N=n_devices, M=96, L=2))
+    assert rotate(replace(model, factors=model.factors[..., :8])).factors.shape[1] == span
