@@ -133,5 +133,6 @@ def test_the_papers_pool_has_shared_paths_and_the_same_iterates_with_them(snr_db
 
 @pytest.mark.parametrize(("n_devices", "span"), [(11, 88), (30, 96)])
 def test_unshared_factors_are_rotated_only_if_they_are_too_few_to_fill_the_space(n_devices, span):
-    model = Model.of(dense.problem("full-rank", 0, N=n_devices, M=96, L=2))
-    assert rotate(replace(model, factors=model.factors[..., :8])).factors.shape[1] == span
+    model = Model.of(dense.problem("near", 0, N=n_devices, M=96, L=2, r=8))
+    factors = dense.gaussian(np.random.default_rng(0), *model.factors.shape)
+    assert rotate(replace(model, factors=factors)).factors.shape[1] == span
