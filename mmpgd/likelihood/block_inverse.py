@@ -12,6 +12,8 @@ from mmpgd.likelihood import hermitian, packed
 from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import Complex, Indices, Real
 
+BAND_ROWS = 128
+
 
 class BlockInverse(Protocol):
     """A Hermitian matrix G, whose index is (coordinate, pilot symbol)."""
@@ -51,43 +53,55 @@ def block_inverse(model: Model, amplitudes: Real, A: Complex, A_inverse: Complex
 
 
 class LowRank:
-    """G = I ⊗ A⁻¹ − Z^H Z (Woodbury), less each update's ±U^H U."""
+    """G = I ⊗ A⁻¹ − Z^H Z (Woodbury), less each update's ±U^H U.
+
+    Z = C⁻¹ B^H (I ⊗ A⁻¹), with W = C C^H. As C is triangular, Z's first rows see a pilot s only through the few
+    s_m^H A⁻¹ s of the first devices. So each band of rows is kept as U (I ⊗ P), where P has at most L rows.
+    """
 
     def __init__(self, model: Model, amplitudes: Real, A_inverse: Complex) -> None:
         self._model, self._A_inverse, self._c = model, A_inverse, model.pilot_forms(A_inverse)
         L, (_, d, r), on = len(A_inverse), model.factors.shape, amplitudes[model.structured] > 0
-        self._Z = np.zeros((0, d * L), dtype=np.complex128)
-        if on.any():
-            devices, columns_h = model.structured[on], model.factors_h[on].reshape(-1, d)
-            pilots_h = amplitudes[devices, None] * model.pilots_h[devices]
-            left = pilots_h @ A_inverse
-            W = columns_h @ columns_h.conj().T * (left @ pilots_h.conj().T).repeat(r, 0).repeat(r, 1)
-            W.flat[:: len(W) + 1] += 1
-            B = (columns_h[:, :, None] * left.repeat(r, 0)[:, None]).reshape(len(W), d * L)
-            self._Z = blas.ztrsm(1, hermitian.factorise(W), B.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
-        self._terms = [(self._Z, 1.0)]
+        self._bands: list[tuple[Complex, Complex, float]] = []
+        self._updates: list[tuple[Complex, Complex, float]] = []
+        if not on.any():
+            return
+        devices, factors_h = model.structured[on], model.factors_h[on]
+        pilots_h, columns_h = amplitudes[devices, None] * model.pilots_h[devices], factors_h.reshape(-1, d)
+        left = pilots_h @ A_inverse
+        W = columns_h @ columns_h.conj().T * (left @ pilots_h.conj().T).repeat(r, 0).repeat(r, 1)
+        W.flat[:: len(W) + 1] += 1
+        whitener, step = hermitian.invert_factor(hermitian.factorise(W)), max(1, BAND_ROWS // r)
+        for first in range(0, len(devices), step):
+            last = min(first + step, len(devices))
+            band = whitener[first * r : last * r, : last * r].reshape(-1, last, r).transpose(1, 0, 2)
+            U = np.ascontiguousarray((band @ factors_h[:last]).transpose(1, 2, 0))
+            U, P = (U, left[:last]) if last <= L else (U @ left[:last], np.eye(L, dtype=np.complex128))
+            self._bands.append((U.reshape(len(U), -1), P, 1.0))
 
     @property
     def entries_per_device(self) -> int:
         d = self._model.factors.shape[1]
-        return int(d * max(len(self._Z), d))
+        return int(d * max(BAND_ROWS, d))
 
     def times(self, columns: Complex) -> Complex:
-        L = len(self._A_inverse)
-        result: Complex = (self._A_inverse @ columns.reshape(-1, L, columns.shape[1])).reshape(columns.shape)
-        for rows, sign in self._terms:
-            result -= sign * (rows.T @ (rows @ columns).conj()).conj()
-        return result
+        stack = columns.reshape(-1, len(self._A_inverse), columns.shape[1])
+        result: Complex = self._A_inverse @ stack
+        for U, P, sign in self._bands + self._updates:
+            inner = U @ (P @ stack).reshape(-1, columns.shape[1])
+            result -= sign * (P.T @ (U.T @ inner.conj()).reshape(len(stack), len(P), -1)).conj()
+        return result.reshape(columns.shape)
 
     def forms(self, devices: Indices, vectors: Complex | None) -> Complex:
         d = self._model.factors.shape[1]
         gram = np.eye(d, dtype=np.complex128) if vectors is None else vectors.conj().mT @ vectors
         forms: Complex = self._c[devices, None, None] * gram
-        subtract_from_forms(forms, self._model.pilots[:, devices], vectors, self._Z, 1)
+        for U, P, sign in self._bands:
+            subtract_from_forms(forms, P @ self._model.pilots[:, devices], vectors, U, sign)
         return forms
 
     def subtract(self, rows: Complex, sign: float) -> None:
-        self._terms.append((rows, sign))
+        self._updates.append((rows, np.eye(len(self._A_inverse), dtype=np.complex128), sign))
 
 
 class Dense:

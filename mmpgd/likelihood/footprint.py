@@ -62,5 +62,5 @@ def effects_entries(sizes: Sizes) -> int:
     """Estimate the peak of ``Effects`` around the true activity, with half as many devices more for chance."""
     N, d, size = sizes.n_devices, sizes.span, sizes.span * sizes.pilot_length
     columns = min(sizes.n_active, sizes.structured, 3 * sizes.n_active * sizes.structured // (2 * N) + 3) * sizes.rank
-    inverse = 3 * size**2 if is_dense_cheaper(columns, size, N) else 3 * columns**2 + 2 * columns * size
+    inverse = 3 * size**2 if is_dense_cheaper(columns, size, N) else 3 * columns**2 + columns * size
     return inverse + (N - sizes.structured) * d * d * (d <= MOST_KEPT_SPAN) + 4 * max(BATCH_ENTRIES, d * d)

@@ -54,7 +54,10 @@ def test_a_coordinate_step_is_the_least_along_its_line(problem):
 def test_moving_devices_by_low_rank_updates_equals_starting_there(problem, seed, dense_form):
     random, model, N = np.random.default_rng(seed), rotate(Model.of(problem)), problem.pool.n_devices
     amplitudes = random.choice([0.0, 1.0], N)
-    with mock.patch("mmpgd.likelihood.block_inverse.is_dense_cheaper", return_value=dense_form):
+    with (
+        mock.patch("mmpgd.likelihood.block_inverse.is_dense_cheaper", return_value=dense_form),
+        mock.patch("mmpgd.likelihood.block_inverse.BAND_ROWS", 3),
+    ):
         effects = Effects(model, amplitudes, will_move=True)
         for device in random.integers(N, size=5):
             amplitudes[device] = 0 if amplitudes[device] else 1.3
