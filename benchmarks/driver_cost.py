@@ -82,15 +82,10 @@ def stand_in_for(sweep: mmpgd.Sweep, speed_up: float) -> tuple[float, str]:
     return real, STAND_IN.format(trial=pickle.dumps(trial), seconds=real / speed_up)
 
 
-def tiny(stand_in: str = "") -> None:
+def tiny() -> None:
     for batch, trials in ((1, 4000), ("auto", 30_000)):
-        seconds, task = cost(tiny_sweep(trials), batch, 2, stand_in)
+        seconds, task = cost(tiny_sweep(trials), batch, 2)
         print(f"--batch {batch}: {seconds * 1e3:.3f} ms a trial; a task lasts {task:.3g} s")
-
-
-def tiny_waiting() -> None:
-    """On a busy machine real trials come slowly, and the driver's work at fixed intervals is shared by too few."""
-    tiny(stand_in_for(tiny_sweep(10), 1)[1])
 
 
 def default() -> None:
@@ -103,4 +98,4 @@ def default() -> None:
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or ["tiny", "default"]:
-        {"tiny": tiny, "tiny-waiting": tiny_waiting, "default": default}[part]()
+        {"tiny": tiny, "default": default}[part]()
