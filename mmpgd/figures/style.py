@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import math
 import re
 import textwrap
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure as Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 
 from mmpgd.report import labels
 from mmpgd.system.atomic import atomic_file
@@ -79,8 +80,10 @@ def log_axis(axes: Axes, low: float, high: float) -> None:
     axes.set_yscale("log")
     axes.yaxis.set_major_locator(LogLocator(numticks=12))
     axes.set_ylim(low, high)
-    if high > 30 * low:
-        axes.yaxis.set_minor_formatter(NullFormatter())
+    low, high = axes.get_ylim()
+    decades = math.floor(math.log10(high)) - math.ceil(math.log10(low)) + 1
+    between = LogFormatterSciNotation(minor_thresholds=(2, 0.4))
+    axes.yaxis.set_minor_formatter(NullFormatter() if decades >= 2 else between)
 
 
 def frame(figure: Figure, styles: Styles, note: str, *, height: float, theories: Styles | None = None) -> None:

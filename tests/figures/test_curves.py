@@ -53,3 +53,13 @@ def test_a_metric_that_a_saved_summary_lacks_is_empty():
     style.save(figure, Path("empty"))
     assert figure.axes[0].texts[0].get_text() == "No value"
     assert not np.isnan(saved.figure("exp8", metric="p_fa").axes[0].lines[0].get_ydata()).all()
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.012, 0.6), (0.0101, 0.99), (0.11, 0.16), (0.05, 0.3), (0.009, 0.11)])
+def test_a_logarithmic_axis_has_two_numbers_to_read_it_by(low, high):
+    figure = style.Figure()
+    axes = figure.subplots()
+    style.log_axis(axes, low, high)
+    figure.draw_without_rendering()
+    ticks = [tick for tick in axes.get_yticklabels(which="both") if low <= tick.get_position()[1] <= high]
+    assert 2 <= sum(bool(tick.get_text()) for tick in ticks) <= 12
