@@ -9,7 +9,17 @@ from numpy.typing import ArrayLike
 
 from mmpgd.numerics.arrays import Complex, Indices, Real, energy, largest
 from mmpgd.numerics.estimation import learn_statistics
-from mmpgd.validation import InputError, as_array, as_count, as_number, as_positive, check_name, set_fields
+from mmpgd.validation import (
+    InputError,
+    as_array,
+    as_count,
+    as_indices,
+    as_number,
+    as_positive,
+    check_name,
+    match_name,
+    set_fields,
+)
 
 
 class CheckedFields:
@@ -30,6 +40,12 @@ class Pool(CheckedFields):
         mean: the channels' means, complex (N, M). None is zero.
         isotropic: g, scattered power per antenna, float (N,). None is zero.
         factors: F, complex (N, M, r), zero-padded to a common r. None is zero.
+        signatures: the Q sequences in which each device's pilot can arrive, complex (L, N, Q). They stand for delays,
+            frequency offsets, data or the taps of a multipath channel. ``pilots`` stays the nominal sequence.
+        sends: with ``"one"``, an active device sends one of its signatures, each equally likely. With ``"all"``, it
+            sends all of them, each through its own independent channel with the device's statistics.
+        link_gains: float (N, A), for A access points with M / A adjacent antennas each. On access point a, the
+            isotropic power of device n is ``isotropic[n] * link_gains[n, a]``. Each row has a mean of 1.
 
     The arrays are copied, and read-only.
 
@@ -41,6 +57,9 @@ class Pool(CheckedFields):
     mean: Complex | None = None
     isotropic: Real | None = None
     factors: Complex | None = None
+    signatures: Complex | None = None
+    sends: str = "one"
+    link_gains: Real | None = None
 
     def __post_init__(self) -> None:
         set_fields(self, pilots=as_array("pilots", self.pilots, complex, L=None, N=None))
@@ -61,6 +80,49 @@ class Pool(CheckedFields):
                 raise InputError(
                     f"isotropic is a power, but is negative for device {self.isotropic.argmin()} (0-based)"
                 )
+        set_fields(self, sends=match_name("value of sends", self.sends, ("one", "all")))
+        if self.signatures is not None:
+            set_fields(self, signatures=self._checked_signatures())
+        elif self.sends == "all":
+            raise InputError('sends="all" needs signatures')
+        if self.link_gains is not None:
+            set_fields(self, link_gains=self._checked_link_gains())
+            if antennas is not None:
+                self.check_antennas(antennas)
+
+    def _checked_signatures(self) -> Complex:
+        signatures = as_array("signatures", self.signatures, complex, L=len(self.pilots), N=self.n_devices, Q=None)
+        if signatures.size == 0:
+            raise InputError(f"signatures is empty, with shape {signatures.shape}")
+        if len(zero := np.argwhere(~signatures.any(0))):
+            raise InputError(f"signatures: signature {zero[0, 1]} of device {zero[0, 0]} (both 0-based) is all zero")
+        return signatures
+
+    def _checked_link_gains(self) -> Real:
+        gains = as_array("link_gains", self.link_gains, float, N=self.n_devices, A=None)
+        if gains.size == 0:
+            raise InputError(f"link_gains is empty, with shape {gains.shape}")
+        if gains.min() < 0:
+            raise InputError(f"link_gains are powers, but one of device {gains.min(1).argmin()} (0-based) is negative")
+        means = gains.mean(1)
+        worst = np.abs(means - 1).argmax()
+        advice = "For the powers B, give isotropic=B.mean(1) and link_gains=B / B.mean(1, keepdims=True)."
+        if abs(means[worst] - 1) > 1e-4:
+            raise InputError(
+                f"each row of link_gains must have a mean of 1, but that of device {worst} (0-based) has "
+                f"{means[worst]:.4g}. {advice}"
+            )
+        if self.isotropic is None:
+            raise InputError(f"link_gains scale the isotropic power, so the pool needs isotropic too. {advice}")
+        return gains
+
+    def check_antennas(self, n_antennas: int) -> None:
+        """Refuse a number of antennas that the access points cannot share equally."""
+        if self.link_gains is not None and n_antennas % self.link_gains.shape[1]:
+            raise InputError(
+                f"link_gains has {self.link_gains.shape[1]} access points, which cannot share {n_antennas} antennas "
+                "equally"
+            )
 
     @classmethod
     def from_samples(cls, *, pilots: ArrayLike, channels: ArrayLike, rank: int | None = None) -> "Pool":
@@ -89,6 +151,11 @@ class Pool(CheckedFields):
     def n_devices(self) -> int:
         """N."""
         return int(self.pilots.shape[1])
+
+    @property
+    def n_signatures(self) -> int:
+        """Q. Without signatures it is 1, since each device then has only its pilot."""
+        return 1 if self.signatures is None else int(self.signatures.shape[2])
 
     @property
     def channel_power(self) -> Real:
@@ -133,6 +200,7 @@ class Problem(CheckedFields):
             set_fields(self, activity_rate=as_number("activity_rate", self.activity_rate, 0, 1))
         if self.received.size == 0:
             raise InputError(f"received is empty, with shape {self.received.shape}")
+        self.pool.check_antennas(self.received.shape[1])
         if self.n_active is not None and self.n_active > self.pool.n_devices:
             raise InputError(f"n_active is {self.n_active}, but the pool has only {self.pool.n_devices} devices")
 
@@ -149,6 +217,8 @@ class Detection:
         threshold: the detector's own rule for deciding without K; see ``decide``.
         objective: the objective at the start and after each iteration, where the detector keeps it.
         channels: the detector's own estimate of each α_n h_n, complex (N, M), if it makes one.
+        signature: the signature that each device has most likely sent, int (N,): an index from 0 into the last axis
+            of ``Pool.signatures``, or -1 where the detector names none.
 
     >>> detection = Detection([0.2, 0.9, 0.2, 0.7], threshold=0.5)
     >>> detection.top(3).tolist(), detection.decide().tolist()
@@ -163,6 +233,7 @@ class Detection:
     threshold: float | None = None
     objective: Real | None = None
     channels: Complex | None = None
+    signature: Indices | None = None
 
     def __post_init__(self) -> None:
         set_fields(
@@ -175,6 +246,8 @@ class Detection:
         )
         if self.channels is not None:
             set_fields(self, channels=as_array("channels", self.channels, complex, N=len(self.scores), M=None))
+        if self.signature is not None:
+            set_fields(self, signature=as_indices("signature", self.signature, len(self.scores)))
 
     def top(self, count: int) -> Indices:
         """Return the indices of the best-scored devices, best first. Ties go to the lower index."""
@@ -201,6 +274,9 @@ class Sizes:
         span: d, the dimension that all factors span together.
         basis: the dimension of the space that the matrices F_n F_n^H span.
         samples: the complex numbers that the scenario itself holds while it draws.
+        signatures: Q, the signatures of each device. ``pilot_length`` is their length, with the largest delay.
+        sends_all: whether a device sends all its signatures, and not one.
+        access_points: A, the columns of the link gains.
     """
 
     n_devices: int
@@ -212,3 +288,6 @@ class Sizes:
     span: int = 0
     basis: int = 0
     samples: int = 0
+    signatures: int = 1
+    sends_all: bool = False
+    access_points: int = 1

@@ -119,6 +119,21 @@ def as_array(field: str, value: object, dtype: type, **axes: int | None) -> NDAr
     return array
 
 
+def as_indices(field: str, value: object, n_devices: int, choices: int | None = None) -> NDArray[np.intp]:
+    """Return a read-only index for each device: a whole number from 0, below ``choices``, or -1 for none."""
+    given = as_array(field, value, float, N=n_devices)
+    wrong = (given != np.floor(given)) | (given < -1) | (given >= (2**31 if choices is None else choices))
+    if wrong.any():
+        allowed = "from 0" if choices is None else f"from 0 to {choices - 1}"
+        raise InputError(
+            f"{field} must hold whole numbers {allowed}, or -1 for none, but holds {given[wrong][0]:g} for device "
+            f"{wrong.argmax()} (0-based)"
+        )
+    indices = given.astype(np.intp)
+    indices.flags.writeable = False
+    return indices
+
+
 def set_fields(record: object, **values: object) -> None:
     """Store checked values on a frozen dataclass, from its ``__post_init__``."""
     for field, value in values.items():

@@ -98,3 +98,30 @@ def test_importing_and_help_load_nothing_heavy():
 
 def test_every_public_name_resolves():
     assert all(getattr(mmpgd, name) is not None for name in mmpgd.__all__)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"signatures": np.ones((3, 2, 2))}, r"signatures must have shape \(L=2, N=3, Q\)"),
+        ({"signatures": np.ones((2, 3, 0))}, "signatures is empty"),
+        ({"signatures": np.ones((2, 3, 2)) * [1, 0]}, "signature 1 of device 0"),
+        ({"signatures": np.full((2, 3, 2), np.nan)}, "signatures holds NaN"),
+        ({"sends": "all"}, "needs signatures"),
+        ({"sends": "some"}, "unknown value of sends"),
+        ({"link_gains": np.ones((3, 2))}, "needs isotropic"),
+        ({"link_gains": np.full((3, 2), 2), "isotropic": np.ones(3)}, "mean of 1"),
+        ({"link_gains": np.ones((3, 2)) * [3, -1], "isotropic": np.ones(3)}, "negative"),
+        ({"link_gains": np.ones((3, 3)), "isotropic": np.ones(3)}, "3 access points, which cannot share 4 antennas"),
+    ],
+)
+def test_bad_signatures_and_link_gains_are_refused_with_their_cause(given, message):
+    with pytest.raises(InputError, match=message):
+        Problem(pool=Pool(pilots=np.ones((2, 3)), **given), received=np.ones((2, 4)), noise_variance=1)
+
+
+@pytest.mark.parametrize("signature", [[0, 1.5], [0, -2], [0], [0, np.nan]])
+def test_a_detections_signature_is_an_index_for_each_device(signature):
+    assert Detection([1, 2], signature=[1.0, -1]).signature.tolist() == [1, -1]
+    with pytest.raises(InputError, match="signature"):
+        Detection([1, 2], signature=signature)

@@ -5,9 +5,9 @@ from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
-from mmpgd.numerics.arrays import Complex, Mask, energy
+from mmpgd.numerics.arrays import Complex, Indices, Mask, energy
 from mmpgd.problem import CheckedFields, Problem
-from mmpgd.validation import InputError, as_array, as_count, set_fields
+from mmpgd.validation import InputError, as_array, as_count, as_indices, set_fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +20,10 @@ class Realization(CheckedFields):
         checksum: a digest of the random draws, the same on every machine. A user's scenario leaves it out.
         channels: X, each α_n h_n, complex (N, M): a row of zeros for a silent device. Without it there is no NMSE.
         true_problem: returns the problem as it would be with the right statistics, where those given are wrong.
+        signature: the signature that each device has sent, int (N,): an index from 0 into the last axis of
+            ``Pool.signatures``. An inactive device may have -1.
+        signature_labels: int (Q,). Signatures with the same label count as one in ``p_signature``, as do the grid
+            values of a frequency offset at one delay. By default all signatures differ.
     """
 
     problem: Problem
@@ -28,6 +32,8 @@ class Realization(CheckedFields):
     _: KW_ONLY
     channels: Complex | None = field(default=None, repr=False)
     true_problem: Callable[[], Problem] | None = field(default=None, repr=False)
+    signature: Indices | None = field(default=None, repr=False)
+    signature_labels: Indices | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.problem, Problem):
@@ -46,3 +52,30 @@ class Realization(CheckedFields):
                     f"channels must have a row of zeros for each silent device, but has none for device {stray[0]} "
                     "(0-based): give active[:, None] * channels"
                 )
+        if self.signature is not None:
+            set_fields(self, signature=self._checked_signature())
+        if self.signature_labels is not None:
+            labels = as_array("signature_labels", self.signature_labels, float, Q=self.problem.pool.n_signatures)
+            set_fields(self, signature_labels=np.unique(labels, return_inverse=True)[1])
+
+    def _checked_signature(self) -> Indices:
+        pool = self.problem.pool
+        if pool.signatures is None or pool.sends != "one":
+            raise InputError('signature needs a pool that has signatures, with sends="one"')
+        signature = as_indices("signature", self.signature, pool.n_devices, pool.n_signatures)
+        if len(lacking := np.flatnonzero(self.active & (signature < 0))):
+            raise InputError(f"signature is -1 for device {lacking[0]} (0-based), which is active")
+        return signature
+
+    def has_signature(self, signature: Indices | None) -> Mask | None:
+        """Say for each device whether a detector has named the signature that it sent, bool (N,).
+
+        Returns None if the detector names no signatures, or the realization has none.
+        """
+        if signature is None or self.signature is None:
+            return None
+        pool = self.problem.pool
+        named = as_indices("the detector's signature", signature, pool.n_devices, pool.n_signatures)
+        labels = np.arange(pool.n_signatures) if self.signature_labels is None else self.signature_labels
+        right: Mask = (labels[named] == labels[self.signature]) & (named >= 0) & (self.signature >= 0)
+        return right
