@@ -6,6 +6,7 @@ import pytest
 from support import call
 
 import mmpgd
+from mmpgd import Detection, InputError, Pool, Problem
 
 S, H, Y = np.ones((3, 5)), np.ones((5, 4)), np.ones((3, 4))
 
