@@ -4,6 +4,7 @@ from dataclasses import fields
 from typing import Any
 
 from mmpgd.detectors.amp_map import AmpMap
+from mmpgd.detectors.amp_online import AmpOnline
 from mmpgd.detectors.amp_robust import AmpRobust
 from mmpgd.detectors.base import BuiltIn
 from mmpgd.detectors.cl_mp import ClMp
@@ -19,7 +20,8 @@ from mmpgd.detectors.somp import Somp
 from mmpgd.validation import InputError, find_name, match_name
 
 DETECTORS: dict[str, type[Any]] = {
-    kind.name: kind for kind in (MmPgd, CwoMmle, Cwo, ClMp, Sbl, Sniht, Somp, NfCd, PhaseMl, MmvAmp, AmpMap, AmpRobust)
+    kind.name: kind
+    for kind in (MmPgd, CwoMmle, Cwo, ClMp, Sbl, Sniht, Somp, NfCd, PhaseMl, MmvAmp, AmpMap, AmpRobust, AmpOnline)
 }
 
 

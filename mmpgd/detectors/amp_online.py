@@ -1,0 +1,61 @@
+"""A receiver that learns its cell's channel statistics from its own detections. See docs/amp-online.md."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from mmpgd.detectors.base import BuiltIn, Look
+from mmpgd.detectors.online.fitting import RANK
+from mmpgd.detectors.online.receiver import Receiver
+from mmpgd.problem import Detection, Problem, Sizes
+from mmpgd.validation import as_count, as_flag, as_number, set_fields
+
+
+@dataclass(frozen=True, kw_only=True)
+class AmpOnline(BuiltIn):
+    """Message passing that learns each device's channel statistics over the slots of a cell, without any answers.
+
+    ``start()`` returns a receiver. Give the slots in order to its ``detect``; its ``pool`` is what it has learnt. It
+    needs only the pilots and the noise variance, and starts from the first slot's stored statistics if there are any.
+    ``detect`` on the detector itself is the first slot of a new receiver.
+
+    The score is a device's log-odds. The status names the array that the data support, and counts the moves noticed.
+
+    Args:
+        false_alarm_rate: the share of inactive devices that its threshold should declare. None gives the threshold 0.
+        memory: how many of its latest channel samples each device keeps.
+        use_n_active: use K, or the activity rate, where the problem has it. Otherwise learn the rate in each slot.
+        use_stored: start from the pool's statistics, where it has any. Otherwise start from the pilots alone.
+    """
+
+    name: ClassVar[str] = "amp-online"
+    look: ClassVar[Look] = Look("AMP-Online", "#c51b7d", "P", "--", group="Ours", bold=True)
+    false_alarm_rate: float | None = None
+    memory: int = 64
+    use_n_active: bool = True
+    use_stored: bool = True
+
+    def __post_init__(self) -> None:
+        target = self.false_alarm_rate
+        set_fields(
+            self,
+            false_alarm_rate=None if target is None else as_number("false_alarm_rate", target, 1e-12, 0.5),
+            memory=as_count("memory", self.memory, 4),
+            use_n_active=as_flag("use_n_active", self.use_n_active),
+            use_stored=as_flag("use_stored", self.use_stored),
+        )
+
+    def start(self) -> Receiver:
+        """Return a new receiver, which has seen no slot."""
+        return Receiver(
+            memory=self.memory,
+            false_alarm_rate=self.false_alarm_rate,
+            use_n_active=self.use_n_active,
+            use_stored=self.use_stored,
+        )
+
+    def working_entries(self, sizes: Sizes) -> int:
+        N, M = sizes.n_devices, sizes.n_antennas
+        return N * M * (self.memory + 6 * max(RANK, sizes.rank) + 16) + 32 * M * (5 * self.memory + 200)
+
+    def _solve(self, problem: Problem) -> Detection:
+        return self.start().detect(problem)
