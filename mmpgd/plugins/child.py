@@ -1,5 +1,6 @@
 """A process that runs a user's code, and never outlives the one that started it."""
 
+import collections
 import contextlib
 import os
 import re
@@ -8,16 +9,31 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
-from mmpgd.plugins.faults import DetectorError, MachineFaultError
+import psutil
+
+from mmpgd.plugins.faults import (
+    DetectorError,
+    KilledError,
+    MachineFaultError,
+    killed,
+    lack_of_memory_in,
+    memory_fault,
+    outside_signal,
+)
+from mmpgd.system.mailbox import in_background
 
 T = TypeVar("T")
 
 START_SECONDS = 300.0
+LONGEST_STEP_SECONDS = 1.0
+"""A longer gap between two looks at a child means that the job was suspended, which a time limit does not count."""
+_FOLDER, _OWN_KILL = "MMPGD_CHILD_FOLDER", "killed-itself"
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
@@ -36,8 +52,8 @@ shutil.rmtree(sys.argv[2], ignore_errors=True)
 """
 
 
-class KilledError(DetectorError):
-    """The child got SIGKILL, from someone else or from its own code."""
+class _OwnKillError(DetectorError):
+    """The child's own code has sent it SIGKILL."""
 
 
 class Child:
@@ -48,6 +64,8 @@ class Child:
         self._watcher: subprocess.Popen[bytes] | None = None
         self.process: subprocess.Popen[bytes] | None = None
         self._owner = os.getpid()
+        self._printed: collections.deque[bytes] = collections.deque(maxlen=4)
+        self._listener: threading.Thread | None = None
 
     def start(self, command: Sequence[str], variables: Mapping[str, str], **options: Any) -> subprocess.Popen[bytes]:
         """Start it, on one BLAS thread."""
@@ -67,6 +85,27 @@ class Child:
             raise MachineFaultError(f"{self.title} cannot be started: {error}") from error
         return self.process
 
+    def start_python(self, module: str, function: str, **options: Any) -> subprocess.Popen[bytes]:
+        """Call a function of mmpgd's in a new Python, which finds the modules that this one finds."""
+        program = (
+            f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as child; child._prepare(); "
+            f"from {module} import {function}; {function}()"
+        )
+        folders = [*map(os.path.abspath, sys.path), str(Path(__file__).parents[2])]
+        command = [sys.executable, "-c", program, *folders]
+        process = self.start(command, {_FOLDER: str(self.folder)}, stderr=subprocess.PIPE, **options)
+        self._listener = in_background(lambda: self._pass_on(process.stderr))
+        return process
+
+    def _pass_on(self, stream: IO[bytes] | None) -> None:
+        """Keep the end of the child's standard error. A native library says only there why it ends the process."""
+        assert stream is not None
+        with stream:
+            while text := os.read(stream.fileno(), 2**16):
+                self._printed.append(text)
+                with contextlib.suppress(OSError), open(2, "wb", closefd=False) as ours:
+                    ours.write(text)
+
     @property
     def alive(self) -> bool:
         """Whether it runs, and is this process's own: a fork inherits the object, but not the child."""
@@ -74,31 +113,51 @@ class Child:
 
     def wait_for(self, answered: Callable[[float], bool], limit: float | None) -> None:
         """Wait until ``answered(seconds to wait)``. Raise if the child ends first, or ``limit`` seconds pass."""
-        start, kills = time.monotonic(), _memory_kills()
+        waited, last, kills = 0.0, time.monotonic(), _memory_kills()
         while not answered(0.05):
-            if not self.alive and not answered(0.05):
+            if not self.alive:
+                if answered(0.05):
+                    return
                 raise self._ending(kills)
-            if limit is not None and time.monotonic() - start > limit:
-                raise DetectorError(f"it was stopped at the time limit of {limit:g} s")
+            step, last = time.monotonic() - last, time.monotonic()
+            if limit is not None and not self._is_suspended():
+                waited += min(step, LONGEST_STEP_SECONDS)
+                if waited > limit and not answered(0):
+                    raise DetectorError(f"it was stopped at the time limit of {limit:g} s")
+
+    def _is_suspended(self) -> bool:
+        with contextlib.suppress(psutil.Error):
+            return self.process is not None and psutil.Process(self.process.pid).status() == psutil.STATUS_STOPPED
+        return False
 
     def _ending(self, earlier_kills: int) -> Exception:
+        """Say why the child has ended. Only a crash, an exit or a SIGKILL of its own is the detector's doing."""
         status = self.process.returncode if self.process else 0
-        if status in (-9, 137):
-            if _memory_kills() > earlier_kills:
-                return MachineFaultError(f"{self.title} was killed for lack of memory: use fewer --workers")
-            return KilledError(f"{self.title} was killed")
-        if status in (-signal.SIGTERM, -signal.SIGINT):
-            return KilledError(f"{self.title} was ended by {signal.Signals(-status).name}")
+        if status in (-9, 137) and _memory_kills() > earlier_kills:
+            return memory_fault(self.title, "the system has killed it for lack of memory")
+        if (self.folder / _OWN_KILL).exists():
+            return _OwnKillError(f"{self.title} killed itself")
+        if name := outside_signal(status):
+            return killed(self.title, name)
+        if self._listener is not None:
+            self._kill_group()  # the processes that it has started hold its standard error open
+            self._listener.join(10)
+        if line := lack_of_memory_in(b"".join(self._printed.copy())[-4000:].decode(errors="replace")):
+            return memory_fault(self.title, line)
         how = f"crashed ({signal.strsignal(-status)})" if status < 0 else f"exited with status {status}"
         return DetectorError(f"{self.title} {how}")
+
+    def _kill_group(self) -> None:
+        if self.process is not None:
+            with contextlib.suppress(OSError):
+                getattr(os, "killpg", os.kill)(self.process.pid, 9)
 
     def close(self) -> None:
         """End it and all that it has started, and remove its folder."""
         if self._owner != os.getpid():
             return
         if self.process is not None and self._watcher is not None and self._watcher.stdin is not None:
-            with contextlib.suppress(OSError):
-                getattr(os, "killpg", os.kill)(self.process.pid, 9)
+            self._kill_group()
             with contextlib.suppress(OSError):
                 self._watcher.stdin.write(b"done")
         for process in filter(None, (self._watcher, self.process)):
@@ -111,11 +170,31 @@ class Child:
 
 
 def again_if_killed(attempt: Callable[[], T]) -> T:
-    """A kill may be the machine's doing. It is the detector's only if it happens again."""
+    """Try once more if a signal ends the child. A second signal from outside stops the run."""
     try:
         return attempt()
-    except KilledError:
+    except (KilledError, _OwnKillError):
         return attempt()
+
+
+def own_folder() -> Path:
+    """In a child that ``start_python`` has started, return the folder that it shares with its parent."""
+    return Path(os.environ[_FOLDER])
+
+
+def _prepare() -> None:
+    """In a Python child, let SIGINT end the process, and leave a note if its own code sends it SIGKILL.
+
+    No other signal is noted. A library's handler often sends the signal that it has caught to its own process again.
+    """
+    note, pid = own_folder() / _OWN_KILL, os.getpid()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    def watch(event: str, arguments: tuple[Any, ...]) -> None:
+        if event in ("os.kill", "os.killpg") and arguments in ((pid, 9), (0, 9)):
+            note.touch()
+
+    sys.addaudithook(watch)
 
 
 def _memory_kills() -> int:

@@ -25,10 +25,15 @@ _NO_MEMORY = re.compile(
     r"|array is too big|exceeds maximum array size"  # NumPy and MATLAB, before they ask the system
     r"|failed to map segment|can't start new thread|Thread creation failed"  # under a limit on the address space
 )
-_NO_ROOM = {
+_TROUBLES = {
     errno.ENOSPC: "a disk is full",
     errno.EDQUOT: "a disk quota is full",
+    errno.EFBIG: "the limit on a file's size is reached",
     errno.EMFILE: "the limit on open files is reached",
+    errno.EAGAIN: "the system has no process or lock to spare",
+    errno.EIO: "a disk or the terminal fails",
+    errno.ESTALE: "a network disk fails",
+    errno.EPIPE: "the process that reads its output has ended",
 }
 _CRASHES = ("SIGSEGV", "SIGABRT", "SIGFPE", "SIGILL", "SIGBUS", "SIGTRAP", "SIGSYS")
 _OWN_SIGNALS = (*_CRASHES, "SIGPIPE", "SIGALRM", "SIGVTALRM", "SIGPROF")
@@ -55,8 +60,9 @@ class DetectorError(RuntimeError):
 def raise_if_machine_fault(error: BaseException, what: str = "the detector") -> None:
     """Raise if the machine has caused an error of a user's code, and return if the code itself has.
 
-    The machine's faults are a lack of memory, of disk space or of file handles, and a signal from outside. They are
-    also found where another exception wraps them, and where a process that the code has started reports them.
+    The machine's faults are a lack of memory, disk space, file handles or processes, a failing disk, a closed output,
+    and a signal from outside. They are also found where another exception wraps them, and where a process that the
+    code has started reports them.
 
     Args:
         error: what was caught.
@@ -72,11 +78,11 @@ def raise_if_machine_fault(error: BaseException, what: str = "the detector") -> 
             raise link
         if isinstance(link, MemoryError) or lack_of_memory_in(text):
             raise memory_fault(what, lack_of_memory_in(text) or text) from error
-        for number, trouble in _NO_ROOM.items():
+        for number, trouble in _TROUBLES.items():
             if os.strerror(number) in text:
                 raise MachineFaultError(f"{what} cannot go on, since {trouble} ({text.strip()[:400]})") from error
         if cause := _signal_behind(link):
-            raise KilledError(f"{what} was ended by {cause}. No detector is scored for it") from error
+            raise killed(what, cause) from error
 
 
 def lack_of_memory_in(text: str) -> str | None:
@@ -90,6 +96,11 @@ def memory_fault(what: str, cause: str) -> MemoryFaultError:
         f"{what} runs out of memory ({cause.strip()[:400]}). No detector is scored for it. "
         "Free some memory, use fewer --workers, shrink the scenario or leave the detector out."
     )
+
+
+def killed(what: str, cause: str) -> KilledError:
+    """Return the error for code that a signal from outside has ended."""
+    return KilledError(f"{what} was ended by {cause}. No detector is scored for it.")
 
 
 def outside_signal(status: int) -> str | None:

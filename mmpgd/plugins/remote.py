@@ -9,12 +9,12 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
-from pathlib import Path
 from typing import IO, Any, Self
 
+from mmpgd.numerics.native import one_thread
 from mmpgd.plugins import shipping
 from mmpgd.plugins.child import START_SECONDS, Child, again_if_killed
-from mmpgd.plugins.faults import DetectorError, MachineFaultError
+from mmpgd.plugins.faults import DetectorError, MachineFaultError, raise_if_machine_fault
 
 
 class Remote:
@@ -31,6 +31,7 @@ class Remote:
         try:
             self._data = shipping.pack(value, [value if user is None else user])
         except Exception as error:
+            raise_if_machine_fault(error)
             raise MachineFaultError(f"it cannot be sent to another process ({error})") from error
         self._child: Child | None = None
 
@@ -66,15 +67,8 @@ class Remote:
     def _start(self) -> None:
         self.close()
         self._child, self._answers = Child("its process"), queue.SimpleQueue[tuple[str, Any]]()
-        folders = [str(Path(__file__).parents[2]), *map(os.path.abspath, sys.path)]
-        program = "import sys; sys.path[:] = sys.argv[1:]; from mmpgd.plugins.remote import serve; serve()"
         try:
-            process = self._child.start(
-                [sys.executable, "-c", program, *folders[1:], folders[0]],
-                {},
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-            )
+            process = self._child.start_python(__name__, "serve", stdin=subprocess.PIPE, stdout=subprocess.PIPE)
             threading.Thread(target=_listen, args=(process.stdout, self._answers), daemon=True).start()
             self._ask(self._data, START_SECONDS)
         except DetectorError as error:
@@ -82,25 +76,28 @@ class Remote:
             raise MachineFaultError(f"it cannot be loaded in another process: {error}") from error
 
     def _ask(self, request: object, limit: float | None) -> Any:
+        """Send a request. The limit starts when the child has read it, and so has imported what it names."""
         child, got = self._child, []
         assert child is not None and child.process is not None and child.process.stdin is not None
 
         def answered(seconds: float) -> bool:
             with contextlib.suppress(queue.Empty):
                 got.append(self._answers.get(timeout=seconds))
-            return bool(got)
+                return True
+            return False
 
         try:
             with contextlib.suppress(BrokenPipeError):
                 pickle.dump(request, child.process.stdin)
                 child.process.stdin.flush()
+            child.wait_for(answered, START_SECONDS)
             child.wait_for(answered, limit)
         except BaseException:
             self.close()
             raise
-        kind, answer = got[0]
+        kind, answer = got[-1]
         if kind == "machine":
-            raise MachineFaultError(answer)
+            raise answer
         if kind == "error":
             raise DetectorError(answer[0]) from DetectorError(answer[1])
         return answer
@@ -126,18 +123,29 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout, value = sys.stderr, None
-    with contextlib.suppress(EOFError, BrokenPipeError):
+
+    def send(answer: bytes) -> None:
+        pickle.dump(answer, answers)
+        answers.flush()
+
+    with contextlib.suppress(EOFError, BrokenPipeError), one_thread():
         while True:
             request = pickle.load(requests)
+            send(pickle.dumps(("started", None)))
             try:
                 if isinstance(request, bytes):
                     value, answer = shipping.unpack(request), pickle.dumps(("value", None))
                 else:
                     answer = pickle.dumps(("value", request[0](value, *request[1])))
-            except MachineFaultError as error:
-                answer = pickle.dumps(("machine", str(error)))
             except (Exception, SystemExit) as error:
-                summary = traceback.format_exception_only(error)[-1].strip()
-                answer = pickle.dumps(("error", (summary, traceback.format_exc().strip())))
-            pickle.dump(answer, answers)
-            answers.flush()
+                answer = pickle.dumps(_failure(error))
+            send(answer)
+
+
+def _failure(error: BaseException) -> tuple[str, Any]:
+    try:
+        raise_if_machine_fault(error)
+    except MachineFaultError as fault:
+        return "machine", fault
+    lines = traceback.format_exception(error)
+    return "error", (traceback.format_exception_only(error)[-1].strip(), "".join(lines).strip())

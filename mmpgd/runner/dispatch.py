@@ -7,7 +7,7 @@ from collections import deque
 from dataclasses import dataclass, replace
 
 from mmpgd.runner.batching import Batch, Batcher, Load
-from mmpgd.runner.faults import LONE_KILLS, Crowding, lacked_memory, out_of_memory, task_name
+from mmpgd.runner.faults import LONE_KILLS, Crowding, out_of_memory, task_name
 from mmpgd.runner.payload import arguments
 from mmpgd.runner.plan import Plan, Task
 from mmpgd.runner.pool import Broken, Cause, Done, Lost, Order, Pool, Size
@@ -21,6 +21,7 @@ ATTEMPTS = 4
 """A task that kills its worker runs again, then detector by detector, and last under the eyes of a worker."""
 MOST_DEATHS = ATTEMPTS + 4
 MOST_LOST_NODES = 50
+MOST_SIGNALS = 4
 WAITING_SECONDS = 15.0
 SAVED = "Finished trials are saved, and the same command resumes."
 
@@ -33,6 +34,7 @@ class _Parcel:
     attempt: int = 1
     lone_kills: int = 0
     lost_nodes: int = 0
+    signals: int = 0
 
 
 class Dispatcher:
@@ -100,19 +102,16 @@ class Dispatcher:
         self._heard_at = time.monotonic()
         self._batcher.observe(parcel.tasks, report.seconds)
         self._mind_the_driver(self._load.cores_fed(report.seconds))
-        for task, trial in zip(parcel.tasks, report.trials, strict=False):
-            if detail := lacked_memory(trial):
-                self._retry(replace(parcel, tasks=[task]), cores, Cause.MEMORY, detail)
-            else:
-                self._finished.append((task, trial))
+        self._finished += zip(parcel.tasks, report.trials, strict=False)
+        rest = parcel.tasks[len(report.trials) :]
         if report.refusal is not None:
             raise InputError(report.refusal)
-        if report.out_of_memory:
-            self._retry(parcel, cores, Cause.MEMORY, "the system killed the process for want of memory")
+        if report.fault is not None and rest:
+            self._retry(replace(parcel, tasks=rest), cores, *report.fault)
         elif report.death is not None:
-            error = f"The worker died in each of {ATTEMPTS} attempts, last with {report.death}."
+            error = f"The worker died in each of {ATTEMPTS} attempts. In the last, {report.death}."
             self._finished.append((parcel.tasks[0], Trial([Outcome(error=error)], host="")))
-        elif rest := parcel.tasks[len(report.trials) :]:
+        elif rest:
             size = (len(rest) + 1) // 2  # not smaller, since one compilation may have been the whole delay
             self._waiting.extend(replace(parcel, tasks=rest[i : i + size]) for i in range(0, len(rest), size))
 
@@ -123,6 +122,10 @@ class Dispatcher:
             if parcel.lost_nodes >= MOST_LOST_NODES:
                 raise InputError(f"{name} was lost with its node {MOST_LOST_NODES} times: {text}")
             again = [replace(parcel, lost_nodes=parcel.lost_nodes + 1)]
+        elif cause is Cause.SIGNAL:
+            if parcel.signals + 1 >= MOST_SIGNALS:
+                raise InputError(f"signals from outside keep ending {name}. Is a node short of memory? Last, {text}")
+            again = [replace(parcel, tasks=[task], signals=parcel.signals + 1) for task in parcel.tasks]
         elif cause is Cause.MEMORY:
             alone = cores >= self._crowding.largest_node or self._most_workers == 1
             if alone and parcel.lone_kills + 1 >= LONE_KILLS:

@@ -2,7 +2,6 @@
 
 from typing import Protocol
 
-from mmpgd.runner.faults import lacked_memory, out_of_memory, task_name
 from mmpgd.runner.plan import Plan, Task
 from mmpgd.sweep.trial import Trial, run_trial
 from mmpgd.system.signals import StopRequest
@@ -49,6 +48,5 @@ class Serial:
         entries = [self._plan.entries[detector] for detector in task.detectors]
         with self._stop.at_once():
             trial = run_trial(self._plan.points[task.point], task.trial, entries)
-        if detail := lacked_memory(trial):
-            raise out_of_memory(task_name(self._plan, task), detail)
+        self._stop.check()  # a detector may have caught the signal's exception, and returned an unfinished answer
         return [(task, trial)]

@@ -1,29 +1,12 @@
-"""Faults of the machine, which must never become a detector's number."""
+"""What the driver does when its workers are short of memory."""
 
-import errno
-import re
 import time
 
 from mmpgd.runner.plan import Plan, Task
-from mmpgd.sweep.trial import Trial
 from mmpgd.validation import InputError
 
 LONE_KILLS = 3
 CALM_SECONDS = 300.0
-_NO_MEMORY = re.compile(rf"^[\w.]*MemoryError\b|^OSError: \[Errno {errno.ENOMEM}\]", re.MULTILINE)
-_NO_DISK = re.compile(rf"^OSError: \[Errno ({errno.ENOSPC}|{errno.EDQUOT})\]", re.MULTILINE)
-
-
-def lacked_memory(trial: Trial) -> str | None:
-    """Return the error of a detector that was refused memory. Raise if one found the disk full."""
-    for outcome in trial.outcomes:
-        if outcome.error is not None:
-            last = outcome.error.rpartition("Traceback (most recent call last)")[2]
-            if found := _NO_DISK.search(last):
-                raise InputError(f"a disk of {trial.host} is full ({last[found.start() :].strip()})")
-            if found := _NO_MEMORY.search(last):
-                return last[found.start() :].strip()
-    return None
 
 
 def task_name(plan: Plan, task: Task) -> str:
@@ -34,9 +17,10 @@ def task_name(plan: Plan, task: Task) -> str:
 
 def out_of_memory(what: str, detail: str) -> InputError:
     """Return the error for a trial that does not fit although it runs alone."""
+    cause = detail.strip().splitlines()[0].partition(" No detector is scored")[0][:400]
     return InputError(
         f"{what} runs out of memory, with no other trial on its machine. No detector is scored for it. Free some "
-        f"memory, shrink the scenario or leave the detector out. The cause: {detail.strip().splitlines()[0][:400]}"
+        f"memory, shrink the scenario or leave the detector out. The cause: {cause}"
     )
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmpgd.plugins import shipping
-from mmpgd.plugins.faults import MachineFaultError
+from mmpgd.plugins.faults import KilledError, MachineFaultError, MemoryFaultError, raise_if_machine_fault
 from mmpgd.plugins.fingerprint import is_ours
 from mmpgd.plugins.octave import interpreter, session
 from mmpgd.plugins.octave.detector import MatlabDetector
@@ -78,12 +78,15 @@ def work(expected_code: str, key: str, data: NDArray[np.uint8], *task: int) -> T
         try:
             _unpacked[key] = shipping.unpack(data.data)
         except Exception as error:
+            raise_if_machine_fault(error, "your code")
             return f"{socket.gethostname()} cannot load your code ({type(error).__name__}: {error})"
     points, entries = _unpacked[key]
     try:
         if any(isinstance(entry.detector, MatlabDetector) for entry in entries):
             interpreter.command()
         return run_trial(points[task[0]], task[1], [entries[detector] for detector in task[2:]])
+    except (MemoryFaultError, KilledError):  # the driver hands the trial out again
+        raise
     except MachineFaultError as error:
         return f"on {socket.gethostname()}, {error}"
 

@@ -39,6 +39,7 @@ class Cause(enum.Enum):
     WORKER = enum.auto()
     MEMORY = enum.auto()
     NODE = enum.auto()
+    SIGNAL = enum.auto()
 
 
 class Lost(NamedTuple):

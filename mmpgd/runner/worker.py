@@ -1,24 +1,23 @@
 """What a worker does with a batch of trials. It imports only the packages that docs/cluster.md lists for workers."""
 
-import contextlib
 import io
 import os
 import pickle
 import signal
 import socket
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from mmpgd.plugins.child import Child, own_folder
+from mmpgd.plugins.faults import DetectorError, KilledError, MemoryFaultError, killed
 from mmpgd.runner.payload import work
+from mmpgd.runner.pool import Cause
 from mmpgd.sweep.trial import Trial
+from mmpgd.system.signals import Stopped, StopRequest
 from mmpgd.validation import InputError
 
 
@@ -30,14 +29,21 @@ class Report:
         seconds: how long each trial took, with its draw.
         refusal: why the run has to stop.
         death: how a watched detector ended its process.
-        out_of_memory: whether the system killed a watched detector for want of memory.
+        fault: a lack of memory or a signal from outside, with its message. The other trials are handed out again.
     """
 
     trials: list[Trial] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
     refusal: str | None = None
     death: str | None = None
-    out_of_memory: bool = False
+    fault: tuple[Cause, str] | None = None
+
+    def note(self, error: InputError) -> None:
+        """Record what has ended the batch."""
+        if isinstance(error, MemoryFaultError | KilledError):
+            self.fault = Cause.MEMORY if isinstance(error, MemoryFaultError) else Cause.SIGNAL, str(error)
+        else:
+            self.refusal = str(error)
 
 
 def run(
@@ -67,53 +73,61 @@ class _Packer(pickle.Pickler):
 
 
 def _run(version: str, key: str, data: Any, tasks: Sequence[tuple[int, ...]], most_seconds: float) -> Report:
+    """A trial during which a signal has come is dropped, since its detector may have caught the signal's exception."""
     report = Report()
     start = last = time.perf_counter()
-    for task in tasks:
-        try:
-            trial = work(version, key, data, *task)
-        except InputError as error:
-            trial = str(error)
-        if isinstance(trial, str):
-            report.refusal = trial
-            break
-        now = time.perf_counter()
-        report.trials.append(trial)
-        report.seconds.append(now - last)
-        if (last := now) - start > most_seconds:
-            break
+    try:
+        with StopRequest() as stop:
+            for task in tasks:
+                with stop.at_once():
+                    trial = work(version, key, data, *task)
+                stop.check()
+                if isinstance(trial, str):
+                    raise InputError(trial)
+                now = time.perf_counter()
+                report.trials.append(trial)
+                report.seconds.append(now - last)
+                if (last := now) - start > most_seconds:
+                    break
+            stop.check()
+    except InputError as error:
+        report.note(error)
+    except Stopped as stopped:
+        if stopped.number != signal.SIGINT:
+            signal.raise_signal(stopped.number)  # Ray's own handler now ends the worker
+        report.note(killed(f"a worker's trial on {socket.gethostname()}", str(stopped)))
     return report
 
 
 def _watch(version: str, key: str, data: Any, task: tuple[int, ...]) -> Report:
     """Run a task that has killed workers in a child process, to see whether its detector is really the cause."""
-    with tempfile.TemporaryDirectory(prefix="mmpgd-") as name:
-        folder, kills = Path(name), _memory_kills()
-        (folder / "task").write_bytes(pickle.dumps((version, key, data, task)))
-        script = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as worker; worker._be_watched(sys.argv[1])"
-        status = subprocess.run([sys.executable, "-c", script, name, *sys.path], check=False).returncode
-        if (folder / "report").exists():
-            report: Report = pickle.loads((folder / "report").read_bytes())
-            return report
-        if status == -getattr(signal, "SIGKILL", 9) and _memory_kills() > kills:
-            return Report(out_of_memory=True)
-        how = f"signal {-status} ({signal.strsignal(-status)})" if status < 0 else f"exit status {status}"
-        if (folder / "drawn").exists():
-            return Report(death=how)
-        return Report(refusal=f"on {socket.gethostname()}, trial {task[1]} ends with {how} before any detector runs")
+    child, report = Child("its process"), Report()
+
+    def answered(seconds: float) -> bool:
+        time.sleep(seconds)
+        return (child.folder / "report").exists()
+
+    try:
+        (child.folder / "task").write_bytes(pickle.dumps((version, key, data, task)))
+        child.start_python(__name__, "_be_watched")
+        child.wait_for(answered, None)
+        report = pickle.loads((child.folder / "report").read_bytes())
+    except InputError as error:
+        report.note(error)
+    except DetectorError as error:
+        if (child.folder / "drawn").exists():
+            report.death = str(error)
+        else:
+            report.refusal = f"on {socket.gethostname()}, trial {task[1]} ends before any detector runs: {error}"
+    finally:
+        child.close()
+    return report
 
 
-def _be_watched(name: str) -> None:
-    folder = Path(name)
+def _be_watched() -> None:
+    folder = own_folder()
     version, key, data, task = pickle.loads((folder / "task").read_bytes())
     _run(version, key, data, [task[:2]], 0)
     (folder / "drawn").touch()
     (folder / "draft").write_bytes(pickle.dumps(_run(version, key, data, [task], 0)))
     (folder / "draft").rename(folder / "report")
-
-
-def _memory_kills() -> int:
-    """Count the processes that Linux has killed for want of memory, under a control group's limit too."""
-    with contextlib.suppress(OSError):
-        return int(dict(line.split() for line in Path("/proc/vmstat").read_text().splitlines()).get("oom_kill", 0))
-    return 0

@@ -9,7 +9,7 @@ import numpy as np
 
 from mmpgd.numerics.arrays import Indices, Real
 from mmpgd.numerics.native import one_thread
-from mmpgd.plugins.faults import MachineFaultError
+from mmpgd.plugins.faults import raise_if_machine_fault
 from mmpgd.scenarios.realization import Realization
 from mmpgd.sweep.calling import call
 from mmpgd.sweep.entry import Entry
@@ -56,17 +56,15 @@ def run_trial(point: Point, trial: int, entries: Sequence[Entry]) -> Trial:
     with one_thread():
         try:
             realization = point.draw(trial)
-        except MachineFaultError:
-            raise
         except (Exception, SystemExit) as error:
+            raise_if_machine_fault(error, point.describe_draw(trial))
             raise InputError(f"{point.describe_draw(trial)} failed:\n{traceback.format_exc()}") from error
         outcomes, errors = [], ChannelErrors(realization)
         for entry in entries:
             try:
                 outcomes.append(score(entry, realization, point.seed, trial, errors))
-            except MachineFaultError:
-                raise
-            except (Exception, SystemExit):
+            except (Exception, SystemExit) as error:
+                raise_if_machine_fault(error, entry.identity.label)
                 outcomes.append(Outcome(error=traceback.format_exc()))
     return Trial(outcomes, np.flatnonzero(realization.active), realization.checksum, errors.channel_energy)
 

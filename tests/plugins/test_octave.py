@@ -177,7 +177,6 @@ def test_no_habit_hangs_or_spoils_the_next_trial(project, problem):
         "exit(0)": "exit was called",
         "builtin('exit', 3)": "exited with status 3",
         "kill(getpid(), 11); pause(5)": "Octave crashed",
-        "kill(getpid(), 9)": "Octave was killed",
         "while true, end": "time limit of 1 s",
         "faulty()": r"project/lib/faulty.m, line 3: größe 5%",
         "broken()": r"parse error near line 2 of file \S*project/broken.m",

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from support import Matched, assert_same_trials, raw, store, tiny
 
 import mmpgd
-from mmpgd.plugins import shipping
+from mmpgd.plugins import child, shipping
 from mmpgd.results.records import Record
 from mmpgd.runner import batching, driver, faults, worker
 from mmpgd.runner.plan import Plan, Task
@@ -120,6 +120,7 @@ def test_the_trials_crowd_again_after_a_calm_while(monkeypatch):
         (lambda number: Lost(number, Cause.MEMORY, "killed"), "runs out of memory"),
         (lambda number: Lost(number, Cause.WORKER, "died"), "no detector is the cause"),
         (lambda number: Lost(number, Cause.NODE, "gone"), "lost with its node"),
+        (lambda number: Lost(number, Cause.SIGNAL, "SIGTERM"), "signals from outside keep ending"),
         (lambda number: Broken("the head is lost"), "the head is lost. Finished trials are saved"),
     ],
 )
@@ -161,10 +162,10 @@ def test_a_watched_detector_that_linux_kills_for_memory_is_not_blamed(monkeypatc
         return Broken("seen")
 
     reports = []
-    monkeypatch.setattr(worker, "_memory_kills", iter([7, 8]).__next__)
+    monkeypatch.setattr(child, "_memory_kills", iter([7, 8]).__next__)
     with pytest.raises(mmpgd.InputError, match="seen"):
         on_pool(quick(detectors=[Raises("death")], trials=1), fate=fate)
-    assert reports == [worker.Report(out_of_memory=True)]
+    assert [report.fault[0] for report in reports] == [Cause.MEMORY]
 
 
 def test_a_worker_with_other_code_is_refused_by_name():
