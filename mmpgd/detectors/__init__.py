@@ -7,13 +7,17 @@ from mmpgd.detectors.amp_map import AmpMap
 from mmpgd.detectors.amp_online import AmpOnline
 from mmpgd.detectors.amp_robust import AmpRobust
 from mmpgd.detectors.base import BuiltIn
+from mmpgd.detectors.block_cd import BlockCd
 from mmpgd.detectors.cl_mp import ClMp
+from mmpgd.detectors.cluster_cd import ClusterCd
 from mmpgd.detectors.cwo import Cwo
 from mmpgd.detectors.cwo_mmle import CwoMmle
 from mmpgd.detectors.mm_pgd import MmPgd
 from mmpgd.detectors.mmv_amp import MmvAmp
 from mmpgd.detectors.nf_cd import NfCd
 from mmpgd.detectors.phase_ml import PhaseMl
+from mmpgd.detectors.rcl_mp import RclMp
+from mmpgd.detectors.rcwo import Rcwo
 from mmpgd.detectors.sbl import Sbl
 from mmpgd.detectors.sniht import Sniht
 from mmpgd.detectors.somp import Somp
@@ -21,7 +25,12 @@ from mmpgd.validation import InputError, find_name, match_name
 
 DETECTORS: dict[str, type[Any]] = {
     kind.name: kind
-    for kind in (MmPgd, CwoMmle, Cwo, ClMp, Sbl, Sniht, Somp, NfCd, PhaseMl, MmvAmp, AmpMap, AmpRobust, AmpOnline)
+    for group in (
+        (MmPgd, CwoMmle, Cwo, ClMp, Sbl, Sniht, Somp, NfCd),
+        (PhaseMl, MmvAmp, BlockCd, ClusterCd, Rcwo, RclMp),
+        (AmpMap, AmpRobust, AmpOnline),
+    )
+    for kind in group
 }
 
 

@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.detectors.base import BuiltIn, Look
+from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Look, typical_power
 from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.numerics.native import compiled
-from mmpgd.problem import Detection, Problem
-from mmpgd.validation import as_count, as_number, set_fields
+from mmpgd.problem import Detection, Problem, Sizes
+from mmpgd.validation import as_count, as_number, match_name, set_fields
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,24 +18,47 @@ class PhaseMl(BuiltIn):
     """Coordinate descent on a complex amplitude for each device, which absorbs an unknown phase of its mean.
 
     After Callebaut et al. (WCNC 2023). Y has the mean Σ x_n s_n h_n^T, and its columns the covariance
-    C = σ² I + Σ |x_n|² g_n s_n s_n^H, with g_n = tr(R_n) / M. The score is |x_n|, and the threshold 0.5.
+    C = σ² I + Σ |x_n|² g_n s_n s_n^H, with g_n = tr(R_n) / M. The authors' own detector is
+    ``phase-ml:sweeps=4:start=ridge:score=channel``.
 
     Args:
         sweeps: the most passes over the devices.
         tolerance: stop when a sweep moves no x_n by more than this.
+        start: ``"zero"``, or the authors' ``"ridge"``. That is the regularised least-squares fit of the means H to Y,
+            x = ((S^H S) ∘ (conj(H) H^T) + σ² / 0.1 · I)⁻¹ rowsum((S^H Y) ∘ conj(H)).
+        score: ``"amplitude"`` is |x_n|, with the threshold 0.5. The authors' ``"channel"`` is |x_n| √(|h_n|² + M g_n),
+            with the threshold at half a typical channel's norm.
     """
 
     name: ClassVar[str] = "phase-ml"
     look: ClassVar[Look] = Look("Phase-ML", "#00868b", "3", group="Peers")
     sweeps: int = 100
     tolerance: float = 1e-3
+    start: str = "zero"
+    score: str = "amplitude"
 
     def __post_init__(self) -> None:
-        set_fields(self, sweeps=as_count("sweeps", self.sweeps), tolerance=as_number("tolerance", self.tolerance, 0))
+        set_fields(
+            self,
+            sweeps=as_count("sweeps", self.sweeps),
+            tolerance=as_number("tolerance", self.tolerance, 0),
+            start=match_name("value of start", self.start, ("zero", "ridge")),
+            score=match_name("value of score", self.score, ("amplitude", "channel")),
+        )
+
+    def working_entries(self, sizes: Sizes) -> int:
+        return 3 * sizes.n_devices**2 if self.start == "ridge" else 0
 
     def _solve(self, problem: Problem) -> Detection:
         amplitudes, sweeps, converged = self.amplitudes(problem)
-        return Detection(np.abs(amplitudes), iterations=sweeps, converged=converged, threshold=0.5)
+        scores, threshold = np.abs(amplitudes), 0.5
+        if self.score == "channel":
+            M = problem.received.shape[1]
+            scores, threshold = (
+                scores * np.sqrt(M * problem.pool.channel_power),
+                np.sqrt(M * typical_power(problem)) / 2,
+            )
+        return Detection(scores, iterations=sweeps, converged=converged, threshold=threshold)
 
     def amplitudes(self, problem: Problem) -> tuple[Complex, int, bool]:
         """Return x, the number of sweeps, and whether they converged."""
@@ -43,10 +66,21 @@ class PhaseMl(BuiltIn):
         pilots, mean, residual = model.pilots.T.copy(), model.mean.copy(), model.received.copy()
         inverse = np.diag(np.full(len(residual), 1 / model.noise_variance, np.complex128))
         x, sweeps, converged = np.zeros(len(mean), np.complex128), 0, False
+        if self.start == "ridge":
+            x = _ridge_fit(model)
+            residual -= (model.pilots * x) @ mean
+            scattered = (model.pilots * (np.abs(x) ** 2 * model.scattered_power)) @ model.pilots_h
+            inverse = np.ascontiguousarray(np.linalg.inv(scattered + model.noise_variance * np.eye(len(residual))))
         while sweeps < self.sweeps and not converged:
             change = _sweep(pilots, mean, model.scattered_power, residual, inverse, x)
             sweeps, converged = sweeps + 1, change <= self.tolerance
         return x, sweeps, converged
+
+
+def _ridge_fit(model: Model) -> Complex:
+    gram = (model.pilots_h @ model.pilots) * (model.mean.conj() @ model.mean.T)
+    gram[np.diag_indices_from(gram)] += model.noise_variance / ACTIVITY_GUESS
+    return np.asarray(np.linalg.solve(gram, np.vecdot(model.mean, model.pilots_h @ model.received)), np.complex128)
 
 
 @compiled

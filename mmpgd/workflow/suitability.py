@@ -9,12 +9,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from mmpgd.detectors import DETECTORS
 from mmpgd.numerics.arrays import Indices, energy
 from mmpgd.problem import Pool, Problem
 
 POWER_RANGE_DB = {"mm-pgd": 10, "sniht": 10, "somp": 10, "cwo-mmle": 20}
 """From the weakest device to the strongest."""
-ACTIVE_PER_SYMBOL = {"sniht": 0.5, "somp": 0.5, "cl-mp": 1, "cwo": 1, "sbl": 1}
+ACTIVE_PER_SYMBOL = {"sniht": 0.5, "somp": 0.5, "cl-mp": 1, "rcl-mp": 1, "cwo": 1, "rcwo": 1, "block-cd": 1, "sbl": 1}
+BEST_WITHOUT_STATISTICS = ("cwo", "rcwo", "block-cd", "sbl")
+USE_SIGNATURES = ("block-cd", "amp-robust")
+USE_LINK_GAINS = ("cluster-cd", "amp-robust")
 TRUST_STATISTICS = ("mm-pgd", "cwo-mmle", "nf-cd", "amp-map")
 MISMATCH = 10**0.5
 """The factor by which a power may differ from the file's account of it."""
@@ -25,6 +29,12 @@ BETTER = "Try --detector amp-robust"
 def warnings(name: str, problems: Sequence[Problem], declared: Sequence[Indices]) -> Iterator[str]:
     """Yield a sentence for each sign, given a detector's name and the devices that it declared in each problem."""
     pool = problems[0].pool
+    if name in DETECTORS and name not in USE_SIGNATURES and pool.n_signatures > 1:
+        yield f"each device has {pool.n_signatures} signatures, but {name} sees only its pilot. {BETTER}, or block-cd."
+        return  # the other signs would only be its consequences
+    if name in DETECTORS and name not in USE_LINK_GAINS and pool.link_gains is not None and np.ptp(pool.link_gains):
+        yield f"{name} ignores the link gains, and takes all access points as one array. {BETTER}, or cluster-cd."
+        return
     powers = pool.channel_power[pool.channel_power > 0]
     spread = 10 * math.log10(powers.max() / powers.min()) if len(powers) else 0
     if spread > POWER_RANGE_DB.get(name, math.inf) + 0.01:
@@ -33,7 +43,7 @@ def warnings(name: str, problems: Sequence[Problem], declared: Sequence[Indices]
             f" that others find. {BETTER}, or cwo."
         )
     count, L = max(map(len, declared)), len(pool.pilots)
-    could_do_better = len(powers) or name not in ("cwo", "sbl")
+    could_do_better = len(powers) or name not in BEST_WITHOUT_STATISTICS
     if could_do_better and count > ACTIVE_PER_SYMBOL.get(name, math.inf) * L:
         better = BETTER if len(powers) else "Try --detector cwo"
         yield f"{count} active devices are too many for {name} with {L} pilot symbols. {better}."
@@ -51,7 +61,9 @@ def warnings(name: str, problems: Sequence[Problem], declared: Sequence[Indices]
     if excess := _unexplained_db(problems, declared):
         yield (
             f"what the declared devices leave unexplained has {excess:.0f} dB more power than the noise. Devices are"
-            " missed, or K or the noise variance is too small." + f" {BETTER}." * (name != "amp-robust")
+            " missed, K or the noise variance is too small, or the noise has impulses."
+            + f" {BETTER}."
+            * (name != "amp-robust")
         )
 
 
@@ -91,13 +103,14 @@ def _means_are_absent(pool: Pool, problems: Sequence[Problem]) -> bool:
 
 
 def _unexplained_db(problems: Sequence[Problem], declared: Sequence[Indices]) -> float | None:
-    """Outside the span of the active devices' pilots there is only noise."""
+    """Outside the span of the active devices' signatures there is only noise."""
     left = dimensions = 0.0
     for problem, found in zip(problems, declared, strict=True):
-        L, M = problem.received.shape
-        if len(found) < L:
-            basis = np.linalg.qr(problem.pool.pilots[:, found]).Q
+        (L, M), pool = problem.received.shape, problem.pool
+        columns = pool.pilots[:, found] if pool.signatures is None else pool.signatures[:, found].reshape(L, -1)
+        if columns.shape[1] < L:
+            basis = np.linalg.qr(columns).Q
             outside = problem.received - basis @ (basis.conj().T @ problem.received)
             left += float(energy(outside).sum()) / problem.noise_variance
-            dimensions += (L - len(found)) * M
+            dimensions += (L - columns.shape[1]) * M
     return 10 * math.log10(left / dimensions) if left > MISMATCH * dimensions + DEVIATIONS**2 else None

@@ -119,3 +119,25 @@ def test_every_detector_takes_a_rate_for_k_and_no_active_device(name):
     assert set(found.decide()) == set(np.flatnonzero(drawn.active))
     noise = np.sqrt(drawn.problem.noise_variance) * dense.gaussian(np.random.default_rng(0), 30, 16)
     assert len(mmpgd.detector(name).detect(replace(drawn.problem, received=noise, n_active=0)).decide()) == 0
+
+
+@pytest.mark.parametrize("name", ["block-cd", "cluster-cd", "rcwo", "rcl-mp"])
+@pytest.mark.parametrize(("gain", "pilot_norm"), [(1e-14, 1), (1e9, 1), (1e-12, 30**0.5), (1, 1e-4)])
+def test_the_other_papers_detectors_do_not_depend_on_units(name, gain, pilot_norm):
+    problem = mmpgd.RayleighScenario(n_devices=40, n_active=6, n_antennas=8, snr_db=-5).draw().problem
+    scaled = replace(
+        problem,
+        pool=mmpgd.Pool(pilots=problem.pool.pilots * pilot_norm, isotropic=problem.pool.isotropic * gain),
+        received=problem.received * pilot_norm * gain**0.5,
+        noise_variance=problem.noise_variance * pilot_norm**2 * gain,
+    )
+    plain, found = (mmpgd.detector(name).detect(one) for one in (problem, scaled))
+    np.testing.assert_allclose(found.scores / gain, plain.scores, atol=1e-8)
+    assert found.decide().tolist() == plain.decide().tolist()
+
+
+@pytest.mark.parametrize("name", ["block-cd", "cluster-cd", "rcwo", "rcl-mp"])
+@pytest.mark.parametrize("snr_db", [30, 60])
+def test_the_other_papers_detectors_miss_nobody_at_a_high_snr(name, snr_db):
+    drawn = mmpgd.RayleighScenario(n_devices=40, n_active=6, n_antennas=16, snr_db=snr_db).draw()
+    assert drawn.active[mmpgd.detector(name).detect(drawn.problem).top(6)].all()

@@ -45,3 +45,20 @@ def test_the_stored_phases_do_not_matter():
     scenario = mmpgd.Scenario(n_devices=40, n_active=5, n_antennas=16, pilot_length=10)
     right, turned = (replace(scenario, phase_error_deg=x).draw().problem for x in (0, 180))
     np.testing.assert_allclose(*(mmpgd.detector("phase-ml").detect(p).scores for p in (right, turned)), atol=1e-9)
+
+
+def test_the_authors_start_is_the_regularised_fit_and_their_score_the_channels_norm():
+    problem = dense.problem("far", 2, N=6, L=5)
+    atoms = dense.moments(problem)[0].T
+    gram = atoms.conj().T @ atoms + problem.noise_variance / 0.1 * np.eye(6)
+    start = np.linalg.solve(gram, atoms.conj().T @ problem.received.ravel("F"))
+    theirs = mmpgd.detector("phase-ml", sweeps=1, start="ridge", score="channel")
+    x = theirs.amplitudes(problem)[0]
+    for n in range(6):
+
+        def along(pair, n=n):
+            return cost(problem, np.concatenate([x[:n], [complex(*pair)], start[n + 1 :]]))
+
+        np.testing.assert_allclose(complex(*minimize(along, [1, 0.1], tol=1e-10).x), x[n], atol=1e-5)
+    norms = np.sqrt(np.linalg.norm(problem.pool.mean, axis=1) ** 2 + 7 * problem.pool.isotropic)
+    np.testing.assert_allclose(theirs.detect(problem).scores, np.abs(x) * norms)

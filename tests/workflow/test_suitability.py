@@ -58,3 +58,23 @@ def test_each_sign_is_raised_for_the_detectors_that_it_harms(name, unaffected, f
 def test_too_small_a_noise_variance_shows_for_any_detector():
     (sign,) = signs("mine", noise_error_db=-10)
     assert "10 dB more power than the noise" in sign
+
+
+def test_signatures_raise_a_sign_only_for_the_detectors_that_ignore_them():
+    """Every device has sent its second signature, which its pilot does not explain."""
+
+    def with_another_pilot(pool):
+        other = np.roll(pool.pilots, 1, axis=0)
+        return replace(pool, pilots=other, signatures=np.stack([other, pool.pilots], axis=2))
+
+    fields = {"change": with_another_pilot, "n_active": 5, "snr_db": 20}
+    (sign,) = signs("mm-pgd", **fields)
+    assert "2 signatures, but mm-pgd sees only its pilot" in sign
+    assert not [sign for name in ("block-cd", "amp-robust", "mine") for sign in signs(name, **fields)]
+
+
+def test_link_gains_raise_a_sign_only_for_the_detectors_that_ignore_them():
+    fields = {"change": lambda pool: replace(pool, link_gains=np.tile([0.5, 1.5], (pool.n_devices, 1)))}
+    (sign,) = signs("cwo", **fields)
+    assert "ignores the link gains" in sign
+    assert not [sign for name in ("cluster-cd", "amp-robust", "mine") for sign in signs(name, **fields)]

@@ -1,0 +1,86 @@
+"""Coordinate-wise optimisation of a likelihood that is robust to impulsive noise."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from mmpgd.detectors.base import BuiltIn, Look, typical_power
+from mmpgd.detectors.huber import PRECISION, REPEATS, huber_constants, power_unit
+from mmpgd.numerics.arrays import Complex, Real, energy
+from mmpgd.numerics.native import compiled
+from mmpgd.problem import Detection, Problem
+from mmpgd.validation import as_count, as_number, set_fields
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rcwo(BuiltIn):
+    """CWO under Huber's loss, which gives less weight to the antennas that impulses have hit.
+
+    After Wang, Ollila and Vorobyov (arXiv 2505.15555). The sweeps start from γ = 0 and take the devices in order.
+    Each device repeats the fixed-point step of ``huber.py`` from its present power, clipped at 0. The authors' code
+    has B / M in that step where their paper has 1 / (B M), a difference of about 2%. This follows the code.
+    The score is the power γ, and the threshold half the typical stored power.
+
+    Args:
+        sweeps: the most passes over the devices.
+        tolerance: stop when a sweep's largest change is below this share of the largest γ.
+    """
+
+    name: ClassVar[str] = "rcwo"
+    look: ClassVar[Look] = Look("RCWO", "#4d7f17", "H", group="Peers")
+    sweeps: int = 20
+    tolerance: float = 5e-3
+
+    def __post_init__(self) -> None:
+        set_fields(self, sweeps=as_count("sweeps", self.sweeps), tolerance=as_number("tolerance", self.tolerance, 0))
+
+    def _solve(self, problem: Problem) -> Detection:
+        (L, M), pilots, columns = problem.received.shape, problem.pool.pilots.T.copy(), problem.received.T.conj().copy()
+        inverse = np.diag(np.full(L, 1 / problem.noise_variance, np.complex128))
+        (corner, consistency), precision = huber_constants(L), PRECISION * power_unit(problem)
+        gamma, sweeps, converged = np.zeros(len(pilots)), 0, False
+        distances = energy(columns) / problem.noise_variance
+        while sweeps < self.sweeps and not converged:
+            change = _sweep(pilots, columns, inverse, distances, gamma, corner, consistency / M, precision)
+            sweeps, converged = sweeps + 1, change == 0 or change < self.tolerance * gamma.max()
+        return Detection(gamma, iterations=sweeps, converged=converged, threshold=typical_power(problem) / 2)
+
+
+@compiled
+def _sweep(
+    pilots: Complex,
+    columns: Complex,
+    inverse: Complex,
+    distances: Real,
+    gamma: Real,
+    corner: float,
+    weight: float,
+    precision: float,
+) -> float:
+    """Update γ, C⁻¹ and the distances q_m in place, and return the largest step. Row m of ``columns`` is y_m^H."""
+    (M, L), change = columns.shape, 0.0
+    b, projections, v = np.empty(L, np.complex128), np.empty(M, np.complex128), np.empty(M)
+    for n in range(len(gamma)):
+        np.dot(inverse, pilots[n], b)
+        np.dot(columns, b, projections)
+        present = np.vdot(pilots[n], b).real
+        growth = 1 / max(1 - gamma[n] * present, 1e-14)  # taking the device out scales C⁻¹ s by this
+        a, x, own = present * growth, gamma[n], gamma[n] / growth
+        for m in range(M):
+            v[m] = (projections[m].real ** 2 + projections[m].imag ** 2) * growth**2
+        for _ in range(REPEATS):
+            explained, total = x / (1 + x * a) - own, 0.0
+            for m in range(M):
+                total += v[m] * corner / max(distances[m] - explained * v[m], corner)
+            previous, x = x, max((weight * total - a) / a**2, 0.0)
+            if abs(x - previous) < precision:
+                break
+        if x != gamma[n]:
+            change, gamma[n], explained = max(change, abs(x - gamma[n])), x, x / (1 + x * a) - own
+            distances -= explained * v
+            scaled = b.conj() * (explained * growth**2)
+            for i in range(L):
+                for j in range(L):
+                    inverse[i, j] -= b[i] * scaled[j]
+    return change
