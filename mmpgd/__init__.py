@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from mmpgd.problem import Detection, Pool, Problem
+from mmpgd.scenarios.cell_free import CellFreeScenario
 from mmpgd.scenarios.mixed_field import Scenario
 from mmpgd.scenarios.rayleigh import RayleighScenario
 from mmpgd.scenarios.realization import Realization
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Analysis",
+    "CellFreeScenario",
     "Detection",
     "InputError",
     "Pool",

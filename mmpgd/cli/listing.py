@@ -3,6 +3,7 @@
 import dataclasses
 import platform
 from argparse import Namespace
+from collections.abc import Iterable
 from typing import Any
 
 from mmpgd.cli.lists import names
@@ -10,6 +11,7 @@ from mmpgd.experiments import ALL, EXPERIMENTS
 from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.metrics import METRICS
 from mmpgd.scenarios import SCENARIOS, defaults
+from mmpgd.scenarios.base import SHARED_FIELDS, BuiltInScenario
 from mmpgd.sweep.entry import BUILT_IN
 
 
@@ -38,10 +40,16 @@ def everything(_: Namespace) -> int:
     print("\nScenarios, for --scenario, and their fields, for --set and --axis (--set channels=FILE picks sampled)")
     for name, model in SCENARIOS.items():
         print(f"  {name:<16} {str(model.__doc__).splitlines()[0]}")
-        fields = _defaults(model)
-        print(*(" " * 21 + "  ".join(fields[i : i + 4]) for i in range(0, len(fields), 4)), sep="\n")
+        _print_fields(field for field in _defaults(model) if field.partition("=")[0] not in SHARED_FIELDS)
+    print("  All of them also have these, for devices that are out of step and for a cell that lasts")
+    _print_fields(_defaults(BuiltInScenario))
     print(f"\nMetrics, for --metric\n  {'  '.join(METRICS)}")
     return 0
+
+
+def _print_fields(fields: Iterable[str]) -> None:
+    listed = list(fields)
+    print(*(" " * 21 + "  ".join(listed[i : i + 4]) for i in range(0, len(listed), 4)), sep="\n")
 
 
 def _defaults(kind: Any) -> list[str]:

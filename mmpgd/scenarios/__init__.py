@@ -1,11 +1,12 @@
 """Scenarios, and the realizations drawn from them. The other parts know the built-in ones by this list alone."""
 
-import dataclasses
 from collections.abc import Collection
 from typing import Any
 
-from mmpgd.scenarios.base import SHARED_NOTATION, BuiltInScenario
+from mmpgd.scenarios.base import NO_DEPLOYMENT, SHARED_NOTATION, BuiltInScenario
+from mmpgd.scenarios.cell_free import CellFreeScenario
 from mmpgd.scenarios.mixed_field import Scenario
+from mmpgd.scenarios.partial_csi import PartialCsiScenario
 from mmpgd.scenarios.rayleigh import RayleighScenario
 from mmpgd.scenarios.sampled import SampledScenario
 
@@ -13,6 +14,8 @@ SCENARIOS: dict[str, type[BuiltInScenario]] = {
     "mixed-field": Scenario,
     "sampled": SampledScenario,
     "rayleigh": RayleighScenario,
+    "cell-free": CellFreeScenario,
+    "partial-csi": PartialCsiScenario,
 }
 DEFAULT = "mixed-field"
 NOTATION = SHARED_NOTATION | {field: form for kind in SCENARIOS.values() for field, form in kind.notation.items()}
@@ -29,8 +32,8 @@ def implied_by(fields: Collection[str]) -> str:
 
 
 def defaults(name: str) -> dict[str, Any]:
-    """Return a built-in scenario's fields, each with its default or ``dataclasses.MISSING``."""
-    return {field.name: field.default for field in dataclasses.fields(SCENARIOS[name])}
+    """Return a built-in scenario's fields, each with its default as it is stored, or ``dataclasses.MISSING``."""
+    return {field.name: field.default for field in SCENARIOS[name].ordered_fields()} | {"deployment": NO_DEPLOYMENT}
 
 
 def build(name: str = DEFAULT, /, **fields: Any) -> BuiltInScenario:

@@ -1,110 +1,158 @@
-"""One access attempt in a built-in scenario: pilots, who is active, and what is received."""
+"""The slots of one trial of a built-in scenario: who is active in each, what they send, and what is received."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any, Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mmpgd.numerics.arrays import Complex, Indices, energy
 from mmpgd.problem import Pool, Problem
+from mmpgd.scenarios.cell import Cell
+from mmpgd.scenarios.pilots import draw_pilots
 from mmpgd.scenarios.realization import Realization
 from mmpgd.scenarios.streams import Draws, Stream
-from mmpgd.validation import match_name
+from mmpgd.validation import as_count
+
+if TYPE_CHECKING:
+    from mmpgd.scenarios.base import BuiltInScenario
+
+LOAD_PERIOD = 100
+"""In slots."""
 
 
-class Access(Protocol):
-    """The fields that every built-in scenario has."""
+class Access:
+    """One trial. Its cell, pilots and stored pool are drawn once, and slot t depends only on them and on t.
 
-    @property
-    def n_devices(self) -> int: ...
-    @property
-    def n_active(self) -> int: ...
-    @property
-    def pilot_length(self) -> int: ...
-    @property
-    def snr_db(self) -> float: ...
-    @property
-    def pilots(self) -> str: ...
-    @property
-    def activity(self) -> str: ...
-
-
-def checked_choices(access: Access) -> dict[str, str]:
-    """Return ``pilots`` and ``activity`` in their usual spelling."""
-    return {
-        "pilots": match_name("value of pilots", access.pilots, ("qpsk", "gaussian", "phase")),
-        "activity": match_name("value of activity", access.activity, ("fixed", "bernoulli")),
-    }
-
-
-def draw_pilots(draws: Draws, access: Access) -> Complex:
-    """Draw unit-norm pilots, (L, N)."""
-    N, L = access.n_devices, access.pilot_length
-    rows: Complex
-    if access.pilots == "gaussian":
-        rows = draws.gaussian(Stream.PILOTS, N, L)
-        rows = rows / np.sqrt(energy(rows))[:, None]
-    elif access.pilots == "phase":
-        rows = np.exp(2j * np.pi * draws.uniform(Stream.PILOTS, N, L)) / np.sqrt(L)
-    else:
-        signs = np.where(draws.uniform(Stream.PILOTS, N, L, 2) < 0.5, 1.0, -1.0)
-        rows = signs.view(complex)[..., 0] / np.sqrt(2 * L)
-    return rows.T
-
-
-def draw_active(draws: Draws, access: Access) -> Indices:
-    """Draw the active devices: K of them, or each with probability K / N."""
-    if access.activity == "fixed":
-        return draws.subset(Stream.ACTIVITY, access.n_devices, access.n_active)
-    keys = draws.uniform(Stream.ACTIVITY, access.n_devices)
-    return np.argsort(keys, kind="stable")[: np.count_nonzero(keys < access.n_active / access.n_devices)]
-
-
-def phase_errors(draws: Draws, n_devices: int, largest_deg: float) -> Complex:
-    """Draw the turn of each device's stored mean, (N, 1)."""
-    turns: Complex = np.exp(1j * np.radians(largest_deg) * (2 * draws.uniform(Stream.PHASE_ERROR, n_devices, 1) - 1))
-    return turns
-
-
-def transmit(
-    draws: Draws,
-    access: Access,
-    pool: Pool,
-    active: Indices,
-    channels: Complex,
-    *,
-    noise_variance: float | None = None,
-    noise_error_db: float = 0.0,
-    true_statistics: Mapping[str, Any] | None = None,
-) -> Realization:
-    """Receive the active devices through their channels (K, M).
-
-    Args:
-        noise_variance: by default ``snr_db`` below this signal's own power, or its expected power if nobody is active.
-        true_statistics: the right values of the pool's fields that are stored wrongly.
+    A snapshot is a trial of one slot and without a deployment. It takes its noise variance from its own signal, and
+    its phase errors are in the stored means. Otherwise the pool and the noise variance are the same in all slots, and
+    the phase errors are in the channels.
     """
-    signal = pool.pilots[:, active] @ channels
-    if noise_variance is None:
-        power = energy(signal).sum() / signal.size
-        if len(active) == 0:
-            power = access.n_active * replace(pool, **true_statistics or {}).channel_power.mean() / access.pilot_length
-        noise_variance = float(power / 10 ** (access.snr_db / 10))
-    fixed = access.activity == "fixed"
-    problem = Problem(
-        pool=pool,
-        received=signal + np.sqrt(noise_variance) * draws.gaussian(Stream.NOISE, *signal.shape),
-        noise_variance=noise_variance * 10 ** (noise_error_db / 10),
-        n_active=len(active) if fixed else None,
-        activity_rate=None if fixed else access.n_active / access.n_devices,
-    )
-    mask, sent = np.zeros(pool.n_devices, dtype=bool), np.zeros((pool.n_devices, channels.shape[1]), dtype=complex)
-    mask[active], sent[active] = True, channels
-    truth = partial(_corrected, problem, true_statistics or {}, noise_variance)
-    wrong = true_statistics or noise_error_db
-    return Realization(problem, mask, draws.checksum, channels=sent, true_problem=truth if wrong else None)
+
+    def __init__(self, scenario: "BuiltInScenario", seed: int, trial: int) -> None:
+        self._scenario, self._signatures = scenario, scenario.signatures()
+        self._seed, self._trial = as_count("seed", seed, 0), as_count("trial", trial, 0)
+        self._slots = scenario.warmup_slots + scenario.n_slots
+        self._snapshot = scenario.is_snapshot
+        self._phase_error_deg: float = getattr(scenario, "phase_error_deg", 0.0)
+        self._noise_error_db: float = getattr(scenario, "noise_error_db", 0.0)
+        self._draws = draws = Draws(seed, trial) if scenario.deployment is None else Draws(scenario.deployment, None)
+        self._cell, self._pilots = scenario.draw_cell(draws), self._draw_pilots(draws)
+        stored, wrong = self._cell.stored_statistics(draws)
+        if self._snapshot and self._phase_error_deg:
+            stored = stored | {"mean": stored["mean"] * self._phase_rotations(draws)}
+        self._sequences = self._signatures.pool_fields(self._pilots)
+        self._pool = Pool(**self._sequences, **stored if scenario.statistics == "stored" else {})
+        untold = (self._phase_error_deg, self._noise_error_db, scenario.impulse_rate, scenario.move_rate)
+        self._told_all = not (wrong or any(untold) or self._signatures.sends_one or scenario.statistics == "none")
+        self._noise_variance = scenario.noise_variance()
+        if self._noise_variance is None and not self._snapshot:
+            self._noise_variance = self._noise_below(self._expected_power())
+        self._cell_checksum = b"" if self._snapshot else draws.checksum().to_bytes(8)
+
+    def slots(self, start: int) -> Iterator[Realization]:
+        """Draw the slots one at a time, from ``start`` on. Of the earlier ones, only the moves are drawn."""
+        cell, rate = self._cell, self._scenario.move_rate
+        for slot in range(0 if rate else start, self._slots):
+            draws = self._draws if self._snapshot else Draws(self._seed, self._trial, slot)
+            if slot and rate:
+                moves = draws.uniform(Stream.MOVES, len(cell.places), 1 + cell.places.shape[1])
+                if (moving := moves[:, :1] < rate).any():
+                    cell = replace(cell, places=np.where(moving, moves[:, 1:], cell.places))
+            if slot >= start:
+                yield self._receive(draws, cell, slot)
+
+    def _draw_pilots(self, draws: Draws) -> Complex:
+        """Draw each device's pilots, (L, N, 2^bits)."""
+        scenario = self._scenario
+        L, N, others = scenario.pilot_length, scenario.n_devices, (1 << scenario.data_bits) - 1
+        pilots = draw_pilots(draws, Stream.PILOTS, scenario.pilots, L, N)[..., None]
+        if others:
+            more = draw_pilots(draws, Stream.DATA_PILOTS, scenario.pilots, L, others * N)
+            pilots = np.concatenate([pilots, more.reshape(L, others, N).mT], axis=2)
+        return pilots * math.sqrt(L) if scenario.unit_power_symbols else pilots
+
+    def _phase_rotations(self, draws: Draws) -> Complex:
+        """Draw each device's phase error, (N, 1)."""
+        shares = 2 * draws.uniform(Stream.PHASE_ERROR, self._scenario.n_devices, 1) - 1
+        rotations: Complex = np.exp(1j * np.radians(self._phase_error_deg) * shares)
+        return rotations
+
+    def _expected_power(self) -> float:
+        """Return the mean power of one received sample, without the noise."""
+        powers = Pool(**self._sequences, **self._cell.statistics()).channel_power
+        return float(self._scenario.n_active * powers.mean() / self._scenario.pilot_length)
+
+    def _noise_below(self, power: float) -> float:
+        return float(power / 10 ** (self._scenario.snr_db / 10))
+
+    def _draw_active(self, draws: Draws, slot: int) -> Indices:
+        """Draw the active devices: K of them, or each with probability K / N."""
+        scenario = self._scenario
+        if scenario.activity == "fixed" and not scenario.load_swing:
+            return draws.subset(Stream.ACTIVITY, scenario.n_devices, scenario.n_active)
+        expected = scenario.n_active * (1 + scenario.load_swing * math.sin(2 * math.pi * slot / LOAD_PERIOD))
+        keys = draws.uniform(Stream.ACTIVITY, scenario.n_devices)
+        return np.argsort(keys, kind="stable")[: np.count_nonzero(keys < expected / scenario.n_devices)]
+
+    def _receive(self, draws: Draws, cell: Cell, slot: int) -> Realization:
+        scenario, pool = self._scenario, self._pool
+        active = cell.transmitting(self._draw_active(draws, slot))
+        rotations = self._phase_rotations(draws) if self._phase_error_deg and not self._snapshot else None
+        channels = cell.channels(draws, active, 1.0 if rotations is None else rotations[active])
+        if pool.signatures is not None and pool.sends == "all":
+            signal = np.tensordot(pool.signatures[:, active], channels, 2)
+        else:
+            signal = pool.pilots[:, active] @ channels
+        if (variance := self._noise_variance) is None:  # from the signal as it would be in step
+            power = energy(signal).sum() / (scenario.pilot_length * signal.shape[1])
+            variance = self._noise_below(power if len(active) else self._expected_power())
+        sent = signature = labels = None
+        if self._signatures.sends_one:
+            (sent, signature), labels = self._signatures.draw_sent(draws, self._pilots), self._signatures.labels()
+            signal = sent[:, active] @ channels
+        noise = np.sqrt(variance) * draws.gaussian(Stream.NOISE, *signal.shape)
+        without_impulses = signal + noise
+        told = None if scenario.load_swing else scenario.activity
+        problem = Problem(
+            pool=pool,
+            received=signal + self._with_impulses(draws, noise) if scenario.impulse_rate else without_impulses,
+            noise_variance=variance * 10 ** (self._noise_error_db / 10),
+            n_active=len(active) if told == "fixed" else None,
+            activity_rate=scenario.n_active / scenario.n_devices if told == "bernoulli" else None,
+        )
+        mask, rows = np.zeros(pool.n_devices, dtype=bool), None
+        mask[active] = True
+        if channels.ndim == 2:
+            rows = np.zeros((pool.n_devices, signal.shape[1]), dtype=np.complex128)
+            rows[active] = channels
+        truth = partial(_true_problem, problem, cell, rotations, sent, without_impulses, variance)
+        return Realization(
+            problem,
+            mask,
+            draws.checksum(scenario.checksum_order, self._cell_checksum),
+            channels=rows,
+            true_problem=None if self._told_all else truth,
+            signature=signature,
+            signature_labels=labels,
+        )
+
+    def _with_impulses(self, draws: Draws, noise: Complex) -> Complex:
+        scenario = self._scenario
+        columns = noise.shape[1] if scenario.impulses == "sample" else 1
+        hit = draws.uniform(Stream.IMPULSES, len(noise), columns) < scenario.impulse_rate
+        return np.where(hit, 10 ** (scenario.impulse_db / 20) * noise, noise)
 
 
-def _corrected(problem: Problem, statistics: Mapping[str, Any], noise_variance: float) -> Problem:
-    return replace(problem, pool=replace(problem.pool, **statistics), noise_variance=noise_variance)
+def _true_problem(
+    problem: Problem, cell: Cell, rotations: Complex | None, sent: Complex | None, received: Complex, variance: float
+) -> Problem:
+    """Return the problem with the true statistics and noise level, each device's sent sequence, and no impulses."""
+    fields = cell.statistics()
+    if rotations is not None:
+        fields = fields | {"mean": fields["mean"] * rotations}
+    if sent is not None:
+        fields = fields | {"pilots": sent, "signatures": None}
+    return replace(problem, pool=replace(problem.pool, **fields), received=received, noise_variance=variance)

@@ -1,14 +1,23 @@
-"""What a scenario is, and what the built-in ones share."""
+"""What a scenario is, and the fields and checks that the built-in ones share."""
 
 import abc
 import math
-from collections.abc import Mapping
-from dataclasses import Field, fields
-from typing import Any, ClassVar, NamedTuple, Protocol
+from collections.abc import Iterator, Mapping
+from dataclasses import Field, dataclass, fields
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
 
 from mmpgd.numerics.arrays import Real
 from mmpgd.problem import CheckedFields, Sizes
+from mmpgd.scenarios.access import Access
+from mmpgd.scenarios.cell import Cell
+from mmpgd.scenarios.pilots import GivenPilots, PilotsLike, as_pilots
 from mmpgd.scenarios.realization import Realization
+from mmpgd.scenarios.signatures import Signatures
+from mmpgd.scenarios.streams import Draws, Stream
+from mmpgd.validation import InputError, as_count, as_number, find_name, match_name, set_fields
+
+NO_DEPLOYMENT = "none"
+"""How results store ``deployment=None``."""
 
 
 class Drawable(Protocol):
@@ -36,13 +45,40 @@ SHARED_NOTATION = {
     "snr_db": Notation("", r"\mathrm{SNR}", "dB"),
     "cell_radius_m": Notation("Cell radius", "R", "m"),
     "power_spread_db": Notation("Power spread", r"\Delta", "dB"),
+    "max_delay": Notation("Largest delay", "D", "symbols"),
+    "max_frequency_offset": Notation("Largest frequency offset", r"f_\mathrm{max}", "cycles"),
+    "data_bits": Notation("Data bits", "B"),
+    "impulse_rate": Notation("Impulse rate", r"p_\mathrm{imp}"),
+    "impulse_db": Notation("Impulse power", r"\Delta_\mathrm{imp}", "dB"),
+    "n_slots": Notation("Scored slots", "T"),
+    "warmup_slots": Notation("Warm-up slots", "T_0"),
+    "move_rate": Notation("Moves per device and slot", r"p_\mathrm{move}"),
+    "load_swing": Notation("Load swing", r"\Delta_K"),
 }
 
 
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class BuiltInScenario(CheckedFields, abc.ABC):
-    """A frozen dataclass. A point's id omits the fields that are at their defaults, so a default must never change."""
+    """The fields that every built-in scenario has. At their defaults, a trial is one slot with all devices in step.
 
-    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
+    A point's id omits the fields that are at their defaults, so a default must never change.
+
+    Args:
+        max_delay: D. Each device is late by 0 to D whole symbols, and Y has L + D rows.
+        max_frequency_offset: each device's phase turns by up to this many cycles over L symbols, in either direction.
+        data_bits: each device has 2^bits pilots, and sends one of them.
+        impulse_rate: the probability that an impulse hits the noise. The detectors are not told.
+        impulse_db: how much stronger the noise is where it is hit.
+        impulses: an impulse hits one ``"sample"`` of Y, or one ``"symbol"`` on all antennas.
+        deployment: a whole number from which alone the geometry, the pilots and the stored statistics come.
+            None draws them anew in each trial.
+        n_slots: a trial has this many scored slots in one cell, each with new activity, fading and noise.
+        warmup_slots: slots before those. A detector that keeps state sees them, and they are not scored.
+        statistics: ``"stored"``, or ``"none"`` for a pool that has only the pilots.
+        move_rate: the probability that a device moves to a new random place, in each slot after the first.
+        load_swing: the expected K is ``n_active`` · (1 + ``load_swing`` · sin(2π slot / 100)), and the detectors are
+            told neither K nor a rate.
+    """
 
     notation: ClassVar[Mapping[str, Notation]] = {}
     """Of the fields that ``SHARED_NOTATION`` lacks. A field without any is shown by its name."""
@@ -50,21 +86,169 @@ class BuiltInScenario(CheckedFields, abc.ABC):
     remark: ClassVar[str] = ""
     """What a caption must say for the fields to be understood."""
 
+    checksum_order: ClassVar[tuple[Stream, ...]] = ()
+    """The streams that enter a trial's checksum first. Stored checksums depend on it."""
+
+    unit_power_symbols: ClassVar[bool] = False
+    """Whether a pilot's energy is L, and not 1."""
+
+    max_delay: int = 0
+    max_frequency_offset: float = 0.0
+    data_bits: int = 0
+    impulse_rate: float = 0.0
+    impulse_db: float = 20.0
+    impulses: str = "sample"
+    deployment: int | None = None
+    n_slots: int = 1
+    warmup_slots: int = 0
+    statistics: str = "stored"
+    move_rate: float = 0.0
+    load_swing: float = 0.0
+
+    if TYPE_CHECKING:  # Each scenario declares these with its own defaults.
+        n_devices: int = 0
+        n_active: int = 0
+        pilot_length: int = 0
+        snr_db: float = 0.0
+        pilots: PilotsLike = ""
+        activity: str = ""
+
+    def __new__(cls, *_: object, **given: object) -> Self:
+        """Note which sizes were left out beside ``pilots``, since an array of pilots then decides them."""
+        scenario = super().__new__(cls, **given)
+        if "pilots" in given:
+            set_fields(scenario, _left_out={"pilot_length", "n_devices"} - {*given})
+        return scenario
+
+    def _take_pilots(self) -> None:
+        """Check ``pilots``, and take or check L and N if they are given. A scenario calls this before its checks."""
+        left_out, pilots = vars(self).pop("_left_out", ()), as_pilots(self.pilots)
+        set_fields(self, pilots=pilots)
+        if isinstance(pilots, GivenPilots):
+            for name, size in zip(("pilot_length", "n_devices"), pilots.values.shape, strict=True):
+                if name in left_out or getattr(self, name) is None:
+                    set_fields(self, **{name: size})
+                elif as_count(name, getattr(self, name)) != size:
+                    raise InputError(
+                        f"pilots has shape (L, N) = {pilots.values.shape}, but {name} is {getattr(self, name)}"
+                    )
+
+    def _check_shared_fields(self, least_active: int = 1) -> None:
+        """Check the fields that all scenarios have. A scenario calls this after its own checks."""
+        lasting = self.deployment is not None and not find_name(self.deployment, [NO_DEPLOYMENT])
+        set_fields(
+            self,
+            n_devices=as_count("n_devices", self.n_devices),
+            n_active=as_count("n_active", self.n_active, least_active),
+            pilot_length=as_count("pilot_length", self.pilot_length),
+            snr_db=as_number("snr_db", self.snr_db, -100, 100),
+            activity=match_name("value of activity", self.activity, ("fixed", "bernoulli")),
+            max_delay=as_count("max_delay", self.max_delay, 0),
+            max_frequency_offset=as_number("max_frequency_offset", self.max_frequency_offset, 0),
+            data_bits=as_count("data_bits", self.data_bits, 0),
+            impulse_rate=as_number("impulse_rate", self.impulse_rate, 0, 1),
+            impulse_db=as_number("impulse_db", self.impulse_db, 0, 100),
+            impulses=match_name("value of impulses", self.impulses, ("sample", "symbol")),
+            deployment=as_count("deployment", self.deployment, 0) if lasting else None,
+            n_slots=as_count("n_slots", self.n_slots),
+            warmup_slots=as_count("warmup_slots", self.warmup_slots, 0),
+            statistics=match_name("value of statistics", _text_of_none(self.statistics), ("stored", "none")),
+            move_rate=as_number("move_rate", self.move_rate, 0, 1),
+            load_swing=as_number("load_swing", self.load_swing, 0, 1),
+        )
+        if self.n_active > self.n_devices:
+            raise InputError(f"n_active is {self.n_active}, but n_devices is only {self.n_devices}")
+        if (peak := self.n_active * (1 + self.load_swing)) > self.n_devices:
+            raise InputError(f"load_swing takes the expected K to {peak:g}, but n_devices is only {self.n_devices}")
+        if self.data_bits and isinstance(self.pilots, GivenPilots):
+            raise InputError("data_bits needs several pilots for each device, but the given pilots have only one")
+        self.signatures().check(self.n_devices)
+
+    @classmethod
+    def ordered_fields(cls) -> list[Field[Any]]:
+        """Return the scenario's own fields, and then those that all scenarios share."""
+        return sorted(fields(cls), key=lambda item: item.name in SHARED_FIELDS)
+
+    def __repr__(self) -> str:
+        values = ((item, getattr(self, item.name)) for item in self.ordered_fields() if item.repr)
+        shown = (f"{i.name}={value!r}" for i, value in values if i.name not in SHARED_FIELDS or value != i.default)
+        return f"{type(self).__qualname__}({', '.join(shown)})"
+
     def describe(self) -> dict[str, Any]:
         """Return the fields, as they are stored with results."""
-        return {item.name: getattr(self, item.name) for item in fields(self)}
+        values = {item.name: getattr(self, item.name) for item in self.ordered_fields()}
+        return values | {"pilots": str(self.pilots), "deployment": _text_of_none(self.deployment)}
+
+    @property
+    def is_snapshot(self) -> bool:
+        """Whether a trial is one slot in a cell of its own."""
+        return self.warmup_slots + self.n_slots == 1 and self.deployment is None
+
+    def signatures(self) -> Signatures:
+        """Return the fields that decide the devices' signatures."""
+        return Signatures(
+            pilot_length=self.pilot_length,
+            max_delay=self.max_delay,
+            max_frequency_offset=self.max_frequency_offset,
+            data_bits=self.data_bits,
+            n_taps=getattr(self, "n_taps", 1),
+        )
 
     def snrs(self) -> Real | None:
         """Return equally likely values of a device's g / σ², if the channels are i.i.d. Rayleigh, as theories need."""
+        return None
+
+    def noise_variance(self) -> float | None:
+        """Return σ², or None if it is ``snr_db`` below the power of the received signal."""
         return None
 
     @abc.abstractmethod
     def sizes(self) -> Sizes:
         """Return the dimensions that decide a trial's memory."""
 
+    def _sizes(self, **own: Any) -> Sizes:
+        signatures = self.signatures()
+        return Sizes(
+            n_devices=self.n_devices,
+            n_active=self.n_active,
+            pilot_length=self.pilot_length + self.max_delay,
+            signatures=signatures.count,
+            sends_all=signatures.n_taps > 1,
+            **own,
+        )
+
     @abc.abstractmethod
+    def draw_cell(self, draws: Draws) -> Cell:
+        """Place the devices."""
+
     def draw(self, *, seed: int = 0, trial: int = 0) -> Realization:
-        """Draw one trial. The result depends on nothing but the fields and the arguments."""
+        """Draw a trial's first scored slot. The result depends on nothing but the fields and the arguments."""
+        return next(Access(self, seed, trial).slots(self.warmup_slots))
+
+    def slots(self, *, seed: int = 0, trial: int = 0, start: int = 0) -> Iterator[Realization]:
+        """Draw a trial's slots one at a time: the warm-up, and then the scored ones. ``start`` skips so many.
+
+        >>> from mmpgd import Scenario
+        >>> slots = list(Scenario(warmup_slots=2, n_slots=3).slots(seed=0, trial=7))
+        >>> len(slots), slots[0].problem.pool is slots[4].problem.pool
+        (5, True)
+        """
+        start = as_count("start", start, 0)
+        if type(self).draw is BuiltInScenario.draw or type(self).slots is not BuiltInScenario.slots:
+            return Access(self, seed, trial).slots(start)
+        if self.warmup_slots + self.n_slots > 1:
+            raise InputError(
+                f"{type(self).__name__} has its own draw, so it needs its own slots for more than one slot"
+            )
+        return iter([self.draw(seed=seed, trial=trial)][start:])
+
+
+SHARED_FIELDS = {item.name: item.default for item in fields(BuiltInScenario)}
+"""The fields that are declared once for all scenarios, with their defaults."""
+
+
+def _text_of_none(value: object) -> object:
+    return NO_DEPLOYMENT if value is None else value
 
 
 def round_half_up(value: float) -> int:

@@ -6,18 +6,18 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.numerics.arrays import Real
-from mmpgd.problem import Pool, Sizes
-from mmpgd.scenarios.access import checked_choices, draw_active, draw_pilots, transmit
-from mmpgd.scenarios.base import BuiltInScenario, Notation
-from mmpgd.scenarios.realization import Realization
+from mmpgd.numerics.arrays import Complex, Indices, Real
+from mmpgd.problem import Sizes
+from mmpgd.scenarios.base import SHARED_FIELDS, BuiltInScenario, Notation
+from mmpgd.scenarios.cell import Cell, Statistics
+from mmpgd.scenarios.pilots import PilotsLike
 from mmpgd.scenarios.streams import Draws, Stream
 from mmpgd.validation import InputError, as_count, as_number, as_positive, set_fields
 
 QUANTILES = 256
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class RayleighScenario(BuiltInScenario):
     """I.i.d. Rayleigh fading h_n ~ CN(0, g_n I), with known gains, unit-norm pilots, and noise of variance 1.
 
@@ -27,13 +27,17 @@ class RayleighScenario(BuiltInScenario):
         n_antennas: M.
         pilot_length: L.
         snr_db: of one device, on one pilot symbol and one antenna: g / σ² = L · 10^(snr_db / 10).
-        pilots: ``"qpsk"``, ``"gaussian"`` (then scaled to unit norm), or ``"phase"`` (uniform phases).
+        pilots: ``"qpsk"``, ``"gaussian"`` (then scaled to unit norm), ``"iid-gaussian"`` (not scaled), ``"phase"``
+            (uniform phases), or an array (L, N) or its file, whose columns are scaled to unit norm.
         activity: ``"fixed"``, or ``"bernoulli"`` with probability K / N. Detectors are then told only that rate.
         power_spread_db: Δ. Gains are uniform in dB within ± this.
         path_loss_exponent: gains fall with distance to this power, and ``snr_db`` holds at the cell's edge.
             0 is perfect power control.
         inner_radius_m: devices are uniform over the ring from here to ``cell_radius_m``.
         cell_radius_m: R.
+        n_taps: P. The pilot is sent on L subcarriers, through a channel with P taps of equal power.
+
+    ``BuiltInScenario`` has the fields for devices that are out of step, and for a cell that lasts.
 
     >>> problem = RayleighScenario(n_devices=20, n_active=3, pilot_length=10, snr_db=10).draw(seed=0, trial=7).problem
     >>> float(problem.pool.isotropic[0]), problem.noise_variance
@@ -43,7 +47,16 @@ class RayleighScenario(BuiltInScenario):
     notation: ClassVar[Mapping[str, Notation]] = {
         "path_loss_exponent": Notation("Path-loss exponent", r"\alpha"),
         "inner_radius_m": Notation("Inner radius", r"R_\mathrm{min}", "m"),
+        "n_taps": Notation("Channel taps", "P"),
     }
+    checksum_order: ClassVar[tuple[Stream, ...]] = (
+        Stream.POWER,
+        Stream.GEOMETRY,
+        Stream.PILOTS,
+        Stream.ACTIVITY,
+        Stream.ISOTROPIC_FADING,
+        Stream.NOISE,
+    )
     remark: ClassVar[str] = "I.i.d. Rayleigh fading, SNR per device and symbol"
 
     n_devices: int = 200
@@ -51,29 +64,26 @@ class RayleighScenario(BuiltInScenario):
     n_antennas: int = 64
     pilot_length: int = 30
     snr_db: float = 0.0
-    pilots: str = "qpsk"
+    pilots: PilotsLike = "qpsk"
     activity: str = "fixed"
     power_spread_db: float = 0.0
     path_loss_exponent: float = 0.0
     inner_radius_m: float = 50.0
     cell_radius_m: float = 1000.0
+    n_taps: int = 1
 
     def __post_init__(self) -> None:
+        self._take_pilots()
         set_fields(
             self,
-            n_devices=as_count("n_devices", self.n_devices),
-            n_active=as_count("n_active", self.n_active, 0),
             n_antennas=as_count("n_antennas", self.n_antennas),
-            pilot_length=as_count("pilot_length", self.pilot_length),
-            snr_db=as_number("snr_db", self.snr_db, -100, 100),
             power_spread_db=as_number("power_spread_db", self.power_spread_db, 0, 60),
             path_loss_exponent=as_number("path_loss_exponent", self.path_loss_exponent, 0, 10),
             inner_radius_m=as_number("inner_radius_m", self.inner_radius_m, 0),
             cell_radius_m=as_positive("cell_radius_m", self.cell_radius_m),
-            **checked_choices(self),
+            n_taps=as_count("n_taps", self.n_taps),
         )
-        if self.n_active > self.n_devices:
-            raise InputError(f"n_active is {self.n_active}, but n_devices is only {self.n_devices}")
+        self._check_shared_fields(least_active=0)
         if self.inner_radius_m > self.cell_radius_m:
             raise InputError(
                 f"inner_radius_m is {self.inner_radius_m:g}, but cell_radius_m is only {self.cell_radius_m:g}"
@@ -82,27 +92,31 @@ class RayleighScenario(BuiltInScenario):
             raise InputError("inner_radius_m must be at least a millionth of cell_radius_m, or gains have no bound")
 
     def sizes(self) -> Sizes:
-        return Sizes(
-            n_devices=self.n_devices, n_active=self.n_active, n_antennas=self.n_antennas, pilot_length=self.pilot_length
-        )
+        return self._sizes(n_antennas=self.n_antennas)
 
-    def snrs(self) -> Real:
-        """Return the mean of g / σ² over each of some equally likely ranges, or the one value of equal gains."""
+    def snrs(self) -> Real | None:
+        """Return the mean of g / σ² over each of some equally likely ranges, or the one value of equal gains.
+
+        Theories hold only for random pilots in step, in Gaussian noise, with the gains known. Otherwise it is None.
+        """
+        harmless = ("n_slots", "warmup_slots", "impulse_db", "impulses")
+        changed = any(getattr(self, name) != value for name, value in SHARED_FIELDS.items() if name not in harmless)
+        if changed or self.n_taps > 1 or not isinstance(self.pilots, str):
+            return None
         levels = 2 * QUANTILES if self.power_spread_db else 1
         areas = (8 if self.power_spread_db else 256) * QUANTILES if self.path_loss_exponent else 1
-        gains = np.sort(self._gains(_midpoints(levels)[:, None], _midpoints(areas)), axis=None)
+        gains = np.sort(self.gains(_midpoints(levels)[:, None], _midpoints(areas)), axis=None)
         means: Real = gains.reshape(min(QUANTILES, gains.size), -1).mean(1)
         return means
 
-    def draw(self, *, seed: int = 0, trial: int = 0) -> Realization:
-        """Draw gains, pilots, activity, fading and noise. The result depends on nothing but the arguments."""
-        draws = Draws(seed, trial)
-        gains = self._gains(draws.uniform(Stream.POWER, self.n_devices), draws.uniform(Stream.GEOMETRY, self.n_devices))
-        pool, active = Pool(pilots=draw_pilots(draws, self), isotropic=gains), draw_active(draws, self)
-        fading = draws.gaussian(Stream.ISOTROPIC_FADING, len(active), self.n_antennas)
-        return transmit(draws, self, pool, active, np.sqrt(gains[active, None]) * fading, noise_variance=1.0)
+    def noise_variance(self) -> float:
+        return 1.0
 
-    def _gains(self, level: Real, area: Real) -> Real:
+    def draw_cell(self, draws: Draws) -> Cell:
+        variables = [draws.uniform(stream, self.n_devices) for stream in (Stream.POWER, Stream.GEOMETRY)]
+        return RayleighCell(places=np.column_stack(variables), scenario=self)
+
+    def gains(self, level: Real, area: Real) -> Real:
         """Turn two uniform variables into g."""
         hole = (self.inner_radius_m / self.cell_radius_m) ** 2
         path_gain = (hole + area * (1 - hole)) ** (-self.path_loss_exponent / 2)
@@ -110,6 +124,25 @@ class RayleighScenario(BuiltInScenario):
             self.pilot_length * 10 ** ((self.snr_db + self.power_spread_db * (2 * level - 1)) / 10) * path_gain
         )
         return gains
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RayleighCell(Cell):
+    """A device's ``places`` decide its power level and its distance."""
+
+    scenario: RayleighScenario
+
+    def statistics(self) -> Statistics:
+        return {"isotropic": self.scenario.gains(*self.places.T)}
+
+    def channels(self, draws: Draws, active: Indices, rotations: Complex | float) -> Complex:
+        K, M, taps = len(active), self.scenario.n_antennas, self.scenario.n_taps
+        amplitudes = np.sqrt(self.scenario.gains(*self.places[active].T))[:, None]
+        first: Complex = amplitudes * draws.gaussian(Stream.ISOTROPIC_FADING, K, M)
+        if taps == 1:
+            return first
+        later = amplitudes[..., None] * draws.gaussian(Stream.TAP_FADING, K, taps - 1, M)
+        return np.concatenate([first[:, None], later], axis=1)
 
 
 def _midpoints(count: int) -> Real:

@@ -3,21 +3,22 @@
 import functools
 import hashlib
 import logging
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
 
-from mmpgd.numerics.arrays import Complex, energy
-from mmpgd.problem import Pool, Sizes
-from mmpgd.scenarios.access import checked_choices, draw_active, draw_pilots, phase_errors, transmit
+from mmpgd.numerics.arrays import Complex, Indices, Real, energy
+from mmpgd.numerics.estimation import learn_statistics
+from mmpgd.problem import Sizes
 from mmpgd.scenarios.base import BuiltInScenario
-from mmpgd.scenarios.realization import Realization
+from mmpgd.scenarios.cell import Cell, Statistics
+from mmpgd.scenarios.pilots import PilotsLike
 from mmpgd.scenarios.streams import Draws, Stream
 from mmpgd.validation import InputError, as_array, as_count, as_flag, as_number, match_name, set_fields
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SampledScenario(BuiltInScenario):
     """Each trial learns the pool from some of each device's samples, and transmits through one of the others.
 
@@ -36,11 +37,24 @@ class SampledScenario(BuiltInScenario):
             where neighbouring samples are correlated.
         rank: as in ``Pool.from_samples``.
         power_control: scale each device to unit power over its training samples. Otherwise all share one scale.
-        phase_error_deg: each learnt mean is turned by its own phase, of up to this much.
+        phase_error_deg: each channel differs from the learnt mean by its own phase, of up to this much.
         noise_error_db: the detectors are told a noise variance that is this much too high.
-        pilots: ``"qpsk"``, ``"gaussian"`` (then scaled to unit norm), or ``"phase"`` (uniform phases).
+        pilots: ``"qpsk"``, ``"gaussian"`` (then scaled to unit norm), ``"iid-gaussian"`` (not scaled), ``"phase"``
+            (uniform phases), or an array (L, N) or its file, whose columns are scaled to unit norm.
         activity: ``"fixed"``, or ``"bernoulli"`` with probability K / N. Detectors are then told only that rate.
+
+    ``BuiltInScenario`` has the fields for devices that are out of step, and for a cell that lasts. Each slot takes one
+    of a device's other samples at random, so samples repeat. A device that moves takes those of any device of the file.
     """
+
+    checksum_order: ClassVar[tuple[Stream, ...]] = (
+        Stream.PARTITION,
+        Stream.SAMPLE_CHOICE,
+        Stream.PILOTS,
+        Stream.ACTIVITY,
+        Stream.PHASE_ERROR,
+        Stream.NOISE,
+    )
 
     channels: Complex = field(repr=False)
     n_devices: int = None  # type: ignore[assignment]
@@ -54,10 +68,11 @@ class SampledScenario(BuiltInScenario):
     power_control: bool = True
     phase_error_deg: float = 0.0
     noise_error_db: float = 0.0
-    pilots: str = "qpsk"
+    pilots: PilotsLike = "qpsk"
     activity: str = "fixed"
 
     def __post_init__(self) -> None:
+        self._take_pilots()
         samples = as_array("channels", self.channels, complex, N=None, samples=None, M=None)
         N, T, M = samples.shape
         if T < 3 or samples.size == 0:
@@ -75,17 +90,14 @@ class SampledScenario(BuiltInScenario):
             self,
             channels=self.channels if _is_checked(self.channels) else samples,
             split=match_name("value of split", self.split, ("random", "first")),
-            n_active=as_count("n_active", self.n_active),
-            pilot_length=as_count("pilot_length", self.pilot_length),
-            snr_db=as_number("snr_db", self.snr_db, -100, 100),
             rank=as_count("rank", self.rank, 0),
             power_control=as_flag("power_control", self.power_control),
             phase_error_deg=as_number("phase_error_deg", self.phase_error_deg, 0, 180),
             noise_error_db=as_number("noise_error_db", self.noise_error_db, -60, 60),
-            **checked_choices(self),
         )
-        if self.n_active > self.n_devices:
+        if as_count("n_active", self.n_active) > self.n_devices:
             raise InputError(f"n_active is {self.n_active}, but n_devices is only {self.n_devices}{why}")
+        self._check_shared_fields()
         if (counts < T).any():
             _notice(tuple(counts.tolist()), T, self.training_samples)
 
@@ -104,11 +116,8 @@ class SampledScenario(BuiltInScenario):
     def sizes(self) -> Sizes:
         """Return the dimensions that decide a trial's memory."""
         span = min(self.n_antennas, self.rank * self.n_devices)
-        return Sizes(
-            n_devices=self.n_devices,
-            n_active=self.n_active,
+        return self._sizes(
             n_antennas=self.n_antennas,
-            pilot_length=self.pilot_length,
             rank=self.rank,
             structured=self.n_devices,
             span=span,
@@ -116,33 +125,70 @@ class SampledScenario(BuiltInScenario):
             samples=self.channels.size + 5 * self.n_devices * self.n_antennas * self.training_samples,
         )
 
-    def draw(self, *, seed: int = 0, trial: int = 0) -> Realization:
-        """Draw devices, their training samples, pilots, activity, one unseen channel each, and noise."""
-        draws, learnt = Draws(seed, trial), self.training_samples
+    def draw_cell(self, draws: Draws) -> Cell:
+        """Draw the devices, and the samples of each that are learnt from."""
+        learnt = self.training_samples
         has_path = np.count_nonzero(self.channels[..., : self.n_antennas], axis=2) > 0
         usable = np.flatnonzero(has_path.sum(1) > learnt)
-        chosen = np.sort(draws.subset(Stream.PARTITION, len(usable), self.n_devices))
-        devices, counts = usable[chosen], has_path[usable].sum(1)
+        chosen, counts = np.sort(draws.subset(Stream.PARTITION, len(usable), self.n_devices)), has_path[usable].sum(1)
         # The draws are made for each device's non-zero samples, so zeros that pad a file change nothing.
-        places = np.arange(counts.max())
-        keys = draws.uniform(Stream.SAMPLE_CHOICE, len(usable), len(places))[chosen]
-        keys = np.where(places < counts[chosen, None], keys - (self.split == "first") * (places < learnt), np.inf)
+        ranks = np.arange(counts.max())
+        keys = draws.uniform(Stream.SAMPLE_CHOICE, len(usable), len(ranks))
+        keys = np.where(ranks < counts[:, None], keys - (self.split == "first") * (ranks < learnt), np.inf)
         order = np.take_along_axis(
-            np.argsort(~has_path[devices], axis=1, kind="stable"), np.argsort(keys, axis=1, kind="stable"), axis=1
+            np.argsort(~has_path[usable], axis=1, kind="stable"), np.argsort(keys, axis=1, kind="stable"), axis=1
         )
-        training = self.channels[devices[:, None], np.sort(order[:, :learnt], axis=1), : self.n_antennas]
-        unseen = self.channels[devices, order[np.arange(len(devices)), counts[chosen] - 1], : self.n_antennas]
-        power = energy(training).mean(1) / self.n_antennas
-        scale = (power if self.power_control else np.full(len(power), power.mean()))[:, None] ** -0.5
-        pilots = draw_pilots(draws, self)
-        pool = Pool.from_samples(pilots=pilots, channels=training * scale[:, None], rank=self.rank)
-        active = draw_active(draws, self)
-        truth = None
-        if self.phase_error_deg and pool.mean is not None:
-            truth = {"mean": pool.mean}
-            pool = replace(pool, mean=pool.mean * phase_errors(draws, self.n_devices, self.phase_error_deg))
-        channels = (unseen * scale)[active]
-        return transmit(draws, self, pool, active, channels, noise_error_db=self.noise_error_db, true_statistics=truth)
+        places = (chosen[:, None] + 0.5) / len(usable)
+        return SampledCell(places=places, scenario=self, usable=usable, order=order, counts=counts, first=chosen)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SampledCell(Cell):
+    """A device's one variable in ``places`` picks the device of the file whose samples it has.
+
+    Args:
+        usable: the devices of the file that have enough samples.
+        order: their samples: those that are learnt from, then the other non-zero ones.
+        counts: how many of them are not zero.
+        first: the devices' places in slot 0, as indices into ``usable``.
+    """
+
+    scenario: SampledScenario
+    usable: Indices
+    order: Indices
+    counts: Indices
+    first: Indices
+
+    @functools.cached_property
+    def _chosen(self) -> Indices:
+        return (self.places[:, 0] * len(self.usable)).astype(np.intp)
+
+    def _training(self, chosen: Indices) -> Complex:
+        samples = np.sort(self.order[chosen, : self.scenario.training_samples], axis=1)
+        return self.scenario.channels[self.usable[chosen, None], samples, : self.scenario.n_antennas]
+
+    @functools.cached_property
+    def _scale(self) -> Real:
+        """What each device's samples are multiplied by, (N, 1)."""
+        control = self.scenario.power_control
+        power = energy(self._training(self._chosen if control else self.first)).mean(1) / self.scenario.n_antennas
+        scale: Real = (power if control else np.full(len(power), power.mean()))[:, None] ** -0.5
+        return scale
+
+    @functools.cached_property
+    def _learnt(self) -> tuple[Complex, Real, Complex]:
+        return learn_statistics(self._training(self._chosen) * self._scale[:, None], self.scenario.rank)
+
+    def statistics(self) -> Statistics:
+        return dict(zip(("mean", "isotropic", "factors"), self._learnt, strict=True))
+
+    def channels(self, draws: Draws, active: Indices, rotations: Complex | float) -> Complex:
+        chosen, learnt = self._chosen[active], self.scenario.training_samples
+        ranks = self.counts[chosen] - 1
+        if not self.scenario.is_snapshot:
+            ranks = learnt + (draws.uniform(Stream.SLOT_SAMPLE, len(active)) * (ranks + 1 - learnt)).astype(np.intp)
+        unseen = self.scenario.channels[self.usable[chosen], self.order[chosen, ranks], : self.scenario.n_antennas]
+        return rotations * unseen * self._scale[active]
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,9 +1,11 @@
-"""The random draws of one trial."""
+"""The random draws of one slot, or of one deployment."""
 
 import enum
 import hashlib
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mmpgd.numerics.arrays import Complex, Indices, Real
 from mmpgd.validation import as_count
@@ -29,14 +31,34 @@ class Stream(enum.IntEnum):
     PHASE_ERROR = 11
     MOVED_SCATTERERS = 12
     COMMON_FADING = 13
+    DELAY = 14
+    FREQUENCY_OFFSET = 15
+    DATA = 16
+    DATA_PILOTS = 17
+    TAP_FADING = 18
+    IMPULSES = 19
+    MOVES = 20
+    ACCESS_POINTS = 21
+    SLOT_SAMPLE = 22
+
+
+def as_gaussian(pairs: Real) -> Complex:
+    """Turn pairs of uniform variables (..., 2) into CN(0, 1): an exponential power with a uniform phase."""
+    values: Complex = np.sqrt(-np.log1p(-pairs[..., 0])) * np.exp(2j * np.pi * pairs[..., 1])
+    return values
 
 
 class Draws:
-    """The streams of (seed, trial). Each is drawn from once, and all that is drawn enters a checksum."""
+    """The streams of one slot of a trial. Each is drawn from once, and all that is drawn enters a checksum.
 
-    def __init__(self, seed: int, trial: int) -> None:
-        self._seed, self._trial = as_count("seed", seed, 0), as_count("trial", trial, 0)
-        self._digest = hashlib.sha256()
+    Those of slot 0 also make the trial's cell. With ``trial=None``, ``seed`` is a deployment, and the streams are ones
+    that no trial uses.
+    """
+
+    def __init__(self, seed: int, trial: int | None, slot: int = 0) -> None:
+        self._seed = as_count("seed", seed, 0)
+        self._trial, self._slot = () if trial is None else (as_count("trial", trial, 0),), (slot,) if slot else ()
+        self._drawn: dict[Stream, NDArray[np.uint64]] = {}
 
     def uniform(self, stream: Stream, *shape: int) -> Real:
         """Draw from [0, 1).
@@ -44,23 +66,28 @@ class Draws:
         The values are made from PCG64's raw output, which NumPy keeps the same across releases and machines.
         It makes no such promise for the methods of ``Generator``.
         """
-        source = np.random.PCG64(np.random.SeedSequence(self._seed, spawn_key=(self._trial, int(stream))))
-        bits = np.asarray(source.random_raw(shape), dtype="<u8")
-        self._digest.update(bits.data)
+        key = (*self._trial, int(stream), *self._slot)
+        source = np.random.PCG64(np.random.SeedSequence(self._seed, spawn_key=key))
+        bits = self._drawn[stream] = np.asarray(source.random_raw(shape), dtype="<u8")
         values: Real = (bits >> np.uint64(11)) * 2.0**-53
         return values
 
     def gaussian(self, stream: Stream, *shape: int) -> Complex:
-        """Draw from CN(0, 1), as an exponential power with a uniform phase."""
-        power, turn = np.moveaxis(self.uniform(stream, *shape, 2), -1, 0)
-        values: Complex = np.sqrt(-np.log1p(-power)) * np.exp(2j * np.pi * turn)
-        return values
+        """Draw from CN(0, 1)."""
+        return as_gaussian(self.uniform(stream, *shape, 2))
+
+    def integers(self, stream: Stream, bound: int, size: int) -> Indices:
+        """Draw ``size`` whole numbers from 0 to ``bound`` − 1. With only one possible value, nothing is drawn."""
+        return (self.uniform(stream, size) * bound).astype(np.intp) if bound > 1 else np.zeros(size, np.intp)
 
     def subset(self, stream: Stream, size: int, count: int) -> Indices:
         """Draw ``count`` of ``size`` indices. A larger count extends a smaller one's choice."""
         return np.argsort(self.uniform(stream, size), kind="stable")[:count]
 
-    @property
-    def checksum(self) -> int:
-        """A positive 63-bit digest of the draws so far."""
-        return int.from_bytes(self._digest.digest()[:8]) >> 1 or 1
+    def checksum(self, order: Sequence[Stream] = (), prefix: bytes = b"") -> int:
+        """Return a positive 63-bit digest of the draws so far: the streams of ``order`` first, then the others."""
+        digest = hashlib.sha256(prefix)
+        for stream in dict.fromkeys([*order, *sorted(self._drawn)]):
+            if stream in self._drawn:
+                digest.update(self._drawn[stream].data)
+        return int.from_bytes(digest.digest()[:8]) >> 1 or 1

@@ -96,7 +96,7 @@ def test_failures_are_counted_and_tried_again():
 def test_a_detector_that_sees_another_realization_is_refused(monkeypatch):
     store(tiny(detectors=["cwo"]))
     original = Draws.__init__
-    monkeypatch.setattr(Draws, "__init__", lambda self, seed, trial: original(self, seed + 1, trial))
+    monkeypatch.setattr(Draws, "__init__", lambda self, seed, *rest: original(self, seed + 1, *rest))
     with pytest.raises(mmpgd.InputError, match="not the realization that the stored detectors saw"):
         store(tiny())
     assert set(raw("results")["detector"]) == {"cwo"}
