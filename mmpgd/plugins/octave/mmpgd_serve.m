@@ -14,6 +14,12 @@ home = as_text(setup{1}, octave);
 addpath(as_text(setup{2}, octave));
 keeps_state = setup{3};
 cd(home);
+loaded = '';
+if octave
+    addpath([exchange '/supplied'], '-end');  % a newer Octave's own functions come first
+    loaded = mmpgd_load_packages(strsplit(as_text(setup{4}, octave)));
+end
+write_arrays([exchange '/reply'], {as_bytes(loaded, octave)});
 search_path = path;
 warnings = warning;
 while true
@@ -35,7 +41,11 @@ while true
     if ~strcmp(pwd, home)
         cd(home);
     end
+    added = '';
     if ~strcmp(path, search_path)
+        if octave
+            added = outside_folders(search_path);
+        end
         path(search_path);
     end
     now_set = warning;
@@ -46,17 +56,28 @@ while true
     if keeps_state
         clear('functions');
     end
-    write_arrays([exchange '/reply'], reply);
+    write_arrays([exchange '/reply'], [{as_bytes(added, octave)}, reply]);
 end
+end
+
+function text = outside_folders(search_path)
+% Return the folders that the detector has put on the path, but for those of Octave's packages.
+folders = setdiff(strsplit(path, pathsep), strsplit(search_path, pathsep));
+for package = pkg('list')
+    folders = folders(~startsWith(folders, {package{1}.dir, package{1}.archprefix}));
+end
+text = strjoin(folders, pathsep);
 end
 
 function reply = respond(request, octave)
 % The request is the function's name, the seed, its number of inputs, the problem, and each option's name, kind and value.
-% The reply is the seconds and the five parts of an answer, or else an error's message and frames.
+% The reply is the seconds and the six parts of an answer, or else an error's message and frames.
 name = as_text(request{1}, octave);
 seed = request{2};
-inputs = {cell2struct(request(4:11), {'Y', 'S', 'sigma2', 'K', 'g', 'hbar', 'factors', 'activity_rate'}, 2), struct()};
-for k = 12:3:numel(request)
+fields = {'Y', 'S', 'sigma2', 'K', 'g', 'hbar', 'factors', 'activity_rate', 'signatures', 'sends', 'link_gains'};
+inputs = {cell2struct(request(3 + (1:numel(fields))), fields, 2), struct()};
+inputs{1}.sends = as_text(inputs{1}.sends, octave);
+for k = 4 + numel(fields):3:numel(request)
     value = request{k + 2};
     if request{k + 1} == 1
         value = as_text(value, octave);
@@ -93,7 +114,7 @@ function parts = parts_of(answer)
 if ~(isstruct(answer) && isscalar(answer) && isfield(answer, 'scores'))
     answer = struct('scores', {answer});
 end
-names = {'scores', 'threshold', 'iterations', 'converged', 'channels'};
+names = {'scores', 'threshold', 'iterations', 'converged', 'channels', 'signature'};
 parts = cell(1, numel(names));
 for k = find(isfield(answer, names))
     value = answer.(names{k});

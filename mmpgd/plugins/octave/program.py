@@ -14,6 +14,7 @@ from pathlib import Path, PurePosixPath
 from mmpgd.plugins.bytecode import digest_of
 from mmpgd.plugins.locations import folders_below
 from mmpgd.plugins.octave.language import IDENTIFIER, decoded, without_comments
+from mmpgd.plugins.octave.translation import translated
 from mmpgd.validation import InputError
 
 MOST_MEGABYTES = 64
@@ -77,10 +78,15 @@ class Program:
 
 
 class Copy:
-    """A program's files in a temporary folder."""
+    """A program's files in a temporary folder. For Octave the code is translated, and ``called`` is what it needs."""
 
-    def __init__(self, program: Program, root: Path) -> None:
-        self._files = {root / copied_name(name): data for name, data in program.contents.items()}
+    def __init__(self, program: Program, root: Path, *, for_octave: bool) -> None:
+        code = translated(
+            {name: data.decode() for name, data in program.contents.items() if for_octave and _is_text(name)}
+        )
+        contents = {**program.contents, **{name: text.encode() for name, text in code.files.items()}}
+        self.called = code.called
+        self._files = {root / copied_name(name): data for name, data in contents.items()}
         self._listings: dict[Path, set[str]] = {}
         self.search_path = list(dict.fromkeys([root, *(_on_path(root, file.parent) for file in self._files)]))
         for file in self._files:

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mmpgd.plugins.child import START_SECONDS, Child
 from mmpgd.plugins.faults import DetectorError, MachineFaultError
-from mmpgd.plugins.octave import exchange, interpreter, stand_ins
+from mmpgd.plugins.octave import diagnosis, exchange, interpreter, stand_ins
 from mmpgd.plugins.octave.program import Copy, Program, copied_name
 
 SERVER = Path(__file__).with_name("mmpgd_serve.m")
@@ -47,11 +47,12 @@ class Session:
             raise
 
     def _start(self, command: list[str]) -> None:
-        self._copy = Copy(self.program, self._home)
+        self._copy = Copy(self.program, self._home, for_octave=self._child.title == "Octave")
         folders = os.pathsep.join(map(str, self._copy.search_path))
-        stand_ins.write(self._folder / "stand-ins")
+        stand_ins.write(self._folder)
         shutil.copy(SERVER, self._folder / "stand-ins")
-        exchange.write(self._folder / "request", [str(self._home), folders, self.program.keeps_state])
+        called = " ".join(sorted(self._copy.called))
+        exchange.write(self._folder / "request", [str(self._home), folders, self.program.keeps_state, called])
         for name in ("asked", "answered"):
             os.mkfifo(self._folder / name)
             self._pipes.append(os.open(self._folder / name, os.O_RDWR))  # so neither side's open waits for the other
@@ -66,6 +67,8 @@ class Session:
         self._listener = threading.Thread(target=self._listen, args=(process.stdout,), daemon=True)
         self._listener.start()
         self._child.wait_for(self._answered, START_SECONDS)
+        for loaded in exchange.as_text(exchange.read(self._folder / "reply")[0]).splitlines():
+            diagnosis.warn_once(f"Octave takes {loaded}. Its defaults may differ from those of MATLAB's toolbox.")
 
     @property
     def alive(self) -> bool:
@@ -86,15 +89,22 @@ class Session:
             exchange.write(self._folder / "request", request)
             os.write(self._pipes[0], b"1")
             self._child.wait_for(self._answered, time_limit)
-            reply = exchange.read(self._folder / "reply")
+            added, *reply = exchange.read(self._folder / "reply")
             self._copy.restore()
         except BaseException as error:
             self.close()
             if isinstance(error, DetectorError):
-                raise error from self._context([])
+                context, process = self._context([]), self._child.process
+                if self._child.title == "Octave" and process is not None and process.returncode == 1:
+                    raise diagnosis.outside_signal(self._output()) from None
+                raise error from context
             if isinstance(error, OSError | ValueError) and not isinstance(error, MachineFaultError):
                 raise MachineFaultError(f"data for Octave cannot pass through {self._folder}: {error}") from error
             raise
+        folders = exchange.as_text(added).split(os.pathsep)
+        diagnosis.warn_of_outside_code(
+            name for name in folders if os.path.isabs(name) and str(self._folder) not in name
+        )
         if len(reply) == 2:
             raise self._failure(*map(exchange.as_text, reply))
         return reply
@@ -122,6 +132,8 @@ class Session:
     def _failure(self, message: str, frames: str) -> Exception:
         frames_at = [frame.partition(" ") for frame in frames.splitlines()]
         places = [self._as_at_home(f"{file}, line {line}") for line, _, file in frames_at if str(self._home) in file]
+        if fault := diagnosis.lacking_package(" ".join(message.split())):
+            return fault
         message = " ".join(self._as_at_home(message).split())
         error = DetectorError(f"{places[0]}: {message}" if places else message)
         error.__cause__ = self._context(places[1:])

@@ -1,5 +1,10 @@
-"""Functions that take the place of those that need a screen or a person. A user's own of the same name come first."""
+"""Functions that are written for each interpreter. A user's own of the same name come first.
 
+Some take the place of those that need a screen or a person. The others are MATLAB's, and serve where Octave has none:
+those of one line are here, and the longer ones in ``supplied/``.
+"""
+
+import shutil
 from pathlib import Path
 
 _IGNORED = """
@@ -18,9 +23,41 @@ BODIES = {
     "pause": "if nargin && ~isequal(varargin{1}, Inf)\n[varargout{1:nargout}] = builtin('pause', varargin{:});\nend",
 }
 
+FORMULAS = {
+    "allfinite(x)": "all(isfinite(x(:)))",
+    "anynan(x)": "any(isnan(x(:)))",
+    "clip(x, low, high)": "merge(isnan(x), x, min(max(x, low), high))",
+    "db2mag(x)": "10 .^ (x / 20)",
+    "db2pow(x)": "10 .^ (x / 10)",
+    "dftmtx(n)": "fft(eye(n))",
+    "gather(x)": "x",
+    "lsqminnorm(a, b, varargin)": "pinv(full(a), varargin{:}) * b",
+    "mag2db(x)": "20 * log10(x)",
+    "pagectranspose(x)": "conj(pagetranspose(x))",
+    "pageinv(x)": "mmpgd_pages(@(page, ~) inv(page), x, 0)",
+    "pagemldivide(a, b)": "mmpgd_pages(@mldivide, a, b)",
+    "pagemrdivide(a, b)": "mmpgd_pages(@mrdivide, a, b)",
+    "pagenorm(x, varargin)": "mmpgd_pages(@(page, ~) norm(page, varargin{:}), x, 0)",
+    "pagetranspose(x)": "permute(x, [2, 1, 3:ndims(x)])",
+    "pow2db(x)": "10 * log10(x)",
+    "qfunc(x)": "erfc(x / sqrt(2)) / 2",
+    "qfuncinv(x)": "sqrt(2) * erfcinv(2 * x)",
+    "rms(x, varargin)": "sqrt(mmpgd_reduce('mean', abs(x) .^ 2, varargin{:}))",
+    "strlength(x)": "cellfun('length', merge(iscell(x), x, {x}))",
+    "subplus(x)": "max(x, 0)",
+    "sumsqr(x)": "sumsq(x(isfinite(x)))",
+    "wrapTo2Pi(x)": "mod(x, 2 * pi) + 2 * pi * (x > 0 & mod(x, 2 * pi) == 0)",
+    "wrapToPi(x)": "merge(abs(x) > pi, wrapTo2Pi(x + pi) - pi, x)",
+}
+
 
 def write(folder: Path) -> None:
-    """Write a file for each."""
-    folder.mkdir()
+    """Write a file for each: the stand-ins into ``stand-ins`` and MATLAB's functions into ``supplied``."""
+    (folder / "stand-ins").mkdir()
     for name, body in BODIES.items():
-        (folder / f"{name}.m").write_text(f"function varargout = {name}(varargin)\n{body}\nend\n")
+        (folder / "stand-ins" / f"{name}.m").write_text(f"function varargout = {name}(varargin)\n{body}\nend\n")
+    for file in (source := Path(__file__).with_name("supplied")).rglob("*.m"):
+        (copy := folder / "supplied" / file.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(file, copy)
+    for call, formula in FORMULAS.items():
+        (folder / "supplied" / f"{call.partition('(')[0]}.m").write_text(f"function y = {call}\ny = {formula};\nend\n")

@@ -1,0 +1,66 @@
+"""What a user is told where Octave does not do as MATLAB would, and which of its failures are the machine's."""
+
+import contextlib
+import functools
+import logging
+import re
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+from mmpgd.plugins.faults import MachineFaultError, killed
+from mmpgd.plugins.octave.language import decoded
+from mmpgd.plugins.octave.translation import translated
+
+_LACKING_PACKAGE = re.compile(
+    r"The '(?P<function>\w+)' function belongs to the (?P<its>[\w-]+) package from Octave Forge which seems to not be"
+    r"|package (?P<loaded>[\w-]+) is not installed"
+)
+
+
+@functools.cache
+def warn_once(notice: str) -> None:
+    """Say something once in a process, and not in every trial."""
+    logging.getLogger("mmpgd").warning("%s", notice)
+
+
+def lacking_package(message: str) -> MachineFaultError | None:
+    """Return the error for a package that is not installed here, if Octave's message names one."""
+    if not (found := _LACKING_PACKAGE.search(message)):
+        return None
+    package = found["its"] or found["loaded"]
+    command = f"octave --eval 'pkg install -forge {package}'"
+    if shutil.which("apt-get"):
+        command = f"sudo apt install octave-{package}` or `{command}"
+    return MachineFaultError(
+        f"{found['function'] or 'the code'} needs Octave's {package} package, which is not installed. "
+        f"Install it on every machine that computes, with `{command}`"
+    )
+
+
+def outside_signal(printed: str) -> MachineFaultError:
+    """Return the error for an Octave that has exited with status 1 while it ran a detector.
+
+    Octave catches signals and exits so. It names most of them, but not SIGINT. The code's own ``exit`` is a stand-in.
+    """
+    named = re.findall(r"caught signal ([\w ]+?) -- stopping myself", printed)
+    return killed("Octave", f"a signal ({named[-1] if named else 'Interrupt'})")
+
+
+def warn_of_outside_code(folders: Iterable[str]) -> None:
+    """Name the files that the code has put on the path, and that would need the translation which they do not get."""
+    if names := [name for folder in folders for name in _needing_translation(folder)]:
+        warn_once(
+            f"{', '.join(names[:3])}{', ...' * (len(names) > 3)}: outside the detector's folder, code runs by Octave's "
+            "rules. There, < and > compare complex numbers by modulus and not by real part, and sum(x, [1 2]) sums "
+            "over one axis. Move the code into the detector's folder to get MATLAB's rules."
+        )
+
+
+@functools.cache
+def _needing_translation(folder: str) -> list[str]:
+    texts = {}
+    for file in sorted([*Path(folder).glob("*.m"), *Path(folder).glob("private/*.m")]):
+        with contextlib.suppress(OSError):
+            texts[str(file)] = decoded(file.read_bytes())
+    return [name for name, text in translated(texts).files.items() if text != texts[name]]

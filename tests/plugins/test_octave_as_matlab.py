@@ -1,0 +1,278 @@
+"""Where Octave is not MATLAB. Each expected value follows from MATLAB's documentation, or is computed by NumPy."""
+
+import shutil
+import signal
+import subprocess
+import threading
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+import scipy.io
+import scipy.stats
+from hypothesis import given
+from hypothesis import strategies as st
+from support import alive, wait_for
+
+import mmpgd
+from mmpgd.plugins.faults import DetectorError, KilledError, MachineFaultError
+from mmpgd.plugins.octave import diagnosis, session
+from mmpgd.plugins.octave.translation import translated
+
+pytestmark = pytest.mark.skipif(not shutil.which("octave"), reason="needs GNU Octave")
+NAN = np.nan
+X = np.random.default_rng(0).normal(size=(2, 3, 4))
+P = np.random.default_rng(1).normal(size=(3, 3, 4, 2)).view(complex)[..., 0]
+GIVEN = {"X": X, "P": P, "a": -5 + 1e-16j, "b": -1 + 1e-16j, "z": np.array([-3 + 1j, 2j, 1 - 1j]), "v": [1, NAN, 3, 2]}
+PAGES = P.transpose(2, 0, 1)
+
+COMPARISONS = {
+    "[a < b, a <= b, a > b, a >= b]": [1, 1, 0, 0],
+    "[a<b a<=b a>b a>=b]": [1, 1, 0, 0],
+    "[a < 0, 0 > a, a < -2, 1i < 0.5, 2i <= 0, 2i >= 0, 2i > 0]": [1, 1, 1, 1, 1, 1, 0],
+    "z < 0.5": [1, 1, 0],
+    "z' > z": [[0, 0, 0], [1, 0, 0], [1, 1, 0]],
+    "z(z(1:end) > z(end - 1))": 1 - 1j,
+    "[3 -b > a]": [3, 1],
+    "[3 - b > 5, 7 (a) < b, a' 'x' < b]": [0, 7, 1, -5 - 1e-16j, 0],
+    "[a < b & b < a, a < b | b < a, a < b && b > a, ~a < b, a < b == 1, a < b < 1i]": [0, 1, 1, 0, 1, 0],
+    "a * 2.' ^ 2 < ... a < b\n % why\n b - 1./b": 1,
+    "[a < b % it's a note\n b < a]": [[1], [0]],
+    "cellfun(@(f) f(a), {@(x) x < b, @(x)x>b})": [1, 0],
+    "[lt(a, b), le(a, b), gt(a, b), ge(a, b), bsxfun(@lt, a, b), feval(@ge, a, b)]": [1, 1, 0, 0, 1, 0],
+    "[eval('a < b'), feval(str2func('@(x) x'' < 0'), a)]": [1, 1],
+    "double(['a<b' \"<\"])": [97, 60, 98, 60],
+    "[int8(3) < 4, 'a' < 'b', true > false, full(sparse(a) < b), abs(a) < abs(b)]": [1, 1, 1, 1, 0],
+    "[sqrt(-4) < 1, (-4) ^ 0.5 < 1, -4 ^ 0.5 < 1]": [1, 1, 1],
+}
+ORDER = {
+    "[max([1 1i -1 -1i]), min([1 1i -1 -1i]), max(a, b), min(z)]": [-1, -1j, -5 + 1e-16j, 1 - 1j],
+    "sort([1 1i -1 -1i 0.5])": [0.5, -1j, 1, 1j, -1],
+    "[max(z, [], 'ComparisonMethod', 'real'), min(z, [], ComparisonMethod=\"real\")]": [1 - 1j, -3 + 1j],
+    "max([-3 2], [], 'ComparisonMethod', 'abs')": -3,
+    "max(z, 0.5, 'ComparisonMethod', 'real')": [0.5, 0.5, 1 - 1j],
+    "sort(z, 'descend', 'ComparisonMethod', 'real')": [1 - 1j, 2j, -3 + 1j],
+    "sort(v, 'descend', 'MissingPlacement', 'last')": [3, 2, 1, NAN],
+    "sort(X, 3, 'ComparisonMethod', 'abs')": np.take_along_axis(X, np.argsort(abs(X), 2), 2),
+    "sortrows([1 5; 2 4; 2 6], 'descend')": [[2, 6], [2, 4], [1, 5]],
+    "sortrows([1 5; 2 4; 2 6], [1 2], {'descend', 'ascend'})": [[2, 4], [2, 6], [1, 5]],
+    "[maxk(v, 2), mink(v, 9), nthargout(2, @maxk, v, 4)]": [3, 2, 1, 2, 3, NAN, 3, 4, 1, 2],
+    "[nthargout(2, @maxk, [1; 5; 5; 5], 2); nthargout(2, @mink, [5; 1; 1], 1); maxk(3, 0)(:)]": [[2], [3], [2]],
+    "maxk(X, 2, 3)": -np.sort(-X, 2)[..., :2],
+    "mink(X, 1)": X.min(0, keepdims=True),
+    "[maxk(z, 1), maxk(z, 1, 'ComparisonMethod', 'real')]": [-3 + 1j, 1 - 1j],
+}
+REDUCTIONS = {
+    **{
+        f"{name}(X{between}, {axes})": function(X, axis=axis, keepdims=True, **more)
+        for name, between, function, more in [
+            *((name, "", getattr(np, name), {}) for name in ("sum", "prod", "mean", "median", "any", "all")),
+            *((name, ", []", getattr(np, name), {}) for name in ("max", "min")),
+            ("std", ", 0", np.std, {"ddof": 1}),
+            ("var", ", 1", np.var, {}),
+        ]
+        for axes, axis in {
+            "'all'": None,
+            '"ALL"': None,
+            "[1 2]": (0, 1),
+            "[3, 1]": (0, 2),
+            "2:4": (1, 2),
+            "1 + 1": 1,
+        }.items()
+    },
+    "[any(X > 9, 'all'), all(X < 9, [1 2 3]), sum(X > -9, 'all'), mode([1 2; 2 3], 'all')]": [0, 1, 24, 2],
+    "[sum([], 'all'), mean([], 'all'), all([], 'all'), sum(sparse([1 2; 3 4]), 'all')(1) + 0 * a]": [0, NAN, 1, 10],
+    "[sum(v, 'omitnan'), mean(v, 2, 'omitnan'), std(v, 'omitnan'), median(v, 'all', 'omitnan')]": [6, 2, 1, 2],
+    "[sum(NaN, 'omitnan'), mean(NaN, 'omitnan'), sum(v, 'includenan'), sum(v > 0, 'double')]": [0, NAN, NAN, 3],
+    "[max(v, [], 'all'), max(v, [], 'includenan'), min(v, [], 2, 'omitnan')]": [3, NAN, 1],
+    "max(v, 2, 'omitnan')": [2, 2, 3, 2],
+    "cumsum(1:3, 'reverse')": [6, 5, 3],
+    "[cumsum(v, 2, 'omitnan'), cummax([1 3 2], 'reverse')]": [1, 1, 4, 6, 3, 3, 2],
+    "sum(real(X) > min(X, [], 'all'), 'all')": 23,
+    "sum(max(X, [], [1 2]) > 9, 'all')": 0,
+}
+FUNCTIONS = {
+    "subplus([-1 2])": [0, 2],
+    "[round(1.2345, 2), round(1250, -2), round(0.012345, 2, 'significant'), round(0, 2, 'significant')]": [
+        *(1.23, 1300, 0.012, 0)
+    ],
+    "[db2pow(20), pow2db(100), db2mag(20), mag2db(100), rms([3i 4 0 0]), sumsqr([1 2; 3 NaN])]": [
+        100,
+        20,
+        10,
+        40,
+        2.5,
+        14,
+    ],
+    "[qfunc(1), qfuncinv(0.1)]": [scipy.stats.norm.sf(1), scipy.stats.norm.isf(0.1)],
+    "[wrapToPi([-pi pi 1.5 * pi]), wrapTo2Pi([0 2 * pi -pi])] / pi": [-1, 1, -0.5, 0, 2, 1],
+    "[clip(v, 2, 2.5), anynan(v), allfinite(v), gather(7)]": [2, NAN, 2.5, 2, 1, 0, 7],
+    "[contains('abc', 'bc'), contains({'a', 'B'}, 'b', 'IgnoreCase', true), strlength('abc')]": [1, 0, 1, 3],
+    "dftmtx(2)": [[1, 1], [1, -1]],
+    "lsqminnorm([1 1], 2)": [[1], [1]],
+    "pagemtimes(X, P)": (X.transpose(2, 0, 1) @ PAGES).transpose(1, 2, 0),
+    "pagemtimes(P, 'ctranspose', z, 'transpose')": (PAGES.conj().mT @ GIVEN["z"][:, None]).transpose(1, 2, 0),
+    "size(pagemtimes(P, ones(3, 1, 1, 5)))": [3, 1, 4, 5],
+    "pageinv(P)": np.linalg.inv(PAGES).transpose(1, 2, 0),
+    "[pagemldivide(P, P), pagemrdivide(P, P)]": np.tile(np.eye(3)[..., None], (1, 2, 4)),
+    "pagenorm(P, 'fro')": np.linalg.norm(PAGES, axis=(1, 2)),
+    "[norm(P, 'fro'), norm(2 * (z < b) / 2, 'fro')]": [np.linalg.norm(P), 1],
+    "size(qr(ones(5, 2), 'econ'))": [2, 2],
+    "[round(var(randn(1e5, 1, 'like', a)), 1), isa(eye(2, 'like', single(1)), 'single')]": [1, 1],
+}
+STATEMENTS = {
+    "if a < b y = 1; else y = 0; end": 1,
+    "y = 0; while a + y < b, y = y + 1; end": 4,
+    "s.f = {a, b}; s.end = 1; y = s.('f'){1} < s.f{s.end + 1};": 1,
+    "disp a<b\ny = a < b; warning off, y = y + (a < b);": 2,
+    "%{\nit's ( a\n%{\n%}\n[\n%}\ny = a < b;": 1,
+    "switch a < b, case {true}, y = 1; otherwise, y = 0; end": 1,
+    "y = 1; y += a < b;": 2,
+    "real = [7 8]; y = (a < b) * real(2);": 8,
+    "[max, sum] = deal(X); k = 2; y = max(1, k, k) + sum(1, k);": X[0, 1, 1] + X[0, 1, 0],
+    "a_script; k = 2; y = [mean(1, k), from_script];": [8, 1],
+    "load('given.mat'); y = sum(X, [1 2 3]) * (a < b);": X.sum(),
+    "[top, y] = max(X, [], 'all', 'linear');": X.ravel("F").argmax() + 1,
+    "[~, y] = min([4 1; 2 3], [], 2, 'linear');": [[3], [2]],
+    "[~, y] = max([4 1; 2 3], [], 1 + 1);": [[1], [2]],
+    "[low, high] = bounds(X, 'all'); y = [low, high];": [X.min(), X.max()],
+    "[q, r, p] = qr(X(:, :, 1)', 'econ'); y = q * r * p';": X[..., 0].T,
+    "if ~isempty(k = find(v > 2)), y = k + struct(n=1).n; end": 4,
+    "y = counted(1, Name=a < b);": 3,
+}
+
+
+def function(body, name="mine"):
+    return f"function s = {name}(p)\ns = 1:24;\n{body}\nend\n"
+
+
+@pytest.mark.parametrize("table", [COMPARISONS, ORDER, REDUCTIONS, FUNCTIONS, STATEMENTS])
+def test_code_gives_matlabs_values(project, problem, table):
+    to, names = Path("../found.mat").resolve(), ", ".join(GIVEN)
+    bodies = list(table) if table is STATEMENTS else [f"y = {expression};" for expression in table]
+    cases = [f"function y = f{n}({names})\n{body}\nend\n" for n, body in enumerate(bodies)]
+    calls = [f"found.y{n} = full(double(f{n}({', '.join(f'd.{name}' for name in GIVEN)})));" for n in range(len(cases))]
+    main = function("\n".join(["d = load('given.mat');", *calls, f"save('-v6', '{to}', '-struct', 'found');"]))
+    project.write({"mine.m": main + "".join(cases), "a_script.m": "mean = [7 8];\nfrom_script = a < b;"})
+    project.write({"lib/counted.m": "function n = counted(varargin)\nn = nargin * varargin{end};\n"})
+    scipy.io.savemat("given.mat", GIVEN)
+    mmpgd.detector("mine.m").detect(problem)
+    found = scipy.io.loadmat(to)
+    for n, (code, expected) in enumerate(table.items()):
+        shape = np.atleast_2d(expected).shape
+        assert found[f"y{n}"].shape == shape[: 2 + (shape[-1] != 1)] or "pagenorm" in code, code
+        np.testing.assert_allclose(found[f"y{n}"].ravel(), np.ravel(expected), atol=1e-12, err_msg=code)
+
+
+def test_a_users_own_functions_and_classes_keep_their_meaning(project, problem):
+    ordered = "classdef Odd < handle\nproperties (Access = public)\nx = 1;\nend\nmethods\n"
+    ordered += "function y = lt(a, b)\ny = 7;\nend\nend\nend\n"
+    project.write(
+        {"Odd.m": ordered, "lib/median.m": "function y = median(a, b)\ny = 8;", "maxk.m": function("", "maxk")}
+    )
+    nested = "function s = mine(p)\nmin = 9 * ones(2, 2, 2); k = 2;\nfunction y = inner()\ny = min(k, k, k);\nend\n"
+    project.write(
+        {"mine.m": nested + "s = maxk(1); s(1:4) = [Odd() < Odd(), median(1, 'all'), inner(), -3i < 1];\nend\n"}
+    )
+    assert mmpgd.detector("mine.m").detect(problem).scores[:5].tolist() == [7, 8, 9, 1, 5]
+
+
+def test_a_loaded_variable_is_never_taken_for_a_function(project, problem):
+    scipy.io.savemat("w.mat", {"mean": np.ones((2, 2))})
+    project.write({"mine.m": function("load w\nk = 2; s(1) = mean(1, k);")})
+    with pytest.raises(DetectorError, match="line 4: the variable mean hides a function"):
+        mmpgd.detector("mine.m").detect(problem)
+
+
+def test_plain_calls_are_left_as_they_are():
+    text = function(
+        "y = sum(x) + sum(x, 2) + max(x, y) + max(x, [], 2) + sort(x, 'descend') + (abs(x) > 1e-3 * norm(y));"
+    )
+    assert translated({"mine.m": text}).files == {"mine.m": text}
+
+
+@given(st.lists(st.sampled_from([*"a<=>'\"%{}[](),;.@ \n1-", "...", "sum", "eval", "end", "function"]), max_size=30))
+def test_any_text_keeps_its_lines(pieces):
+    assert translated({"a.m": "".join(pieces)}).files["a.m"].count("\n") == pieces.count("\n")
+
+
+def test_code_outside_the_folder_gets_a_warning_if_it_compares(project, problem, caplog):
+    project.write({"plain/one.m": function("", "one"), "other/two.m": function("s = s < p;", "two")})
+    for folder, is_warned in ("plain", False), ("other", True):
+        project.write({"code/mine.m": function(f"addpath('{Path(folder).resolve()}');")})
+        mmpgd.detector("code/mine.m").detect(problem)
+        assert ("complex numbers" in caplog.text) == is_warned
+    assert "other/two.m" in caplog.text
+
+
+def has_package(name):
+    command = ["octave", "--no-window-system", "--norc", "--no-history", "--eval", f"pkg load {name}"]
+    return subprocess.run(command, capture_output=True).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("package", "code", "expected"),
+    [
+        ("statistics", "chi2inv(0.9, 4)", scipy.stats.chi2.ppf(0.9, 4)),
+        ("communications", "imag(feval('pskmod', 1, 4))", 1),
+        ("image", "padarray(5, 1)(2)", 5),
+        ("no-such", "0; pkg load no-such", None),
+    ],
+)
+def test_a_toolbox_function_is_loaded_or_its_package_is_named(project, problem, package, code, expected, caplog):
+    project.write({"mine.m": function(f"s(1) = {code};")})
+    diagnosis.warn_once.cache_clear()
+    if has_package(package):
+        assert [mmpgd.detector("mine.m").detect(problem).scores[0] for _ in range(2)] == pytest.approx([expected] * 2)
+        assert caplog.text.count(f"from its {package} package") == 1
+    else:
+        with pytest.raises(MachineFaultError, match=f"pkg install -forge {package}"):
+            mmpgd.detector("mine.m").detect(problem)
+
+
+def test_an_empty_k_is_named(project, problem, caplog):
+    project.write({"mine.m": function("s = zeros(24, 1); s(1:p.K) = 1;"), "top.m": function("maxk(s, p.K);", "top")})
+    diagnosis.warn_once.cache_clear()
+    mmpgd.detector("mine.m").detect(problem)
+    assert not caplog.text
+    for _ in range(2):
+        mmpgd.detector("mine.m").detect(replace(problem, n_active=None))
+    assert caplog.text.count("same score. The cause may be that problem.K is empty") == 1
+    with pytest.raises(DetectorError, match=r"whole number k.*problem\.K is empty"):
+        mmpgd.detector("top.m").detect(replace(problem, n_active=None))
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_signal_from_outside_is_tried_again_and_never_scored(project, problem, number):
+    mark = Path("../started").resolve()
+    waiting = f"if ~exist('{mark}'), fclose(fopen('{mark}', 'w')); try, while true, end; end; end"
+    project.write({"mine.m": function(waiting), "always.m": function(f"kill(getpid(), {number}); while true, end")})
+    session.close_all()
+
+    def send():
+        wait_for(mark.exists)
+        next(one for one in psutil.Process().children() if "octave" in one.name() and alive(one)).send_signal(number)
+
+    threading.Thread(target=send).start()
+    assert mmpgd.detector("mine.m").detect(problem).scores[-1] == 24
+    with pytest.raises(KilledError):
+        mmpgd.detector("always.m").detect(problem)
+
+
+def test_signatures_cross_and_come_back_counted_from_one(project):
+    random = np.random.default_rng(0)
+    signatures, gains = random.normal(size=(4, 3, 5, 2)).view(complex)[..., 0], [[0.5, 1.5], [1, 1], [2, 0]]
+    pool = mmpgd.Pool(pilots=signatures[..., 0], signatures=signatures, isotropic=np.ones(3), link_gains=gains)
+    problem = mmpgd.Problem(pool=replace(pool, sends="all"), received=np.ones((4, 6)), noise_variance=1)
+    body = "save('-v6', o.to, '-struct', 'p'); s = struct('scores', 1:3, 'signature', o.q);"
+    project.write({"mine.m": f"function s = mine(p, o)\n{body}"})
+    to = Path("../p.mat").resolve()
+    assert mmpgd.detector("mine.m", to=to, q=[5, 0, 1]).detect(problem).signature.tolist() == [4, -1, 0]
+    seen = scipy.io.loadmat(to)
+    assert np.array_equal(seen["signatures"], signatures)
+    assert (seen["link_gains"].tolist(), seen["sends"].tolist()) == (gains, ["all"])
+    for wrong in [6, 1, 1], [1.5, 1, 1], [-1, 1, 1], [1, 1]:
+        with pytest.raises(mmpgd.InputError, match="3 indices from 1 to 5"):
+            mmpgd.detector("mine.m", to=to, q=wrong).detect(problem)
