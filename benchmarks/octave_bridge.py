@@ -8,7 +8,7 @@ from pathlib import Path
 import psutil
 
 import mmpgd
-from mmpgd.sweep.calling import call
+from mmpgd.sweep.calling import Caller
 from mmpgd.sweep.entry import Entry
 
 CALLS = 200
@@ -31,7 +31,7 @@ with tempfile.TemporaryDirectory() as folder:
     file = Path(folder) / "idle.m"
     file.write_text("function scores = idle(problem)\nscores = problem.g;\n")
     entry, drawn = Entry.of(file), mmpgd.Scenario().draw()
-    report("mmpgd", lambda: call(entry, drawn, 0, 0))
+    report("mmpgd", lambda: Caller(entry, 0, 0).detect(drawn))
     if "--oct2py" in sys.argv:
         from oct2py import octave
 

@@ -16,6 +16,7 @@ from mmpgd.validation import (
     as_indices,
     as_number,
     as_positive,
+    as_scores,
     check_name,
     match_name,
     set_fields,
@@ -210,7 +211,7 @@ class Detection:
     """A detector's answer.
 
     Args:
-        scores: float (N,); larger is more likely active.
+        scores: float (N,), or a row or a column; larger is more likely active. They may be infinite.
         iterations: how many iterations, sweeps or rounds ran.
         converged: whether the detector's stop rule was met, as opposed to its budget running out.
         status: how it stopped, in a word or two.
@@ -238,7 +239,7 @@ class Detection:
     def __post_init__(self) -> None:
         set_fields(
             self,
-            scores=as_array("scores", self.scores, float, N=None),
+            scores=as_scores("scores", self.scores),
             iterations=as_count("iterations", self.iterations, 0),
             converged=bool(self.converged),
             status=str(self.status) or ("converged" if self.converged else "iteration-limit"),

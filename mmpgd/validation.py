@@ -58,8 +58,7 @@ def _folded(name: str) -> str:
 
 def as_number(field: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """Return a finite float in [low, high]."""
-    if isinstance(value, np.ndarray) and value.size == 1:
-        value = value.item()
+    value = as_scalar(value)
     if isinstance(value, int) and abs(value) > sys.float_info.max:
         raise InputError(f"{field} must be a finite number, not one of {value.bit_length()} bits")
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
@@ -95,23 +94,81 @@ def as_flag(field: str, value: object) -> bool:
     return bool(value)
 
 
-def as_array(field: str, value: object, dtype: type, **axes: int | None) -> NDArray[Any]:
-    """Return a finite, read-only, contiguous copy. ``axes`` names each axis and gives its size, or None for any."""
+def in_memory(value: Any) -> NDArray[Any]:
+    """Return a NumPy array of a value, which may be another library's: on a GPU, with a gradient, or sparse."""
+    if type(value) is np.ndarray:
+        return value
+    if isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ())):
+        value = value.detach().to_dense()
+        return np.asarray((value.double() if value.is_floating_point() else value).numpy(force=True))
+    if isinstance(value, list | tuple) and any(hasattr(part, "detach") for part in value):
+        return np.asarray([in_memory(part) for part in value])
+    if hasattr(value, "toarray"):
+        value = value.toarray()
+    if isinstance(value, getattr(sys.modules.get("cupy"), "ndarray", ())):
+        value = value.get()
+    array = np.asarray(value)
+    return array.astype(float) if "float" in array.dtype.name and array.dtype.kind == "V" else array
+
+
+def _numbers(field: str, value: object) -> NDArray[Any]:
     try:
-        given = np.asarray(value)
+        given = in_memory(value)
     except ValueError as error:
         raise InputError(f"{field} must be a rectangular array of numbers") from error
     if given.dtype.kind not in "biufc":
         raise InputError(f"{field} must be an array of numbers, not of {given.dtype}")
+    return given
+
+
+def _real(field: str, given: NDArray[Any]) -> NDArray[Any]:
+    """Drop an imaginary part that is only rounding, as that of s^H C s is. An inverse makes rounding far larger."""
+    if given.dtype.kind != "c":
+        return given
+    finite = np.isfinite(given.real)
+    rounding = np.finfo(given.dtype).eps ** 0.4 * np.abs(given.real[finite]).max(initial=0)
+    if not (np.abs(given.imag[finite]) <= rounding).all():
+        raise InputError(f"{field} must be real, but is complex beyond rounding: take abs() or .real, as is meant")
+    return given.real
+
+
+def as_vector(field: str, value: object) -> NDArray[Any]:
+    """Return a row or a column, such as (N, 1) or (1, N, 1), as (N,). Any other shape stays, for a later check."""
+    given = _numbers(field, value)
+    return given.reshape(-1) if given.size in (0, *given.shape) else given
+
+
+def as_scores(field: str, value: object) -> NDArray[np.float64]:
+    """Return a read-only copy of a row or a column. Infinity is a score, as the logarithm of 0 is, but NaN is not."""
+    given = _real(field, as_vector(field, value))
+    if given.ndim != 1:
+        raise InputError(f"{field} must have shape (N), not {given.shape}")
+    if np.ma.is_masked(value):
+        raise InputError(f"{field} has masked entries: fill them, as with .filled(-np.inf)")
+    scores = np.array(given, dtype=float)
+    if (unknown := np.isnan(scores)).any():
+        raise InputError(f"{field} holds NaN, first at 0-based index {unknown.argmax()}")
+    scores.flags.writeable = False
+    return scores
+
+
+def as_scalar(value: object) -> object:
+    """Return the number in an array of one entry, from any library. Any other value stays as it is."""
+    if hasattr(value, "shape") and not isinstance(value, np.generic) and (given := in_memory(value)).size == 1:
+        value = given.item()
+    return (
+        value.real if isinstance(value, complex | np.complex64) and abs(value.imag) <= 1e-6 * abs(value.real) else value
+    )
+
+
+def as_array(field: str, value: object, dtype: type, **axes: int | None) -> NDArray[Any]:
+    """Return a finite, read-only, contiguous copy. ``axes`` names each axis and gives its size, or None for any."""
+    given = _numbers(field, value)
     sizes = zip(given.shape, axes.values(), strict=False)
     if given.ndim != len(axes) or any(wanted not in (None, size) for size, wanted in sizes):
         shape = ", ".join(name if size is None else f"{name}={size}" for name, size in axes.items())
         raise InputError(f"{field} must have shape ({shape}), not {given.shape}")
-    if given.dtype.kind == "c" and dtype is not complex:
-        if given.imag.any():
-            raise InputError(f"{field} must be real")
-        given = given.real
-    array: NDArray[Any] = np.array(given, dtype=dtype, order="C")
+    array: NDArray[Any] = np.array(given if dtype is complex else _real(field, given), dtype=dtype, order="C")
     if not np.isfinite(array.view(np.float64)).all():
         where = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
         raise InputError(f"{field} holds NaN or infinity, first at 0-based index {where}")
@@ -121,7 +178,7 @@ def as_array(field: str, value: object, dtype: type, **axes: int | None) -> NDAr
 
 def as_indices(field: str, value: object, n_devices: int, choices: int | None = None) -> NDArray[np.intp]:
     """Return a read-only index for each device: a whole number from 0, below ``choices``, or -1 for none."""
-    given = as_array(field, value, float, N=n_devices)
+    given = as_array(field, as_vector(field, value), float, N=n_devices)
     wrong = (given != np.floor(given)) | (given < -1) | (given >= (2**31 if choices is None else choices))
     if wrong.any():
         allowed = "from 0" if choices is None else f"from 0 to {choices - 1}"

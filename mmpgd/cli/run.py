@@ -16,8 +16,9 @@ from mmpgd.runner.driver import Placement
 from mmpgd.scenarios import DEFAULT, SCENARIOS
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.fields import settable, takes_text
+from mmpgd.sweep.slots import describe_slots
 from mmpgd.sweep.stopping import Until
-from mmpgd.sweep.trial import score
+from mmpgd.sweep.trial import run_trial
 from mmpgd.system.signals import StopRequest
 from mmpgd.validation import InputError, find_name, match_name
 
@@ -123,14 +124,13 @@ def _replay(text: str, sweeps: list[Sweep]) -> int:
     if not trial.isdecimal():
         raise InputError(f"--replay takes POINT:TRIAL:DETECTOR, not {text!r}")
     point = points[point_id]
-    print(f"Replaying {label} on {point.describe_draw(int(trial))}", flush=True)
+    print(f"Replaying {label} on {describe_slots(point, int(trial))}", flush=True)
     try:
-        drawn = point.draw(int(trial))
+        replayed = run_trial(point, int(trial), [entries[label]], replay=True)
     except InputError as error:
-        raise RuntimeError("the scenario failed") from error
-    try:
-        outcome = score(entries[label], drawn, point.seed, int(trial))
-    except InputError as error:
-        raise RuntimeError(f"{label} failed") from error
-    print(f"It missed {outcome.misses} of {drawn.active.sum()} in {outcome.seconds:.3g} s ({outcome.status}).")
+        raise RuntimeError(f"{label} or the scenario failed") from error
+    outcome = replayed.outcomes[0]
+    for notice in outcome.notices:
+        print(notice, file=sys.stderr)
+    print(f"It missed {outcome.misses} of {len(replayed.active)} in {outcome.seconds:.3g} s ({outcome.status}).")
     return 0

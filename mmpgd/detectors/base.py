@@ -22,6 +22,13 @@ class Detector(Protocol):
         """Score every device of the problem's pool."""
 
 
+class StatefulDetector(Protocol):
+    """A detector that learns from the slots of a trial."""
+
+    def start(self) -> Detector:
+        """Return a receiver that has seen no slot. Its ``detect`` gets every slot of one trial, in order."""
+
+
 @dataclass(frozen=True)
 class Look:
     """How a built-in detector appears in tables and figures. Colour, marker and dashes are matplotlib's.

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from mmpgd.metrics.intervals import Estimate
+from numpy.typing import ArrayLike
+
+from mmpgd.metrics.intervals import Estimate, rate
 from mmpgd.metrics.ranking import Ranking
 from mmpgd.numerics.arrays import Mask, Real
 
@@ -12,11 +14,15 @@ from mmpgd.numerics.arrays import Mask, Real
 class Trials:
     """One detector's trials at one point. Each array has an entry per trial, and NaN where the row has no value.
 
+    A trial's counts are sums over its scored slots.
+
     Args:
         failed: where the detector failed. Such a trial is never dropped: it counts as declaring nobody.
         active: K.
         silent: N − K.
         misses: among the K best-scored devices.
+        slots: how many were scored.
+        exact_slots: those without a miss.
         ranking: the scores of all trials, unless one failed.
     """
 
@@ -24,11 +30,19 @@ class Trials:
     active: Real
     silent: Real
     misses: Real
+    slots: Real
+    exact_slots: Real
+    signature_misses: Real
+    threshold_signature_misses: Real
     threshold_misses: Real
     threshold_false_alarms: Real
     error_energy: Real
     channel_energy: Real
     ranking: Ranking | None
+
+    def rate(self, errors: ArrayLike, decisions: ArrayLike) -> Estimate:
+        """Estimate Σ errors / Σ decisions over these trials."""
+        return rate(errors, decisions)
 
 
 @dataclass(frozen=True, kw_only=True)

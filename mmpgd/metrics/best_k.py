@@ -1,13 +1,12 @@
-"""The errors when the K best-scored devices are declared, K being the trial's true count."""
+"""The errors when the K best-scored devices are declared, K being the slot's true count."""
 
 from mmpgd.metrics.base import Metric
-from mmpgd.metrics.intervals import rate
 
 P_MD = Metric(
     name="p_md",
     heading="P_MD",
     title=r"$P_\mathrm{MD}$",
-    estimate=lambda trials: rate(trials.misses, trials.active),
+    estimate=lambda trials: trials.rate(trials.misses, trials.active),
     needs="an active device",
     beside=("p_fa", "auc"),
 )
@@ -15,7 +14,7 @@ P_FA = Metric(
     name="p_fa",
     heading="P_FA",
     title=r"$P_\mathrm{FA}$",
-    estimate=lambda trials: rate(trials.misses * ~trials.failed, trials.silent),
+    estimate=lambda trials: trials.rate(trials.misses * ~trials.failed, trials.silent),
     needs="a silent device",
     beside=("p_md",),
 )
@@ -23,7 +22,7 @@ P_EXACT = Metric(
     name="p_exact",
     heading="P_exact",
     title="Probability of exact recovery",
-    estimate=lambda trials: rate((trials.misses == 0) & ~trials.failed, 1),
+    estimate=lambda trials: trials.rate(trials.exact_slots, trials.slots),
     needs="a trial",
     decimals=3,
     beside=("p_md",),

@@ -3,7 +3,6 @@
 import numpy as np
 
 from mmpgd.metrics.base import Metric, Trials
-from mmpgd.metrics.intervals import rate
 from mmpgd.numerics.arrays import Real
 
 _NEEDS = "a detector that returns a threshold"
@@ -22,7 +21,7 @@ THRESHOLD_P_MD = Metric(
     name="threshold_p_md",
     heading="threshold P_MD",
     title=r"$P_\mathrm{MD}$ at the detector's threshold",
-    estimate=lambda trials: rate(_misses(trials), trials.active),
+    estimate=lambda trials: trials.rate(_misses(trials), trials.active),
     needs=f"{_NEEDS}, and an active device",
     beside=("threshold_p_fa",),
 )
@@ -30,7 +29,7 @@ THRESHOLD_P_FA = Metric(
     name="threshold_p_fa",
     heading="threshold P_FA",
     title=r"$P_\mathrm{FA}$ at the detector's threshold",
-    estimate=lambda trials: rate(_false_alarms(trials), trials.silent),
+    estimate=lambda trials: trials.rate(_false_alarms(trials), trials.silent),
     needs=f"{_NEEDS}, and a silent device",
     beside=("threshold_p_md",),
 )
@@ -38,7 +37,7 @@ P_ERROR = Metric(
     name="p_error",
     heading="P_error",
     title="Error rate at the detector's threshold",
-    estimate=lambda trials: rate(_misses(trials) + _false_alarms(trials), trials.active + trials.silent),
+    estimate=lambda trials: trials.rate(_misses(trials) + _false_alarms(trials), trials.active + trials.silent),
     needs=_NEEDS,
     beside=("threshold_p_md", "threshold_p_fa"),
 )

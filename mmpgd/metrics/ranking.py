@@ -71,6 +71,7 @@ class Ranking:
             off.size - np.searchsorted(off, threshold, "right"),
             np.searchsorted(on, threshold, "right"),
         )
+        false_alarms[-1], misses[-1] = off.size, 0  # the last point declares a score of minus infinity too
         return Roc(threshold, false_alarms / max(off.size, 1), misses / (on.size or np.nan))
 
 

@@ -24,8 +24,22 @@ def detecting(detector: Any) -> Callable[..., Any]:
     return function
 
 
+def keeps_state(detector: object) -> bool:
+    """Say whether a detector has a method ``start()``. An option of that name, or a method with arguments, is none."""
+    start = getattr(detector, "start", None)
+    if not callable(start):
+        return False
+    try:
+        inspect.signature(start).bind()
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
 def check_takes_problem(detector: Any) -> None:
-    """Refuse a detector that cannot be called with a problem alone."""
+    """Refuse a detector that cannot be called with a problem alone. What ``start()`` returns is checked later."""
+    if keeps_state(detector):
+        return
     function = detecting(detector)
     try:
         signature = inspect.signature(function, follow_wrapped=False)

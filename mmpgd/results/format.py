@@ -8,8 +8,15 @@ import pyarrow as pa
 from mmpgd.validation import InputError
 
 FORMAT = 1
-ADDED = [("error_energy", pa.float64()), ("channel_energy", pa.float64())]
-"""The columns that the first release's files lack. They read as empty there."""
+ADDED = [
+    ("error_energy", pa.float64()),
+    ("channel_energy", pa.float64()),
+    ("signature_misses", pa.int32()),
+    ("threshold_signature_misses", pa.int32()),
+    ("wrong_signature", pa.list_(pa.int32())),
+    ("slot_misses", pa.list_(pa.int32())),
+]
+"""The columns that files of earlier releases may lack. They read as empty there."""
 SCHEMA = pa.schema(
     [
         ("point", pa.string()),

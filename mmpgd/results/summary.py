@@ -12,12 +12,15 @@ from mmpgd.metrics import METRICS
 from mmpgd.metrics.base import Trials
 from mmpgd.metrics.ranking import Ranking
 from mmpgd.numerics.arrays import Real
-from mmpgd.sweep.stopping import assumed_active
+from mmpgd.sweep.stopping import assumed_active, assumed_slots
 
-_MEASURES = ("threshold_misses", "threshold_false_alarms", "error_energy", "channel_energy")
+_MEASURES = (
+    *("threshold_misses", "threshold_false_alarms", "signature_misses", "threshold_signature_misses"),
+    *("error_energy", "channel_energy"),
+)
 _MEANS = ("seconds", "cpu_seconds", "iterations")
 COUNT_READS = ["active", "checksum"]
-READS = [*COUNT_READS, "scores", *_MEASURES, *_MEANS, "code_version"]
+READS = [*COUNT_READS, "scores", "slot_misses", *_MEASURES, *_MEANS, "code_version"]
 _FIRST = [
     *("trials", "failures", "misses", "p_md", "p_md_low", "p_md_high", "p_md_se", "p_fa", "auc", "auc_se"),
     *(*_MEANS, "code_version", "active_total", "silent_total"),
@@ -29,15 +32,20 @@ def summarise(rows: pa.Table, fields: Mapping[str, Any]) -> dict[str, Any]:
     """Return the ``COLUMNS``, from the ``READS`` of the rows and their point's fields."""
     failed, (misses, active) = np.isnan(_numbers(rows["misses"])), counts(rows, fields)
     devices = _numbers(pc.list_value_length(rows["scores"]))
-    if failed.any():  # a failure leaves no scores, and so no N
-        stated = fields.get("n_devices")
-        usual = devices[~failed].mean() if not failed.all() else stated if isinstance(stated, int) else math.nan
-        devices = np.where(failed, np.maximum(np.round(usual), active), devices)
+    slots, exact_slots = _slots(rows["slot_misses"], misses)
+    if failed.all():  # a failure leaves no scores, and so neither N nor the number of slots
+        stated, slots[:] = fields.get("n_devices"), assumed_slots(fields)
+        devices = np.maximum(slots * (stated if isinstance(stated, int) else math.nan), active)
+    elif failed.any():
+        slots[failed] = np.round(slots[~failed].mean())
+        devices = np.where(failed, np.maximum(np.round(devices[~failed].mean()), active), devices)
     trials = Trials(
         failed=failed,
         active=active,
         silent=devices - active,
         misses=misses,
+        slots=slots,
+        exact_slots=exact_slots * ~failed,
         ranking=None if failed.any() else ranking(rows),
         **{name: _numbers(rows[name]) for name in _MEASURES},
     )
@@ -71,6 +79,14 @@ def ranking(rows: pa.Table) -> Ranking:
     active = np.zeros(len(scores), dtype=bool)
     active[starts + pc.list_flatten(rows["active"]).to_numpy()] = True
     return Ranking.of(scores, active, lengths.astype(np.intp))
+
+
+def _slots(slot_misses: pa.ChunkedArray, misses: Real) -> tuple[Real, Real]:
+    """Return each trial's number of scored slots, and of those without a miss. A row of one slot has no list."""
+    lengths = np.nan_to_num(_numbers(pc.list_value_length(slot_misses))).astype(np.intp)
+    trial = np.repeat(np.arange(len(lengths)), lengths)
+    exact = np.bincount(trial, _numbers(pc.list_flatten(slot_misses)) == 0, len(lengths))
+    return np.maximum(lengths, 1.0), np.where(lengths > 0, exact, misses == 0)
 
 
 def _numbers(column: pa.ChunkedArray) -> Real:

@@ -142,7 +142,7 @@ def _executor(plan: Plan, placement: Placement, stop: StopRequest) -> Iterator[E
 
 
 def _drive(plan: Plan, executor: Executor, writer: Writer, stop: StopRequest, tally: Tally) -> None:
-    progress, tasks = Progress(plan.missing()), plan.tasks()
+    progress, tasks, said = Progress(plan.missing()), plan.tasks(), set[str]()
 
     def store(finished: list[tuple[Task, Trial]]) -> None:
         # A stopping rule waits for its next trial, so in reverse it sees a whole batch in one step.
@@ -151,6 +151,9 @@ def _drive(plan: Plan, executor: Executor, writer: Writer, stop: StopRequest, ta
             point, detectors = plan.points[task.point], [plan.entries[index].identity for index in task.detectors]
             writer.add(point, task.trial, detectors, trial)
             for detector, outcome in zip(detectors, trial.outcomes, strict=True):
+                for notice in (notice for notice in outcome.notices if notice not in said):
+                    said.add(notice)
+                    say(notice)
                 if outcome.error is not None:
                     tally.failed += 1
                     if detector.label not in tally.failures:

@@ -1,12 +1,18 @@
-"""One timed call of one detector."""
+"""The timed calls of one detector in one trial."""
 
+import contextlib
 import logging
 import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
+from mmpgd.numerics.arrays import Mask
 from mmpgd.numerics.native import compilations, one_thread
-from mmpgd.plugins.answers import as_detection, same_scores
-from mmpgd.plugins.forms import detecting
+from mmpgd.plugins import libraries
+from mmpgd.plugins.answers import as_detection, mistaken_for_scores, same_scores
+from mmpgd.plugins.faults import KilledError
+from mmpgd.plugins.forms import detecting, keeps_state
 from mmpgd.plugins.isolation import private_copy, seeded
 from mmpgd.plugins.octave.detector import MatlabDetector
 from mmpgd.plugins.shipping import refuse_if_missing_here
@@ -16,76 +22,203 @@ from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.genie import Genie
 from mmpgd.validation import InputError
 
-Timed = tuple[Detection, float, float]
-"""A detector's answer, its seconds and its CPU seconds."""
+_has_run: set[tuple[object, ...]] = set()
+"""The detectors that this process has called, each with the sizes of its problem."""
+_always_compiles: set[str] = set()
+"""The detectors that compile in every call, so that a repeat gains nothing."""
+_inspected: set[str] = set()
+"""The detectors whose first answer in this process has been looked at."""
 
-_has_run: set[str] = set()
 
+@dataclass(frozen=True)
+class Answer:
+    """What one call gives.
 
-def call(entry: Entry, realization: Realization, seed: int, trial: int) -> Timed:
-    """Run a detector on the realization of (seed, trial).
-
-    Imports and compilation must not count as solver time. So a detector's first call in a process is repeated, and so
-    is any call that compiled a loop.
+    Args:
+        warm: whether the call was free of imports and compilation.
+        notices: what the user should be told of the detector.
     """
-    given = realization if entry.identity.built_in and isinstance(entry.detector, Genie) else realization.problem
-    timed, warm = _once(entry, given, seed, trial)
-    first = timed
-    for _ in range(2):
-        if not warm:
-            timed, warm = _once(entry, given, seed, trial)
-    if timed is not first and not same_scores(first[0].scores, timed[0].scores):
-        logging.getLogger("mmpgd").warning(
-            "%s gave two answers to one trial, so its results will not repeat: keep no state, and seed randomness.",
-            entry.identity.label,
-        )
-    return timed
+
+    detection: Detection
+    seconds: float
+    cpu_seconds: float
+    warm: bool
+    notices: tuple[str, ...] = ()
+
+
+class Caller:
+    """Gives one detector the slots of one trial, in order, and times it.
+
+    Imports and compilation must not count as solver time, so a call that may hold either is repeated. A detector that
+    keeps state can repeat only its first slot, from a new ``start()``. A later such slot is left out of its time.
+    """
+
+    def __init__(self, entry: Entry, seed: int, trial: int) -> None:
+        self.entry, self.keeps_state = entry, keeps_state(entry.detector)
+        self.notices: list[str] = []
+        self._seed, self._trial, self._started = seed, trial, False
+        self._local = _Local(entry)
+        self._timed, self._seconds, self._cpu_seconds = 0, 0.0, 0.0
+
+    def detect(self, realization: Realization, slot: int = 0) -> Detection:
+        """Run the detector on the next slot. Its number seeds the global random generators."""
+        entry, fresh = self.entry, not (self.keeps_state and self._started)
+        given = realization if entry.identity.built_in and isinstance(entry.detector, Genie) else realization.problem
+        first = answer = self._once(given, slot, fresh, realization.active)
+        if fresh and not first.warm and entry.identity.id not in _always_compiles:
+            answer = self._once(given, slot, fresh)
+            answer = answer if answer.warm else self._once(given, slot, fresh)
+            if not answer.warm:
+                _always_compiles.add(entry.identity.id)
+                self._notice("compiles or imports in every call, so its time includes that: compile it only once.")
+            if not same_scores(first.detection.scores, answer.detection.scores):
+                self._notice(
+                    "gave two answers to one trial, so its results will not repeat: "
+                    + ("keep all state in what start() returns" if self.keeps_state else "keep no state")
+                    + ", and seed randomness."
+                )
+        if fresh or answer.warm:
+            self._timed += 1
+            self._seconds += answer.seconds
+            self._cpu_seconds += answer.cpu_seconds
+        return answer.detection
+
+    def detect_untimed(self, problem: Problem, slot: int = 0) -> Detection:
+        """Run the detector just once, on a problem whose answer is unknown."""
+        return self._once(problem, slot, not (self.keeps_state and self._started)).detection
+
+    def mean_times(self) -> tuple[float, float]:
+        """Return the seconds and the CPU seconds of a slot."""
+        return self._seconds / self._timed, self._cpu_seconds / self._timed
+
+    def _once(self, given: Any, slot: int, fresh: bool, active: Mask | None = None) -> Answer:
+        entry, arguments = self.entry, (given, self._seed, self._trial, slot, fresh)
+        if entry.remote is None:
+            answer = self._local.call(*arguments)
+        else:
+            answer = entry.remote.apply(_remotely, *arguments, time_limit=entry.time_limit)
+        self._started = True
+        for text in answer.notices:
+            self._notice(text)
+        if not entry.identity.built_in and entry.identity.id not in _inspected:
+            _inspected.add(entry.identity.id)
+            if mistake := mistaken_for_scores(answer.detection.scores, active):
+                self._notice(mistake)
+        return answer
+
+    def _notice(self, text: str) -> None:
+        if (notice := f"{self.entry.identity.label} {text}") not in self.notices:
+            self.notices.append(notice)
 
 
 def detect(entry: Entry, problem: Problem, *, seed: int = 0, trial: int = 0) -> Detection:
     """Run a detector once, as a trial would, on a problem whose answer is unknown."""
+    return next(detect_each(entry, [problem], seed=seed, trial=trial))
+
+
+def detect_each(entry: Entry, problems: Iterable[Problem], *, seed: int = 0, trial: int = 0) -> Iterator[Detection]:
+    """Run a detector on problems whose answers are unknown.
+
+    A detector that keeps state gets them in order, as the slots of one trial. For any other, each is a trial.
+    """
     if isinstance(entry.detector, Genie):
         raise InputError(f"{entry.identity.name} needs the true activity, so it runs only in sweeps")
+    caller = Caller(entry, seed, trial)
+    for index, problem in enumerate(problems):
+        caller = caller if caller.keeps_state else Caller(entry, seed, trial + index)
+        with one_thread():
+            detection = caller.detect_untimed(problem, index * caller.keeps_state)
+        while caller.notices:
+            logging.getLogger("mmpgd").warning("%s", caller.notices.pop(0))
+        yield detection
+
+
+class _Local:
+    """A detector in the process that runs it, with the receiver that holds its state."""
+
+    def __init__(self, entry: Entry) -> None:
+        self._entry, self._keeps_state = entry, keeps_state(entry.detector)
+        self._receiver: Any = None
+
+    def call(self, given: Any, seed: int, trial: int, slot: int, fresh: bool) -> Answer:
+        """Detect once. With ``fresh``, no earlier call has any effect."""
+        entry, purpose = self._entry, f"detector slot {slot}" if slot else "detector"
+        if isinstance(entry.detector, MatlabDetector):
+            with seeded(seed, trial, purpose):
+                timed, warm = entry.detector.timed(given, entry.time_limit)
+            return Answer(*timed, warm)
+        if entry.identity.built_in:
+            key, answer = (entry.identity.id,), self._built_in(given, fresh)
+        else:
+            key, answer = (entry.identity.id, *_sizes(given)), self._users(given, (seed, trial, purpose), fresh)
+        if key in _has_run or not fresh:
+            return answer
+        _has_run.add(key)
+        return replace(answer, warm=False)
+
+    def _built_in(self, given: Any, fresh: bool) -> Answer:
+        detector, compiled = self._entry.detector, compilations()
+        wall, cpu = time.perf_counter(), time.thread_time()
+        if isinstance(given, Realization):
+            detection = detector.score(given)
+        else:
+            detection = (self._started(detector, fresh) if self._keeps_state else detector).detect(given)
+        return Answer(detection, time.perf_counter() - wall, time.thread_time() - cpu, compilations() == compiled)
+
+    def _users(self, problem: Problem, seeds: tuple[int, int, str], fresh: bool) -> Answer:
+        """Run a copy of a user's detector on its own copy of the problem, and wait for all that it has queued.
+
+        Its CPU time is the whole process's, since a library may compute in threads of its own.
+        """
+        entry = self._entry
+        detector, own = private_copy(entry.detector) if fresh else None, private_copy(problem)
+        try:
+            with contextlib.ExitStack() as stack:
+                stack.enter_context(seeded(*seeds, entry.generators))
+                training = stack.enter_context(libraries.layers_in_training(entry.identity.id))
+                before = compilations(), libraries.preparations()
+                wall, cpu = time.perf_counter(), time.process_time()
+                function = detecting(self._started(detector, fresh) if self._keeps_state else detector)
+                returned = libraries.finished(function(own))
+                times = time.perf_counter() - wall, time.process_time() - cpu
+                warm = training is None and before == (compilations(), libraries.preparations())
+        except ImportError as error:
+            refuse_if_missing_here(error)
+            raise
+        notices = (_TRAINING_MODE.format(", ".join(sorted(training))),) if training else ()
+        return Answer(as_detection(returned, problem.pool.n_devices), *times, warm, notices)
+
+    def _started(self, detector: Any, fresh: bool) -> Any:
+        if fresh:
+            self._receiver = detector.start()
+            if isinstance(self._receiver, type) or not callable(getattr(self._receiver, "detect", self._receiver)):
+                raise InputError(
+                    "start() must return an object with a method detect(problem), such as self, "
+                    f"not {self._receiver!r:.80}"
+                )
+        elif self._receiver is None:
+            raise KilledError(
+                f"the process of {self._entry.identity.label} was ended in the middle of a trial, and its state is "
+                "lost. No detector is scored for it"
+            )
+        return self._receiver
+
+
+_TRAINING_MODE = (
+    "runs a network in training mode, in which these layers act otherwise: {}. Call its eval() before you detect."
+)
+_served: dict[str, _Local] = {}
+"""In a detector's own process, that detector."""
+
+
+def _remotely(entry: Entry, problem: Problem, seed: int, trial: int, slot: int, fresh: bool) -> Answer:
+    if fresh or entry.identity.id not in _served:
+        _served[entry.identity.id] = _Local(entry)
     with one_thread():
-        return _once(entry, problem, seed, trial)[0][0]
+        return _served[entry.identity.id].call(problem, seed, trial, slot, fresh)
 
 
-def _once(entry: Entry, given: Any, seed: int, trial: int) -> tuple[Timed, bool]:
-    """Also say whether the call was free of imports and compilation."""
-    if entry.remote is not None:
-        answer: tuple[Timed, bool] = entry.remote.apply(_remotely, given, seed, trial, time_limit=entry.time_limit)
-        return answer
-    if isinstance(entry.detector, MatlabDetector):
-        with seeded(seed, trial, "detector"):
-            return entry.detector.timed(given, entry.time_limit)
-    compiled = compilations()
-    if entry.identity.built_in:
-        timed = _timed(entry.detector.score if isinstance(given, Realization) else entry.detector.detect, given)
-    else:
-        timed = _isolated(entry, given, seed, trial)
-    warm = entry.identity.id in _has_run and compilations() == compiled
-    _has_run.add(entry.identity.id)
-    return timed, warm
-
-
-def _remotely(entry: Entry, problem: Problem, seed: int, trial: int) -> tuple[Timed, bool]:
-    with one_thread():
-        return _once(entry, problem, seed, trial)
-
-
-def _isolated(entry: Entry, problem: Problem, seed: int, trial: int) -> Timed:
-    """Run a fresh copy of a user's detector on its own copy of the problem."""
-    function, own = detecting(private_copy(entry.detector)), private_copy(problem)
-    try:
-        with seeded(seed, trial, "detector", entry.generators):
-            answer, seconds, cpu_seconds = _timed(function, own)
-    except ImportError as error:
-        refuse_if_missing_here(error)
-        raise
-    return as_detection(answer, problem.pool.n_devices), seconds, cpu_seconds
-
-
-def _timed(function: Any, given: object) -> Timed:
-    wall, cpu = time.perf_counter(), time.thread_time()
-    answer = function(given)
-    return answer, time.perf_counter() - wall, time.thread_time() - cpu
+def _sizes(problem: Problem) -> list[object]:
+    """Return what a library may compile for: K, and the shape of every array."""
+    arrays = (problem.received, *vars(problem.pool).values())
+    return [problem.n_active, *(getattr(array, "shape", None) for array in arrays)]

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from mmpgd.detectors.base import Detector
+from mmpgd.detectors.base import Detector, StatefulDetector
 from mmpgd.plugins import forms
 from mmpgd.plugins.faults import MachineFaultError
 from mmpgd.plugins.identity import Code, Files, identify
@@ -25,7 +25,7 @@ from mmpgd.sweep.spelling import parse_detector
 from mmpgd.sweep.spelling import parse_value as parse_value
 from mmpgd.validation import InputError, as_positive, find_name
 
-DetectorLike = str | os.PathLike[str] | Detector | Genie | Callable[[Problem], object]
+DetectorLike = str | os.PathLike[str] | Detector | StatefulDetector | Genie | Callable[[Problem], object]
 RESERVED = {"mm-pgd", "cwo-mmle", "cwo", "cl-mp", "sbl", "sniht", "somp", "nf-cd", "amp-map", "genie"}
 """The first release's names. One that became built in later may be a user's already, and stays open to users."""
 

@@ -21,7 +21,7 @@ _TAKEN = {
     *("seconds", "cpu_seconds", "iterations", "converged", "status", "error", "checksum", "host", "detector_id"),
     *("trial", "scores", "active", "threshold_misses", "threshold_false_alarms", "error_energy", "channel_energy"),
     *("first", "second", "p_md_first", "p_md_second", "difference", "difference_low", "difference_high"),
-    *("threshold", "p_fa_target"),
+    *("threshold", "p_fa_target", "signature_misses", "threshold_signature_misses", "wrong_signature", "slot_misses"),
     *(column for metric in METRICS.values() for column in metric.columns),
 }
 """The columns that results have beside a scenario's fields."""

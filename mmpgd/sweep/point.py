@@ -74,7 +74,7 @@ class Point:
         except ImportError as error:
             refuse_if_missing_here(error)
             raise
-        return dataclasses.replace(drawn, checksum=_checksum(drawn))
+        return dataclasses.replace(drawn, checksum=checksum_of(drawn))
 
 
 def built_in_id(scenario: str, fields: Mapping[str, Any], seed: int) -> str:
@@ -102,7 +102,7 @@ def checked(drawn: object) -> Realization:
     return drawn
 
 
-def _checksum(drawn: Realization) -> int:
+def checksum_of(drawn: Realization) -> int:
     """Digest who is active, and the signs of a few entries of Y: what another machine's rounding leaves as it is."""
     received = drawn.problem.received
     some = np.ascontiguousarray(received.ravel()[:: max(1, received.size // 24)]).view(np.float64)

@@ -62,6 +62,14 @@ class Until(CheckedFields):
 
 
 def assumed_active(fields: Mapping[str, Any]) -> int:
-    """Return the K of a trial that killed its worker, and so left none: the field ``n_active``, or else 1."""
-    count = fields.get("n_active")
-    return count if isinstance(count, int) and 0 < count < 2**30 else 1
+    """Return the K of a trial that killed its worker, and so left none: ``n_active`` a slot, or else 1."""
+    return _count(fields.get("n_active")) * assumed_slots(fields)
+
+
+def assumed_slots(fields: Mapping[str, Any]) -> int:
+    """Return the scored slots of a trial that has failed: the field ``n_slots``, or else 1."""
+    return _count(fields.get("n_slots"))
+
+
+def _count(value: object) -> int:
+    return value if isinstance(value, int) and 0 < value < 2**30 else 1

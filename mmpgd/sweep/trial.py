@@ -1,44 +1,36 @@
-"""One Monte Carlo trial: every detector on one realization."""
+"""One Monte Carlo trial: every detector on the same slots."""
 
+import hashlib
 import socket
 import traceback
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mmpgd.numerics.arrays import Indices, Real
+from mmpgd.numerics.arrays import Indices
 from mmpgd.numerics.native import one_thread
 from mmpgd.plugins.faults import raise_if_machine_fault
+from mmpgd.plugins.forms import keeps_state
+from mmpgd.plugins.isolation import trial_seed
 from mmpgd.scenarios.realization import Realization
-from mmpgd.sweep.calling import call
+from mmpgd.sweep.calling import Caller
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.estimation import ChannelErrors
 from mmpgd.sweep.point import Point
+from mmpgd.sweep.scoring import Outcome as Outcome
+from mmpgd.sweep.scoring import added, joined, score, storable
+from mmpgd.sweep.slots import describe_slots, slot_counts, slots_of
 from mmpgd.system.version import code_version
 from mmpgd.validation import InputError
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    """One detector's part of a stored row. A failure has its traceback in ``error``, and nothing else."""
-
-    misses: int | None = None
-    threshold_misses: int | None = None
-    threshold_false_alarms: int | None = None
-    error_energy: float | None = None
-    scores: Real | None = None
-    seconds: float | None = None
-    cpu_seconds: float | None = None
-    iterations: int | None = None
-    converged: bool | None = None
-    status: str = "failed"
-    error: str | None = None
-
-
-@dataclass(frozen=True, eq=False)
 class Trial:
-    """What one task returns. A checksum of 0 means that nothing is known of the realization, since its worker died."""
+    """What one task returns. A checksum of 0 means that nothing is known of the realization, since its worker died.
+
+    ``active`` holds indices of an outcome's scores. It, the checksum and the energy cover the scored slots.
+    """
 
     outcomes: list[Outcome]
     active: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
@@ -48,44 +40,74 @@ class Trial:
     code_version: str = field(default_factory=code_version)
 
 
-def run_trial(point: Point, trial: int, entries: Sequence[Entry]) -> Trial:
-    """Draw the realization, and run each detector on one BLAS thread.
+def run_trial(point: Point, trial: int, entries: Sequence[Entry], *, replay: bool = False) -> Trial:
+    """Draw the slots one at a time, and give each to every detector, on one BLAS thread.
 
     A detector that fails stops no other. A scenario that fails stops the run, since no detector is to blame.
+
+    Args:
+        replay: let every exception through as it is, for a debugger.
     """
+    warm_up = any(keeps_state(entry.detector) for entry in entries)
+    slots = slots_of(point, trial, warm_up=warm_up)
+    callers = [Caller(entry, point.seed, trial) for entry in entries]
+    outcomes: dict[Caller, list[Outcome]] = {caller: [] for caller in callers}
+    failures: dict[Caller, Outcome] = {}
+    active, sizes, checksums, energies = [], [], [], []
     with one_thread():
-        try:
-            realization = point.draw(trial)
-        except (Exception, SystemExit) as error:
-            raise_if_machine_fault(error, point.describe_draw(trial))
-            raise InputError(f"{point.describe_draw(trial)} failed:\n{traceback.format_exc()}") from error
-        outcomes, errors = [], ChannelErrors(realization)
-        for entry in entries:
-            try:
-                outcomes.append(score(entry, realization, point.seed, trial, errors))
-            except (Exception, SystemExit) as error:
-                raise_if_machine_fault(error, entry.identity.label)
-                outcomes.append(Outcome(error=traceback.format_exc()))
-    return Trial(outcomes, np.flatnonzero(realization.active), realization.checksum, errors.channel_energy)
-
-
-def score(
-    entry: Entry, realization: Realization, seed: int, trial: int, errors: ChannelErrors | None = None
-) -> Outcome:
-    """Run the detector on the realization of (seed, trial), and count its errors."""
-    detection, seconds, cpu_seconds = call(entry, realization, seed, trial)
-    active = realization.active
-    best = detection.top(int(active.sum()))
-    decided = None if detection.threshold is None else detection.scores > detection.threshold
-    return Outcome(
-        misses=int((~active[best]).sum()),
-        threshold_misses=None if decided is None else int((active & ~decided).sum()),
-        threshold_false_alarms=None if decided is None else int((decided & ~active).sum()),
-        error_energy=(errors or ChannelErrors(realization)).of(detection, best),
-        scores=detection.scores,
-        seconds=seconds,
-        cpu_seconds=cpu_seconds,
-        iterations=detection.iterations,
-        converged=detection.converged,
-        status=detection.status,
+        for slot, realization in slots if replay else _or_stop_the_run(slots, point, trial):
+            if scored := slot >= 0:
+                errors, tie_order = ChannelErrors(realization), _tie_order(point, trial, slot, len(realization.active))
+                active.append(np.flatnonzero(realization.active))
+                sizes.append(len(realization.active))
+                checksums.append(realization.checksum)
+                energies.append(errors.channel_energy)
+            for caller in [one for one in callers if one not in failures and (scored or one.keeps_state)]:
+                try:
+                    detection = caller.detect(realization, slot)
+                    if scored:
+                        outcomes[caller].append(score(detection, realization, errors, tie_order))
+                except (Exception, SystemExit) as error:
+                    if replay:
+                        raise
+                    raise_if_machine_fault(error, caller.entry.identity.label)
+                    failures[caller] = Outcome(error=storable(traceback.format_exc()))
+    return Trial(
+        [failures.get(caller) or _whole(caller, added(outcomes[caller], sizes)) for caller in callers],
+        joined(active, sizes),
+        _checksum(checksums),
+        None if None in energies else sum(filter(None, energies), 0.0),
     )
+
+
+def _or_stop_the_run(
+    slots: Iterator[tuple[int, Realization]], point: Point, trial: int
+) -> Iterator[tuple[int, Realization]]:
+    slot_counts(point.scenario)  # its refusals need no traceback
+    try:
+        yield from slots
+    except (Exception, SystemExit) as error:
+        raise_if_machine_fault(error, describe_slots(point, trial))
+        raise InputError(storable(f"{describe_slots(point, trial)} failed:\n{traceback.format_exc()}")) from error
+
+
+def _tie_order(point: Point, trial: int, slot: int, n_devices: int) -> Indices | None:
+    """Return an order of the devices that says nothing of which are active, the same for every detector.
+
+    A built-in scenario picks its active devices at random, so their indices are such an order. A user's may not.
+    """
+    if point.built_in is not None:
+        return None
+    keys = np.random.PCG64(trial_seed(point.seed, trial, f"ties {slot}")).random_raw(n_devices)
+    return np.argsort(keys, kind="stable")
+
+
+def _whole(caller: Caller, outcome: Outcome) -> Outcome:
+    seconds, cpu_seconds = caller.mean_times()
+    return replace(outcome, seconds=seconds, cpu_seconds=cpu_seconds, notices=tuple(caller.notices))
+
+
+def _checksum(checksums: list[int]) -> int:
+    if len(checksums) == 1:
+        return checksums[0]
+    return int.from_bytes(hashlib.sha256(repr(checksums).encode()).digest()[:8]) >> 1 or 1

@@ -55,15 +55,17 @@ def test_what_cannot_be_copied_is_shared_and_the_rest_is_not(problem):
     assert [detect(entry, problem).scores[0] for _ in range(2)] == [1, 1]
 
 
-def test_a_detector_that_does_not_repeat_itself_is_told(caplog):
+def test_a_detector_that_does_not_repeat_itself_is_told():
     def unseeded(problem):
         return np.random.default_rng().random(24)
 
     def from_the_global(problem):
         return LEGACY.rand(24)
 
-    run_trial(POINT, 0, [Entry.of(unseeded), Entry.of(from_the_global)])
-    assert [record.message.split()[:4] for record in caplog.records] == [["unseeded", "gave", "two", "answers"]]
+    outcomes = run_trial(POINT, 0, [Entry.of(unseeded), Entry.of(from_the_global)]).outcomes
+    assert [notice.split()[:4] for one in outcomes for notice in one.notices] == [
+        ["unseeded", "gave", "two", "answers"]
+    ]
 
 
 GENERATORS = """

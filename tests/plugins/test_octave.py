@@ -22,7 +22,7 @@ from mmpgd.plugins import child
 from mmpgd.plugins.faults import DetectorError, MachineFaultError
 from mmpgd.plugins.octave import program, session
 from mmpgd.plugins.octave.language import decoded, without_comments
-from mmpgd.sweep.calling import call, detect
+from mmpgd.sweep.calling import Caller, detect
 from mmpgd.sweep.entry import Entry, detector, entries_of
 
 pytestmark = pytest.mark.skipif(not shutil.which("octave"), reason="needs GNU Octave")
@@ -206,7 +206,8 @@ def test_one_octave_lives_on_and_times_the_function_alone(project):
     )
     project.write({"mine.m": function(timed), "other.m": function(timed, "other")})
     drawn = tiny().points[0].scenario.draw()
-    answers = [call(Entry.of(name), drawn, 0, 0) for name in ("mine.m", "other.m")]
+    callers = [Caller(Entry.of(name), 0, 0) for name in ("mine.m", "other.m")]
+    answers = [(caller.detect(drawn), *caller.mean_times()) for caller in callers]
     assert {tuple(found.scores[:2]) for found, _, _ in answers} == {(process.pid, 1) for process in octaves()}
     assert all(seconds >= found.scores[2] > cpu_seconds for found, seconds, cpu_seconds in answers)
 

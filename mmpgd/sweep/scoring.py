@@ -1,0 +1,120 @@
+"""One detector's errors in one slot, and their sums over the slots of a trial."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mmpgd.numerics.arrays import Indices, Real, largest
+from mmpgd.problem import Detection
+from mmpgd.scenarios.realization import Realization
+from mmpgd.sweep.estimation import ChannelErrors
+
+_SUMS = (
+    *("misses", "threshold_misses", "threshold_false_alarms"),
+    *("signature_misses", "threshold_signature_misses", "error_energy"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One detector's part of a stored row. A failure has its traceback in ``error``, and nothing else.
+
+    Over several slots the counts are sums, and the times and iterations are means.
+
+    Args:
+        scores: those of the scored slots, one slot after another.
+        wrong_signature: the active devices for which it named another signature than they sent, as indices of scores.
+        signature_misses: the active devices that are not among the K best, or have a wrong signature.
+        threshold_signature_misses: those that are not above its own threshold, or have a wrong signature.
+        slot_misses: the misses of each scored slot, if there are several.
+        notices: what the user should be told of the detector. They are not stored.
+    """
+
+    misses: int | None = None
+    threshold_misses: int | None = None
+    threshold_false_alarms: int | None = None
+    signature_misses: int | None = None
+    threshold_signature_misses: int | None = None
+    error_energy: float | None = None
+    scores: Real | None = None
+    wrong_signature: list[int] | None = None
+    slot_misses: list[int] | None = None
+    seconds: float | None = None
+    cpu_seconds: float | None = None
+    iterations: int | None = None
+    converged: bool | None = None
+    status: str = "failed"
+    error: str | None = None
+    notices: tuple[str, ...] = ()
+
+
+def storable(text: str) -> str:
+    r"""Escape what UTF-8 cannot hold, such as the bytes of a file's name in another encoding.
+
+    >>> print(storable("gr\udcf6sse.npy"))
+    gr\udcf6sse.npy
+    """
+    return text.encode(errors="backslashreplace").decode()
+
+
+def score(detection: Detection, realization: Realization, errors: ChannelErrors, tie_order: Indices | None) -> Outcome:
+    """Count a detection's errors in one slot.
+
+    Args:
+        errors: of this realization.
+        tie_order: the devices in the order in which they win a tie for the K best. None is the order of their indices.
+    """
+    active, scores, count = realization.active, detection.scores, int(realization.active.sum())
+    best = largest(scores, count) if tie_order is None else tie_order[largest(scores[tie_order], count)]
+    found: dict[str, Any] = {"misses": int((~active[best]).sum())}
+    decided = None if detection.threshold is None else scores > detection.threshold
+    if decided is not None:
+        found["threshold_misses"] = int((active & ~decided).sum())
+        found["threshold_false_alarms"] = int((decided & ~active).sum())
+    named = detection.signature
+    if named is None and count == 0:  # a detector may return early when nobody is active
+        named = np.full(len(scores), -1)
+    if (right := realization.has_signature(named)) is not None:
+        found["wrong_signature"] = np.flatnonzero(active & ~right).tolist()
+        found["signature_misses"] = count - int((active & right)[best].sum())
+        if decided is not None:
+            found["threshold_signature_misses"] = count - int((active & right & decided).sum())
+    return Outcome(
+        **found,
+        error_energy=errors.of(detection, best),
+        scores=scores,
+        iterations=detection.iterations,
+        converged=detection.converged,
+        status=storable(detection.status),
+    )
+
+
+def added(slots: Sequence[Outcome], sizes: Sequence[int]) -> Outcome:
+    """Add up the outcomes of slots with these numbers of devices. A count that one slot lacks is empty."""
+    if len(slots) == 1:
+        return slots[0]
+    each = {name: [getattr(slot, name) for slot in slots] for name in vars(slots[0])}
+    found: dict[str, Any] = {name: None if None in each[name] else sum(each[name]) for name in _SUMS}
+    if found["signature_misses"] is not None:
+        found["wrong_signature"] = joined(each["wrong_signature"], sizes).tolist()
+    return Outcome(
+        **found,
+        scores=np.concatenate(each["scores"]),
+        slot_misses=each["misses"],
+        iterations=round(sum(each["iterations"]) / len(slots)),
+        converged=all(each["converged"]),
+        status=Counter(each["status"]).most_common(1)[0][0],
+    )
+
+
+def joined(devices: Sequence[Any], sizes: Sequence[int]) -> Indices:
+    """Turn each slot's devices into indices of the joined scores.
+
+    >>> joined([[2], [], [0, 1]], [4, 4, 4]).tolist()
+    [2, 8, 9]
+    """
+    starts = np.cumsum([0, *sizes[:-1]])
+    return np.concatenate([start + np.asarray(own, np.intp) for start, own in zip(starts, devices, strict=True)])
