@@ -52,6 +52,10 @@ def write_hdf5(path, variables):
                 value.shape[0],
             )
             return node
+        if isinstance(value, str):
+            node = group.create_dataset(name, data=np.frombuffer(value.encode("utf-16-le"), "<u2")[:, None])
+            node.attrs["MATLAB_class"] = np.bytes_("char")
+            return node
         value = np.atleast_2d(value).T
         if value.dtype == object:
             store = group.file.require_group("#refs#")

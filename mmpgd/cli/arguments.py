@@ -95,9 +95,13 @@ def main_parser() -> argparse.ArgumentParser:
     )
     _time_limit_option(detect)
 
-    sample = command("sample", "observation.sample", "write a sample .npz or .mat file to start from")
+    sample = command("sample", "sample.sample", "write a sample .npz or .mat file to start from")
     sample.add_argument("file")
-    sample.add_argument("--observations", type=_whole(1), default=1, metavar="T", help="default: 1")
+    sample.add_argument("--observations", type=_whole(1), metavar="T", help="the slots of one cell; default: 1")
+    sample.add_argument("--scenario", type=_name("scenario", SCENARIOS), metavar="NAME", help="as for 'mmpgd run'")
+    sample.add_argument("--set", action="append", default=[], metavar="FIELD=V", help="such as max_delay=2")
+    sample.add_argument("--seed", type=_whole(0), default=0, metavar="N", help="default: 0")
+    sample.add_argument("--trial", type=_whole(0), default=0, metavar="N", help="default: 0")
 
     benchmark = command("benchmark", "listing.benchmark", "time the evaluators and detectors on one thread")
     benchmark.add_argument("--trials", type=_whole(1), default=10, metavar="N", help="default: %(default)s")

@@ -1,113 +1,82 @@
-"""``mmpgd detect`` and ``mmpgd sample``."""
+"""``mmpgd detect``."""
 
 import json
-import re
 import sys
 from argparse import Namespace
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
-import scipy.io
 
-from mmpgd import scenarios
 from mmpgd.cli.lists import unwrapped
+from mmpgd.files.layouts import parse_layouts
 from mmpgd.files.observations import load_problems
 from mmpgd.plugins.faults import DetectorError
+from mmpgd.plugins.forms import keeps_state
 from mmpgd.problem import Detection, Problem
-from mmpgd.scenarios.streams import Draws, Stream
 from mmpgd.sweep import calling
 from mmpgd.sweep.entry import Entry
-from mmpgd.system.atomic import atomic_file
 from mmpgd.validation import InputError
 from mmpgd.workflow import suitability
 
 
 def detect(options: Namespace) -> int:
-    """Print each observation's active devices: the top K if the file has K, and otherwise by threshold."""
+    """Print each observation's active devices: the top K if the file has K, and otherwise by threshold.
+
+    A detector that keeps state gets the observations in order, as the slots of one cell.
+    """
     entry = Entry.of(options.detector).limited(options.time_limit)
-    problems = load_problems(options.file, layouts=_layouts(options.layout), size_limit_gb=options.size_limit)
+    layouts = parse_layouts(" ".join(map(unwrapped, options.layout)))
+    learns = keeps_state(entry.detector)
+    problems = load_problems(options.file, layouts=layouts, size_limit_gb=options.size_limit, as_slots=learns)
+    if not (learns or problems[0].pool.channel_power.any()):
+        _check_without_statistics(entry, problems, options)
     declared = []
-    for index, problem in enumerate(problems):
-        found = _detection(entry, problem, index, options)
+    for index, (problem, found) in enumerate(zip(problems, _detections(entry, problems, options), strict=True)):
         if problem.n_active is not None and options.threshold is None:
             active, rule = found.top(problem.n_active), f"the top K = {problem.n_active}"
-        else:
-            threshold = found.threshold if options.threshold is None else options.threshold
+        elif (threshold := found.threshold if options.threshold is None else options.threshold) is not None:
             active, rule = found.decide(threshold), f"score above {threshold:g}"
-        declared.append(active)
+        else:
+            name = entry.identity.name
+            raise InputError(f"{options.file} has no K, and {name} has no threshold of its own: give --threshold")
+        declared.append(active := np.sort(active))
+        signature = None if problem.pool.signatures is None else found.signature
         if options.json:
-            print(json.dumps({"active": sorted(active.tolist()), "scores": found.scores.tolist()}))
+            answer = {"active": active.tolist(), "scores": np.nan_to_num(found.scores).tolist()}  # JSON has no infinity
+            print(json.dumps(answer | ({} if signature is None else {"signature": signature.tolist()})))
             continue
         if index == 0:
             (L, M), N = problem.received.shape, problem.pool.n_devices
             print(f"{entry.identity.label} on N = {N} devices, L = {L} pilot symbols, M = {M} antennas.")
             print("Indices start at 0; add 1 for MATLAB.")
         which = f"Observation {index}: " * (len(problems) > 1)
-        print(f"{which}{len(active)} active ({rule}; {found.status}): {' '.join(map(str, sorted(active)))}")
+        print(f"{which}{len(active)} active ({rule}; {found.status}): {' '.join(map(str, active))}")
+        if signature is not None:
+            print("  their signatures:", *(sent if sent >= 0 else "none" for sent in signature[active]))
     sys.stdout.flush()
     for sentence in suitability.warnings(entry.identity.name, problems, declared):
         print(f"mmpgd: warning: {sentence}", file=sys.stderr)
     return 0
 
 
-def _layouts(texts: list[str]) -> dict[str, str]:
-    settings = [word for text in texts for word in re.findall(r"[^\s,;]+", re.sub(r"\s*=\s*", "=", unwrapped(text)))]
-    if any("=" not in setting for setting in settings):
-        raise InputError("--layout takes ARRAY=AXES, such as mean=MN")
-    return dict(setting.split("=", 1) for setting in settings)
+def _check_without_statistics(entry: Entry, problems: list[Problem], options: Namespace) -> None:
+    name = entry.identity.name
+    learner = ". If these are the slots of one cell, --detector amp-online learns the statistics" * (len(problems) > 1)
+    if problems[0].n_active is None and options.threshold is None and entry.identity.built_in:
+        raise InputError(
+            f"{options.file} has neither K nor channel statistics to set a threshold by: give --threshold{learner}"
+        )
+    if name in suitability.TRUST_STATISTICS:
+        raise InputError(
+            f"{name} needs channel statistics, and {options.file} has none: add g, or use --detector cwo{learner}"
+        )
 
 
-def _detection(entry: Entry, problem: Problem, index: int, options: Namespace) -> Detection:
-    has_statistics, name = problem.pool.channel_power.any(), entry.identity.name
-    needs_threshold = problem.n_active is None and options.threshold is None
-    if needs_threshold and not has_statistics and entry.identity.built_in:
-        raise InputError(f"{options.file} has neither K nor channel statistics to set a threshold by: give --threshold")
-    if not has_statistics and name in suitability.TRUST_STATISTICS:
-        raise InputError(f"{name} needs channel statistics, and {options.file} has none: add g, or use --detector cwo")
+def _detections(entry: Entry, problems: list[Problem], options: Namespace) -> Iterator[Detection]:
+    index = 0
     try:
-        found = calling.detect(entry, problem, trial=index)
+        for found in calling.detect_each(entry, problems):
+            yield found
+            index += 1
     except (np.linalg.LinAlgError, FloatingPointError, DetectorError) as error:
         raise InputError(f"{options.file}, observation {index}: {error}") from error
-    if needs_threshold and found.threshold is None:
-        raise InputError(f"{options.file} has no K, and {name} has no threshold of its own: give --threshold")
-    return found
-
-
-def sample(options: Namespace) -> int:
-    """Write one pool, and observations of it. No two sizes are equal, so that every axis is unambiguous."""
-    path, count = Path(options.file).expanduser(), options.observations
-    if path.suffix.lower() not in (".npz", ".mat"):
-        raise InputError(f"{path} must end in .npz or .mat")
-    if path.exists():
-        raise InputError(f"{path} exists already, and is left as it is")
-    problem = (
-        scenarios.build(n_devices=100, n_active=10, n_antennas=32, pilot_length=20, n_scatterers=4, snr_db=5)
-        .draw()
-        .problem
-    )
-    arrays: dict[str, Any] = {name: getattr(problem.pool, name) for name in ("pilots", "mean", "isotropic", "factors")}
-    received, truth = [], []
-    for draws in (Draws(1, observation) for observation in range(count)):
-        active = np.sort(draws.subset(Stream.ACTIVITY, 100, 10))
-        channels = (
-            arrays["mean"][active] + (arrays["factors"][active] @ draws.gaussian(Stream.PATH_FADING, 10, 4, 1))[..., 0]
-        )
-        channels += np.sqrt(arrays["isotropic"][active, None]) * draws.gaussian(Stream.ISOTROPIC_FADING, 10, 32)
-        received.append(
-            arrays["pilots"][:, active] @ channels + problem.noise_variance**0.5 * draws.gaussian(Stream.NOISE, 20, 32)
-        )
-        truth.append(" ".join(map(str, active)))
-    arrays |= {
-        "received": np.array(received if count > 1 else received[0]),
-        "noise_variance": problem.noise_variance,
-        "n_active": 10,
-    }
-    with atomic_file(path) as file:
-        if path.suffix.lower() == ".mat":
-            scipy.io.savemat(file, arrays)
-        else:
-            np.savez(file, **arrays)
-    print(f"Wrote {path}: " + ", ".join(f"{name} {np.shape(value) or ''}".strip() for name, value in arrays.items()))
-    print("The truly active devices, from index 0:", *truth, sep="\n")
-    return 0

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import h5py
 import numpy as np
 
-from mmpgd.files.variables import NOT_NUMBERS, RESAVE, SizeLimit, Variable
+from mmpgd.files.variables import LONGEST_TEXT, NOT_NUMBERS, RESAVE, SizeLimit, Variable
 from mmpgd.validation import InputError
 
 _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"), ("real", "imaginary"))
@@ -77,6 +77,8 @@ def _entries(node: Any) -> int:
 
 
 def _numbers(name: str, node: Any, from_matlab: bool) -> Any:
+    if _class(node) == "char" and 0 < _entries(node) <= LONGEST_TEXT and not node.attrs.get("MATLAB_empty"):
+        return np.array(_stored(name, node).astype("<u2").tobytes().decode("utf-16-le", errors="replace"))
     if _class(node) == "char" or "MATLAB_object_decode" in node.attrs:
         return NOT_NUMBERS
     if node.attrs.get("MATLAB_empty") or getattr(node, "shape", ()) is None:

@@ -15,7 +15,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from mmpgd.files.variables import NOT_NUMBERS, SizeLimit, Variable
+from mmpgd.files.variables import LONGEST_TEXT, NOT_NUMBERS, SizeLimit, Variable
 
 _COMPRESSED = 15
 _STRUCT, _OBJECT, _TEXT, _FUNCTION, _OPAQUE = 2, 3, 4, 16, 17
@@ -43,7 +43,11 @@ def v5_variables(file: BinaryIO, limit: SizeLimit) -> dict[str, Variable]:
         head = file.read(min(size, 2**16))
         head = zlib.decompressobj().decompress(head, 2**12) if kind == _COMPRESSED else tag + head
         name, kind, count, n_bytes = _described(head, order)
-        if kind in (_OBJECT, _TEXT, _FUNCTION, _OPAQUE) or (kind == _STRUCT and count != 1):
+        if (
+            kind in (_OBJECT, _FUNCTION, _OPAQUE)
+            or (kind == _STRUCT and count != 1)
+            or (kind == _TEXT and not 0 < count <= LONGEST_TEXT)
+        ):
             variables[name] = Variable()
         else:  # the bytes also cover what is inside a struct or cell
             get = functools.partial(load, name, start, stop, max(count, n_bytes / 16))

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from mmpgd.files.variables import Value, Variable, is_numeric
+from mmpgd.files.variables import Value, Variable, as_text, is_numeric
 from mmpgd.validation import InputError, find_name
 
 SPELLINGS = {
@@ -17,8 +17,14 @@ SPELLINGS = {
     "isotropic": ("isotropic", "g"),
     "factors": ("factors",),
     "covariance": ("covariance", "R"),
+    "signatures": ("signatures",),
+    "sends": ("sends",),
+    "link_gains": ("link_gains",),
+    "activity_rate": ("activity_rate",),
+    "mmpgd_layout": ("mmpgd_layout",),
     "channels": ("channels",),
 }
+TEXTS = ("sends", "mmpgd_layout")
 DEEPEST = 4
 """Levels of structs that are searched."""
 
@@ -52,6 +58,20 @@ def find(
     raise InputError(f"missing {wanted}. The file has: {has or 'nothing'}")
 
 
+def named(variables: dict[str, Variable], name: str) -> Value:
+    """Return the array that the user has named. It may lie in a struct, and its name may then be ``scene.H``."""
+    for _ in range(DEEPEST + 1):
+        arrays = [key for key, variable in variables.items() if not variable.members]
+        found = [find_name(name.strip("/").replace("/", "."), arrays)]
+        found = found if found[0] else [key for key in arrays if _leaf(key) == name]
+        if len(found) > 1:
+            raise InputError(f"{name} could be {' or '.join(map(str, found))}: name one of them")
+        if found:
+            return variables[str(found[0])].read()
+        variables = _flattened(variables, [])
+    raise InputError(f"missing {name}. The file has: {', '.join(list(variables)[:40]) or 'nothing'}")
+
+
 def _flattened(variables: dict[str, Variable], unopened: list[InputError]) -> dict[str, Variable]:
     flat = {name: variable for name, variable in variables.items() if variable.members is None}
     for name, variable in variables.items():
@@ -78,6 +98,10 @@ def _match(variables: dict[str, Variable], role: str, values: dict[str, Value]) 
 
 def _can_be(role: str, name: str, value: Value) -> bool:
     """One letter has many uses in a workspace: ``g`` may be a function, and ``R`` a radius or distances."""
+    if role in TEXTS:
+        if as_text(value) is None:
+            raise InputError(f"{name} must be text. In MATLAB use single quotes, since a string object is not read")
+        return True
     if len(_leaf(name)) == 1:
         is_vector = not isinstance(value, list) and value.size == max(value.shape, default=1) > 0
         return is_numeric(value) and not (role == "covariance" and is_vector)

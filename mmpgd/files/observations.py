@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,22 @@ from numpy.typing import NDArray
 
 from mmpgd.files.containers import SIZE_LIMIT_GB, opened
 from mmpgd.files.covariances import split_covariances
-from mmpgd.files.layouts import LAYOUTS, arrange
-from mmpgd.files.names import SPELLINGS, find
-from mmpgd.files.variables import Value
-from mmpgd.numerics.arrays import energy
+from mmpgd.files.layouts import LAYOUTS, arrange, parse_layouts
+from mmpgd.files.names import SPELLINGS, TEXTS, find
+from mmpgd.files.variables import Value, as_text
+from mmpgd.numerics.arrays import Real, energy
 from mmpgd.problem import Pool, Problem
 from mmpgd.validation import InputError, as_array, as_count, as_positive, match_name
 
-SCALARS = ("noise_variance", "n_active")
+SCALARS = ("noise_variance", "n_active", "activity_rate")
 
 
 def load_problems(
-    path: str | os.PathLike[str], *, layouts: Mapping[str, str] | None = None, size_limit_gb: float = SIZE_LIMIT_GB
+    path: str | os.PathLike[str],
+    *,
+    layouts: Mapping[str, str] | None = None,
+    size_limit_gb: float = SIZE_LIMIT_GB,
+    as_slots: bool = False,
 ) -> list[Problem]:
     """Read a NumPy, MATLAB, Octave or HDF5 file of one observation or a stack; see docs/your-observation.md.
 
@@ -32,20 +37,27 @@ def load_problems(
         path: the file.
         layouts: the axes of arrays whose sizes leave them open, such as ``{"mean": "MN"}``.
         size_limit_gb: the largest array that is read.
+        as_slots: give all observations the scale of the first, as a receiver that learns from them needs. Otherwise
+            each has its own, if the file has no channel statistics.
     """
     with opened(path, as_positive("size_limit_gb", size_limit_gb)) as variables:
-        values, unused = find(variables, [*LAYOUTS, *SCALARS], ["received", "pilots", "noise_variance"])
-    if unused:
+        values, unused = find(variables, [*LAYOUTS, *SCALARS, *TEXTS], ["received", "pilots", "noise_variance"])
+    answers = {"active", "signature"} if "signatures" in values else {"active"}  # as ``mmpgd sample`` writes them
+    if unused := [name for name in unused if name not in answers]:
         logging.getLogger("mmpgd").warning("Not used from %s: %s", path, ", ".join(unused[:40]))
     try:
         roles = {spelling: role for role in LAYOUTS for spelling in SPELLINGS[role]}
-        chosen = {roles[match_name("array for a layout", name, roles)]: axes for name, axes in (layouts or {}).items()}
-        return _problems(values, chosen)
+        texts = {role: str(as_text(values.pop(role)[1])) for role in TEXTS if role in values}
+        stated = [*parse_layouts(texts.get("mmpgd_layout", "")).items(), *(layouts or {}).items()]
+        chosen = {roles[match_name("array for a layout", name, roles)]: axes for name, axes in stated}
+        return _problems(values, chosen, texts.get("sends"), as_slots=as_slots)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _problems(values: dict[str, tuple[str, Value]], layouts: dict[str, str]) -> list[Problem]:
+def _problems(
+    values: dict[str, tuple[str, Value]], layouts: dict[str, str], sends: str | None, *, as_slots: bool
+) -> list[Problem]:
     arrays, rounding = {}, 1e-14
     for role, (name, value) in values.items():
         cells = value if isinstance(value, list) else [value]
@@ -54,13 +66,13 @@ def _problems(values: dict[str, tuple[str, Value]], layouts: dict[str, str]) -> 
         label = role if name == role else f"{name} ({role})"
         if isinstance(value, list):
             value = _stacked(label, role, value)
-            if role in LAYOUTS and role != "pilots":
+            if role in LAYOUTS and role not in ("pilots", "signatures", "link_gains"):
                 layouts[role] = LAYOUTS[role][0]
         if value.size or role in ("received", "pilots", "noise_variance"):  # MATLAB's [] means "not given"
             axes = dict.fromkeys(f"axis{axis}" for axis in range(value.ndim))
-            kind = float if role in (*SCALARS, "isotropic") else complex
+            kind = float if role in (*SCALARS, "isotropic", "link_gains") else complex
             arrays[role] = as_array(label, np.atleast_1d(value), kind, **(axes or {"axis0": None}))
-    noise, counts = (arrays.pop(role, np.array([None])).ravel() for role in SCALARS)
+    scalars = {role: arrays.pop(role, np.array([None])).ravel() for role in SCALARS}
     floor = None
     if "isotropic" in arrays:
         arrays["isotropic"] = arrays["isotropic"].squeeze()
@@ -71,7 +83,7 @@ def _problems(values: dict[str, tuple[str, Value]], layouts: dict[str, str]) -> 
     stack = arrays.pop("received")
     if len(stack) == 0:
         raise InputError("received holds no observation")
-    for role, given in zip(SCALARS, (noise, counts), strict=True):
+    for role, given in scalars.items():
         if len(given) not in (1, len(stack)):
             raise InputError(
                 f"{role} must have one value, or one for each of {len(stack)} observations, not {len(given)}"
@@ -83,24 +95,38 @@ def _problems(values: dict[str, tuple[str, Value]], layouts: dict[str, str]) -> 
             arrays.pop("covariance"), arrays.get("isotropic"), rounding
         )
 
-    pool, scale = _in_standard_units(Pool(**arrays))
+    if "link_gains" in arrays and "isotropic" not in arrays:
+        arrays["isotropic"], arrays["link_gains"] = _split_powers(arrays["link_gains"])
+    if sends is None and "signatures" in arrays and arrays["signatures"].shape[2] > 1:
+        logging.getLogger("mmpgd").warning(
+            "Each active device is taken to send one of its signatures. For a channel's taps, add sends = 'all'."
+        )
+
+    pool, scale = _in_standard_units(Pool(**arrays, sends=sends or "one"))
     problems = []
-    for received, variance, count in zip(
-        stack, np.resize(noise, len(stack)), np.resize(counts, len(stack)), strict=True
-    ):
-        variance, K = as_positive("noise_variance", variance), None if count is None else as_count("n_active", count)
+    each = (np.resize(given, len(stack)) for given in scalars.values())
+    for received, variance, count, rate in zip(stack, *each, strict=True):
+        variance, K = as_positive("noise_variance", variance), None if count is None else as_count("n_active", count, 0)
         # Without statistics, the power of an active device is estimated from the observation.
         signal = max(float(energy(received).sum()) / received.shape[1] - len(received) * variance, variance)
         power = scale or signal / (K or 1)
-        problems.append(Problem(pool=pool, received=received / power**0.5, noise_variance=variance / power, n_active=K))
+        scale = power if as_slots else scale
+        received, variance = received / power**0.5, variance / power
+        problems.append(Problem(pool=pool, received=received, noise_variance=variance, n_active=K, activity_rate=rate))
     return problems
+
+
+def _split_powers(powers: Real) -> tuple[Real, Real]:
+    """Turn each device's power at each access point into its mean power, and link gains with a mean of 1."""
+    means = np.abs(powers).mean(1)
+    return means, np.divide(powers, means[:, None], out=np.ones(powers.shape), where=means[:, None] > 0)
 
 
 def _stacked(label: str, role: str, cells: list[NDArray[Any]]) -> NDArray[Any]:
     """Stack a cell array along a new first axis. Empty cells are zero, and factors are padded with zero columns."""
     if any(not isinstance(cell, np.ndarray) or cell.dtype.kind not in "biufc" for cell in cells):
         raise InputError(f"every cell of {label} must be an array of numbers")
-    if role not in ("covariance", "factors", "received"):
+    if role not in ("covariance", "factors", "received", "signatures"):
         cells = [cell.ravel() for cell in cells]
     shapes = {cell.shape for cell in cells if cell.size}
     if len({(len(shape), shape[0]) if role == "factors" else shape for shape in shapes}) > 1:
@@ -117,7 +143,9 @@ def _in_standard_units(pool: Pool) -> tuple[Pool, float]:
     norm = np.linalg.norm(pool.pilots, axis=0)
     power = float((pool.channel_power * norm**2).mean())
     gain = norm / (power or 1) ** 0.5
-    scaled = Pool(
+    scaled = replace(
+        pool,
+        signatures=None if pool.signatures is None else pool.signatures / norm[:, None],
         pilots=pool.pilots / norm,
         mean=None if pool.mean is None else pool.mean * gain[:, None],
         isotropic=None if pool.isotropic is None else pool.isotropic * gain**2,

@@ -16,18 +16,19 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from mmpgd.files.variables import NOT_NUMBERS, SizeLimit, Value, Variable
+from mmpgd.files.variables import LONGEST_TEXT, NOT_NUMBERS, SizeLimit, Value, Variable
 from mmpgd.validation import InputError
 
 Text = bytes | mmap.mmap
 DEEPEST = 64
 """Levels of structs and cells."""
 
-_NAME = re.compile(rb"[#%] ?name: ?([^\r\n]{0,4096})\s{1,80}[#%] ?type: ?(?:global )?([^\r\n]{1,80})")
-_KEYWORD = re.compile(rb"\s*[#%] ?+(?!name:)([^:\r\n]{1,80})(?:: ?([^\r\n]{0,4096}))?\r?\n")
-_SIZES = re.compile(rb"\s*([\d \t]{1,700})\r?\n")
-_INNER_SIZE = re.compile(rb"\n[#%] (?:length|rows|columns): (\d{1,9})")
-_LENGTH = re.compile(rb"[#%] ?length: ?(\d{1,18})\r?\n")
+_LINE_END = rb"[ \t]*+(?:\r*+\n|\r)"
+_NAME = re.compile(rb"[#%] ?name: ?([^\r\n]{0,4096}+)\s{1,800}+[#%] ?type: ?(?:global )?([^\r\n]{1,80})")
+_KEYWORD = re.compile(rb"\s*[#%] ?+(?!name:)([^:\r\n]{1,80}+)(?:: ?([^\r\n]{0,4096}+))?" + _LINE_END)
+_SIZES = re.compile(rb"\s*([\d \t]{1,700}+)" + _LINE_END)
+_INNER_SIZE = re.compile(rb"[\r\n][#%] (?:length|rows|columns): (\d{1,9})")
+_LENGTH = re.compile(rb"[#%] ?length: ?(\d{1,18})" + _LINE_END)
 _NUMBER = re.compile(rb"[^\s(),]{1,400}")
 _NUMERIC = re.compile(r"bool|(\w+ ){0,3}(scalar|matrix)|null_matrix|(double_)?range")
 
@@ -68,7 +69,7 @@ def variables(text: Text, limit: SizeLimit) -> dict[str, Variable]:
     >>> variables(b"# name: x\n# type: complex scalar\n(1,-2)\n", SizeLimit(1))["x"].read()
     array([[1.-2.j]])
     """
-    if not text[-80:].rstrip(b" \t").endswith(b"\n"):
+    if not text[-800:].rstrip(b" \t\x1a").endswith((b"\n", b"\r")):
         raise InputError("it is truncated: its last line does not end")
     found, position = [], 0
     while _NAME.search(text, position):
@@ -173,6 +174,10 @@ def _array(text: Text, saved: _Saved, name: str, limit: SizeLimit) -> NDArray[An
     kind, shape = saved.kind, saved.shape
     if kind == "lazy_index" and saved.inside:
         return _array(text, saved.inside[0], name, limit)
+    if kind.endswith("string") and saved.keywords.get("elements") == "1":
+        row = _LENGTH.search(text, saved.start, saved.stop)
+        if row and 0 < int(row[1]) <= LONGEST_TEXT:
+            return np.array(text[row.end() : row.end() + int(row[1])].decode(errors="replace"))
     if not _NUMERIC.fullmatch(kind):
         return NOT_NUMBERS
     limit.check(name, size := math.prod(shape))

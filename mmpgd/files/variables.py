@@ -13,7 +13,10 @@ Value = NDArray[Any] | list[NDArray[Any]]
 """An array, or a MATLAB cell array of them."""
 
 NOT_NUMBERS: NDArray[Any] = np.array([None])
-"""The value of text, an object, a function handle, or anything else that no array of numbers can stand for."""
+"""The value of an object, a function handle, long text, or anything else that no array can stand for."""
+
+LONGEST_TEXT = 1000
+"""Characters. Shorter text is read, as an array of one string."""
 
 RESAVE = "In Octave, load it and run: save -v7 new.mat (or, beside function handles, save -text new.mat)"
 
@@ -37,6 +40,15 @@ class SizeLimit:
         if entries * 16 > self.gb * 1e9:
             size = min(entries, 1e300) * 16 / 1e9
             raise InputError(f"{name} takes {size:.3g} GB in memory, past the size limit of {self.gb:g} GB")
+
+
+def as_text(value: object) -> str | None:
+    """Return the text that a value is, also in a cell of its own, or None."""
+    while isinstance(value, list) and len(value) == 1:
+        value = value[0]
+    text = value.item() if isinstance(value, np.ndarray) and value.size == 1 else None
+    text = text.decode(errors="replace") if isinstance(text, bytes) else text
+    return text.strip("\0 ") if isinstance(text, str) else None
 
 
 def is_numeric(value: object) -> bool:

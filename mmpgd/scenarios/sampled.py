@@ -3,8 +3,9 @@
 import functools
 import hashlib
 import logging
+import os
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class SampledScenario(BuiltInScenario):
     other samples to learn from and transmit through is left out of the pool. A notice says so.
 
     Args:
-        channels: complex (N, samples, M), in any units. Results know it by a hash of its values.
+        channels: complex (N, samples, M) in any units, or a file of them. Results know it by a hash of its values.
         n_devices: N, drawn anew in each trial. None takes all.
         n_active: K.
         n_antennas: M, the first so many. None takes all.
@@ -73,6 +74,10 @@ class SampledScenario(BuiltInScenario):
 
     def __post_init__(self) -> None:
         self._take_pilots()
+        if isinstance(source := cast("object", self.channels), str | os.PathLike):
+            from mmpgd.files.samples import read_samples
+
+            set_fields(self, channels=read_samples(source))
         samples = as_array("channels", self.channels, complex, N=None, samples=None, M=None)
         N, T, M = samples.shape
         if T < 3 or samples.size == 0:

@@ -3,10 +3,14 @@ import re
 from pathlib import Path
 
 import dense
+import h5py
 import numpy as np
 import pytest
-from saved import CLEAN, DRAWN, NOISE, PAPER, POOL, Y, octave
+import scipy.io
+from saved import CLEAN, DRAWN, NOISE, PAPER, POOL, WRITERS, Y, octave
 
+import mmpgd
+from mmpgd import scenarios
 from mmpgd.cli import main
 
 
@@ -81,3 +85,96 @@ def test_a_matlab_detector(capsys):
     Path("my code/mine.m").write_text("function s = mine(p)\n  error('no luck');\nend\n")
     assert main(["detect", "a.npz", "--detector", "my code/mine.m"]) == 2
     assert "no luck" in capsys.readouterr().err
+
+
+SMALL = {"n_devices": 20, "n_active": 3, "pilot_length": 12, "n_antennas": 8, "snr_db": 15}
+TRIALS = {
+    "delays and data": ("rayleigh", SMALL | {"max_delay": 2, "data_bits": 1, "n_slots": 2}),
+    "offsets": ("mixed-field", SMALL | {"max_frequency_offset": 0.5, "activity": "bernoulli"}),
+    "taps": ("rayleigh", SMALL | {"n_taps": 3}),
+    "access points": ("cell-free", {"n_devices": 20, "n_active": 3, "pilot_length": 12, "n_access_points": 20}),
+    "equal sizes": ("mixed-field", SMALL | {"statistics": "none", "warmup_slots": 10, "n_slots": 2, "load_swing": 1}),
+    "one antenna": ("rayleigh", SMALL | {"n_antennas": 1, "n_slots": 3}),
+}
+
+
+def sampled(capsys, file, name, fields):
+    flags = [f"--set={field}={value}" for field, value in fields.items()]
+    assert main(["sample", file, "--scenario", name, "--seed=3", "--trial=2", *flags]) == 0
+    capsys.readouterr()
+    return list(scenarios.build(name, **fields).slots(seed=3, trial=2))
+
+
+def assert_same_but_for_units(problems, slots):
+    """Each device's signatures times its channel's size, over the noise's, are free of units."""
+
+    def free_of_units(problem):
+        pool, noise = problem.pool, problem.noise_variance**0.5
+        sent = pool.pilots[..., None] if pool.signatures is None else pool.signatures
+        size = pool.channel_power**0.5 / noise if pool.channel_power.any() else 1 / np.linalg.norm(pool.pilots, axis=0)
+        return problem.received / noise, sent * size[:, None], 1 if pool.link_gains is None else pool.link_gains
+
+    for read, drawn in zip(problems, (slot.problem for slot in slots), strict=True):
+        assert (read.n_active, read.activity_rate) == (drawn.n_active, drawn.activity_rate)
+        assert read.pool.sends == drawn.pool.sends
+        for found, expected in zip(free_of_units(read), free_of_units(drawn), strict=True):
+            np.testing.assert_allclose(found, expected, atol=1e-10, strict=True)
+
+
+@pytest.mark.parametrize("file", ["a.npz", "a.mat"])
+@pytest.mark.parametrize("trial", TRIALS)
+def test_a_sample_is_a_trial_of_the_scenario_with_its_answers(capsys, caplog, file, trial):
+    slots = sampled(capsys, file, *TRIALS[trial])
+    assert_same_but_for_units(mmpgd.load_problems(file), slots)
+    assert not caplog.text
+    stored = dict(np.load(file)) if file == "a.npz" else scipy.io.loadmat(file)
+    for name in ("active", "signature") if slots[0].signature is not None else ("active",):
+        assert np.array_equal(stored[name].reshape(len(slots), -1), [getattr(slot, name) for slot in slots])
+
+
+def test_a_sample_can_be_saved_again_in_every_format(capsys):
+    slots = sampled(capsys, "a.mat", *TRIALS["taps"])
+    octave("load a.mat; save text.mat; save -zip zip.mat; save -v7 v7.mat; s = load('a.mat'); save -v6 struct.mat s")
+    arrays = {name: value for name, value in scipy.io.loadmat("a.mat").items() if name[0] != "_"}
+    WRITERS["v73.mat"]("v73.mat", arrays | {"sends": "all"})
+    with h5py.File("plain.h5", "w") as file:
+        file.update(arrays | {"sends": "ALL"})
+    for name in ("text.mat", "zip.mat", "v7.mat", "struct.mat", "v73.mat", "plain.h5"):
+        assert_same_but_for_units(mmpgd.load_problems(name), slots)
+
+
+def test_each_devices_signature_is_reported(capsys):
+    slots = sampled(capsys, "a.npz", *TRIALS["delays and data"])
+    for found, slot in zip(answers(capsys, "a.npz", "--detector=block-cd"), slots, strict=True):
+        assert found["active"] == np.flatnonzero(slot.active).tolist()
+        assert np.array_equal(np.array(found["signature"])[slot.active], slot.signature[slot.active])
+    assert main(["detect", "a.npz", "--detector=block-cd"]) == 0
+    assert capsys.readouterr().out.endswith(f"signatures: {' '.join(map(str, slot.signature[slot.active]))}\n")
+
+
+def test_a_receiver_gets_the_slots_in_order_and_on_one_scale(capsys):
+    fields = SMALL | {"statistics": "none", "n_slots": 6, "load_swing": 0.5}
+    sampled(capsys, "a.npz", "mixed-field", fields)
+    problems, receiver = mmpgd.load_problems("a.npz", as_slots=True), mmpgd.detector("amp-online").start()
+    assert len({problem.noise_variance for problem in problems}) == 1
+    assert len({problem.noise_variance for problem in mmpgd.load_problems("a.npz")}) == 6
+    for found, problem in zip(answers(capsys, "a.npz", "--detector=amp-online"), problems, strict=True):
+        expected = receiver.detect(problem)
+        np.testing.assert_allclose(found["scores"], expected.scores, rtol=1e-6, atol=1e-6)
+        assert found["active"] == sorted(expected.decide())
+    assert not np.allclose(found["scores"], mmpgd.detector("amp-online").detect(problem).scores, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--set=snr_db=0,5"], "one value of each field"),
+        (["--set=n_slots=3", "--observations=2"], "give one of them"),
+        (["--observations=1e9"], "size limit"),
+        (["--set=max_dealy=1"], "max_delay"),
+    ],
+)
+def test_a_sample_that_makes_no_sense_is_refused(capsys, flags, message):
+    assert main(["sample", "a.npz", *flags]) == 2
+    assert message in capsys.readouterr().err
+    assert not Path("a.npz").exists()

@@ -72,3 +72,56 @@ def test_any_order_of_axes_can_be_stated_in_any_spelling():
     with pytest.raises(mmpgd.InputError, match="--layout received=ML"):
         mmpgd.load_problems("a.npz")
     assert_clean("a.npz", layouts={"y": "ml", "Covariance": "MNM"})
+
+
+SIGNATURES = POOL.pilots[..., None] * np.exp(1j * np.arange(10)[:, None, None] * [0, 0.1, 0.2])
+POWERS = np.random.default_rng(0).random((20, 4))
+RAYLEIGH = {"S": POOL.pilots, "Y": Y, "sigma2": NOISE}
+
+
+@pytest.mark.parametrize(
+    ("saved", "expected"),
+    [
+        (SIGNATURES, SIGNATURES),
+        (SIGNATURES.transpose(0, 2, 1), SIGNATURES),
+        (cells(SIGNATURES.transpose(2, 0, 1)), SIGNATURES),
+        (cells(SIGNATURES.transpose(1, 0, 2)), SIGNATURES),
+        (SIGNATURES[..., 1], SIGNATURES[..., 1:2]),  # MATLAB has dropped the last axis
+    ],
+)
+def test_signatures_in_every_order(saved, expected, caplog):
+    scipy.io.savemat("a.mat", RAYLEIGH | {"S": POOL.pilots * 3, "signatures": saved * 3})
+    np.testing.assert_allclose(mmpgd.load_problems("a.mat")[0].pool.signatures, expected, atol=1e-12)
+    assert ("sends = 'all'" in caplog.text) == (expected.shape[2] > 1)
+
+
+@pytest.mark.parametrize("saved", [POWERS, POWERS.T, POWERS[:, 0]])
+def test_link_gains_without_g_are_the_powers_themselves(saved):
+    np.savez("a.npz", **RAYLEIGH, link_gains=saved)
+    (problem,) = mmpgd.load_problems("a.npz")
+    powers = problem.pool.isotropic[:, None] * problem.pool.link_gains * NOISE / problem.noise_variance
+    np.testing.assert_allclose(powers, POWERS[:, : 4 if saved.ndim == 2 else 1])
+
+
+@pytest.mark.parametrize(
+    ("variables", "message"),
+    [
+        ({"link_gains": POWERS, "g": 1}, "must have a mean of 1"),
+        ({"link_gains": -POWERS}, "negative"),
+        ({"link_gains": POWERS[:, :3]}, "cannot share 8 antennas"),
+        ({"signatures": SIGNATURES[1:]}, r"shapes disagree.*signatures is \(9, 20, 3\)"),
+        ({"signatures": SIGNATURES, "sends": "some"}, "value of sends"),
+        ({"signatures": SIGNATURES, "sends": 1}, "sends must be text"),
+        ({"sends": "all"}, "needs signatures"),
+    ],
+)
+def test_bad_signatures_and_link_gains_are_named(variables, message):
+    scipy.io.savemat("a.mat", RAYLEIGH | variables)
+    with pytest.raises(mmpgd.InputError, match=message):
+        mmpgd.load_problems("a.mat")
+
+
+def test_a_slot_may_be_empty_and_a_stated_axis_may_have_been_dropped():
+    np.savez("a.npz", **RAYLEIGH | {"Y": Y.T, "K": np.arange(8)})
+    problems = mmpgd.load_problems("a.npz", layouts={"Y": "TLM"})
+    assert [(problem.n_active, problem.received.shape) for problem in problems] == [(K, (10, 1)) for K in range(8)]

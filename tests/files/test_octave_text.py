@@ -180,3 +180,14 @@ def test_any_change_gives_values_or_an_input_error_in_bounded_memory(changes):
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     assert peak < 5e6
+
+
+@pytest.mark.parametrize("end", [b"\r\n", b"\r", b"\r\r\n", b"  \n", b" \t\r\n"])
+def test_line_ends_and_trailing_spaces_change_nothing(end):
+    def values(text):
+        found = octave_text.variables(text, SizeLimit(1))
+        found |= found["s"].members()
+        return [array.tolist() for array in (*found["c"].read(), *(found[name].read() for name in "trm"))]
+
+    assert values(SMALL.replace(b"\n", end)) == values(SMALL)
+    assert values(SMALL)[2:] == ["ab", [[1, 2, 3]], [[[5, 6]]]]
