@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from mmpgd.detectors.online.profiles import Estimate, group_energies, group_sizes
+from mmpgd.detectors.online.profiles import Estimate, Profiles, group_energies, group_sizes
 from mmpgd.detectors.passing.cavities import MOST_DIRECTIONS, Cavities
 from mmpgd.numerics.arrays import Complex, Real, energy
 
@@ -18,6 +18,9 @@ LEVELS_DB = np.arange(-30.0, 112, 2)
 LEVELS = 10 ** (LEVELS_DB / 10)
 MEMORY_SLOTS = 200
 SUMMARY_ROWS = 3 * MOST_DIRECTIONS
+STANDING_OUT = 2.0
+"""A shared direction has at least this many times the mean power of the weaker ones."""
+STORED_SLOTS = 20
 START_SPREAD_DB = 6.0
 START_SAMPLES = 2.0
 """The log-normal distribution that the levels start from counts as this many samples."""
@@ -37,29 +40,48 @@ class Population:
         self.spectrum: Real = np.ones(1)
         self.level_counts = np.zeros((len(LEVELS), len(LEVELS)))
         self._summary = np.zeros((0, n_antennas), dtype=np.complex128)
-        self._energy = self._noise = self._senders = self._rows = 0.0
+        self._on_candidates = np.zeros(min(MOST_DIRECTIONS, n_antennas - 1))
+        self._signal = self._senders = self._slots = 0.0
+
+    def start_from(self, stored: Profiles, expected_count: float) -> None:
+        """Take stored profiles for ``STORED_SLOTS`` slots without noise, in which all devices were equally active."""
+        N, _, M = stored.columns.shape
+        rows = stored.columns.reshape(-1, M)
+        values, vectors = np.linalg.eigh(rows.conj().T @ rows)
+        self._slots, self._senders = STORED_SLOTS, STORED_SLOTS * expected_count
+        values = (np.maximum(values[::-1], 0) + stored.floor.sum()) * self._senders / N
+        self._summary = (vectors[:, ::-1].conj() * np.sqrt(values)).T[:SUMMARY_ROWS]
+        self._on_candidates, self._signal = values[: len(self._on_candidates)], float(values.sum())
 
     def add_slot(self, received: Complex, noise_variance: float, expected_count: float) -> None:
-        """Add the rows of Y to a summary of low rank, and find the directions and the spectrum again."""
+        """Set the directions and the spectrum for a slot, and then add its rows to a summary of low rank.
+
+        The candidates are the eigenvectors of the earlier slots alone, so their power is measured on rows that did not
+        choose them. A slot's own eigenvectors would stand out by chance, and make the detection worse than CWO's.
+        """
         (L, M), kept = received.shape, 1 - 1 / MEMORY_SLOTS
-        self._energy = kept * self._energy + float(energy(received.ravel()))
-        self._noise = kept * self._noise + L * noise_variance
-        self._senders = kept * self._senders + expected_count
-        self._rows = kept * self._rows + min(L, max(expected_count, 1))  # K channels give at most K independent rows
+        candidates = self._summary[: len(self._on_candidates)]
+        candidates = np.linalg.qr(candidates.T).Q if len(candidates) else candidates.T
+        signal = float(energy(received.ravel())) - received.size * noise_variance
+        measured = np.full(len(self._on_candidates), signal / M)
+        measured[: candidates.shape[1]] = energy((received @ candidates.conj()).T) - L * noise_variance
+        self._slots += 1
+        recent = min(self._slots / (self._slots + 2), kept)  # the first slots had poor candidates, and count less
+        self._on_candidates = recent * self._on_candidates + measured
+        self._signal, self._senders = recent * self._signal + signal, recent * self._senders + expected_count
         self.level_counts *= kept
+
+        # A device that is much weaker than this could not be told from an inactive one.
+        least, senders = noise_variance / math.sqrt(M) / 2, max(self._senders, 1)
+        values = self._on_candidates[: candidates.shape[1]] / senders
+        others = (self._signal / senders - values.cumsum()) / (M - 1 - np.arange(len(values)))
+        D = int(np.flatnonzero(values > STANDING_OUT * np.maximum(others, least)).max(initial=-1)) + 1
+        self.directions = np.ascontiguousarray(candidates[:, :D])
+        self.spectrum = np.maximum(np.append(values[:D], (self._signal / senders - values[:D].sum()) / (M - D)), least)
+
         rows = np.vstack([math.sqrt(kept) * self._summary, received])
         rows = np.linalg.qr(rows, mode="r") if len(rows) > M else rows
         self._summary = np.linalg.eigh(rows @ rows.conj().T)[1][:, : -SUMMARY_ROWS - 1 : -1].conj().T @ rows
-
-        values = energy(self._summary)[: min(MOST_DIRECTIONS, M - 1)]
-        others = np.maximum((self._energy - values.cumsum()) / (M - 1 - np.arange(len(values))), self._noise)
-        edge = (1 + math.sqrt(M / self._rows)) ** 2  # of the Marchenko–Pastur law
-        stands_out = (values > edge * others) & (values - self._noise > 2 * (others - self._noise))
-        D = int(np.flatnonzero(stands_out & (values > 1e-9 * values[:1])).max(initial=-1)) + 1
-        self.directions = np.ascontiguousarray(self._summary[:D].T / np.sqrt(values[:D]))
-        signal = np.append(values[:D], (self._energy - values[:D].sum()) / (M - D)) - self._noise
-        # A device that is much weaker than this could not be told from an inactive one.
-        self.spectrum = np.maximum(signal / max(self._senders, 1), noise_variance / math.sqrt(M) / 2)
 
     def correct_count(self, surplus: float) -> None:
         """Take note that the last slot had this many more active devices than expected."""
