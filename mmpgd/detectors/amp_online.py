@@ -28,7 +28,7 @@ class AmpOnline(BuiltIn):
     """
 
     name: ClassVar[str] = "amp-online"
-    look: ClassVar[Look] = Look("AMP-Online", "#c51b7d", "P", "--", group="Ours", bold=True)
+    look: ClassVar[Look] = Look("AMP-Online", "#2166ac", "D", "--", group="Ours", bold=True)
     false_alarm_rate: float | None = None
     memory: int = 64
     use_n_active: bool = True

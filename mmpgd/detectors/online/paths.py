@@ -54,7 +54,7 @@ def find_paths(rows: Complex, count: Real, noise: Real, background: Background, 
     """
     J, n, M = rows.shape
     rows, least = background.apply(rows, -0.5), noise / background.variance[:, -1]
-    leading = rows if n <= SEARCHED_ROWS else _principal_rows(rows, SEARCHED_ROWS)
+    leading = rows if n <= SEARCHED_ROWS else principal_rows(rows, SEARCHED_ROWS)
     paths, left = np.zeros((J, MOST_PATHS, M), dtype=np.complex128), np.arange(J)
     shared_beams = None if array is None else array.beam_powers(background.directions.T)
     for k in range(min(MOST_PATHS, M - 1)):
@@ -80,7 +80,7 @@ def _unit(vectors: Complex) -> Complex:
     return result
 
 
-def _principal_rows(rows: Complex, count: int) -> Complex:
+def principal_rows(rows: Complex, count: int) -> Complex:
     """Return the strongest principal components, each scaled by its singular value, (devices, count, M)."""
     result: Complex = np.linalg.eigh(rows @ rows.conj().mT)[1][..., -count:].conj().mT @ rows
     return result
@@ -92,7 +92,7 @@ def _eigenvector(rows: Complex, leading: Complex, count: Real, least: Real, M: i
     With γ = M / n, a component of power θ gives the eigenvalue (1 + θ)(1 + γ / θ), and the squared overlap
     (1 − γ / θ²) / (1 + γ / θ). The samples' energies are first made equal, or one strong sample would pass for it.
     """
-    unit = _unit(_principal_rows(leading, 1)[:, 0])
+    unit = _unit(principal_rows(leading, 1)[:, 0])
     powers, energies = np.abs(rows @ unit.conj()[..., None])[..., 0] ** 2, energy(rows)
     value, total = powers.sum(1), energies.sum(1)
     value += total / count - np.vecdot(powers, energies) / np.maximum(value, 1e-300)

@@ -20,7 +20,7 @@ MEMORY_SLOTS = 200
 SUMMARY_ROWS = 3 * MOST_DIRECTIONS
 STANDING_OUT = 2.0
 """A shared direction has at least this many times the mean power of the weaker ones."""
-STORED_SLOTS = 20
+STORED_SLOTS = 10
 START_SPREAD_DB = 6.0
 START_SAMPLES = 2.0
 """The log-normal distribution that the levels start from counts as this many samples."""
@@ -43,15 +43,17 @@ class Population:
         self._on_candidates = np.zeros(min(MOST_DIRECTIONS, n_antennas - 1))
         self._signal = self._senders = self._slots = 0.0
 
-    def start_from(self, stored: Profiles, expected_count: float) -> None:
-        """Take stored profiles for ``STORED_SLOTS`` slots without noise, in which all devices were equally active."""
-        N, _, M = stored.columns.shape
-        rows = stored.columns.reshape(-1, M)
-        values, vectors = np.linalg.eigh(rows.conj().T @ rows)
-        self._slots, self._senders = STORED_SLOTS, STORED_SLOTS * expected_count
-        values = (np.maximum(values[::-1], 0) + stored.floor.sum()) * self._senders / N
-        self._summary = (vectors[:, ::-1].conj() * np.sqrt(values)).T[:SUMMARY_ROWS]
-        self._on_candidates, self._signal = values[: len(self._on_candidates)], float(values.sum())
+    def start_from(self, stored: Profiles, signal: float, expected_count: float) -> None:
+        """Count stored profiles as ``STORED_SLOTS`` slots with this signal energy. Only their shape is trusted."""
+        rows = stored.columns.reshape(-1, stored.columns.shape[2])
+        if not (rows.any() and signal > 0):
+            return
+        values, vectors = np.linalg.eigh(rows.T @ rows.conj())
+        values = np.maximum(values[::-1], 0) + stored.floor.sum()
+        self._slots, self._senders, self._signal = STORED_SLOTS, STORED_SLOTS * expected_count, STORED_SLOTS * signal
+        values *= self._signal / values.sum()
+        self._summary = (vectors[:, ::-1] * np.sqrt(values)).T[:SUMMARY_ROWS]
+        self._on_candidates = values[: len(self._on_candidates)]
 
     def add_slot(self, received: Complex, noise_variance: float, expected_count: float) -> None:
         """Set the directions and the spectrum for a slot, and then add its rows to a summary of low rank.

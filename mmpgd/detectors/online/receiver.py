@@ -9,6 +9,7 @@ from scipy.special import expit
 from mmpgd.detectors.amp_robust import AmpRobust
 from mmpgd.detectors.base import ACTIVITY_GUESS, known_rate
 from mmpgd.detectors.online.devices import Devices
+from mmpgd.detectors.online.paths import principal_rows
 from mmpgd.detectors.online.population import Population
 from mmpgd.detectors.online.profiles import Profiles
 from mmpgd.detectors.online.scheme import Mixture
@@ -76,6 +77,8 @@ class _Cell:
         self._pilots, self._scale = pool.pilots / norms, norms / self._unit
         self._devices = Devices(self._profiles(pool if use_stored else Pool(pilots=pool.pilots)), memory)
         self._population, self._array_test, self._rate = Population(M), ArrayTest(M), ACTIVITY_GUESS
+        signal = float(energy(first.received.ravel())) / self._unit**2 - first.received.size
+        self._population.start_from(self._devices.profiles, signal, (known_rate(first) or self._rate) * pool.n_devices)
 
     def _profiles(self, pool: Pool) -> Profiles:
         profiles = Profiles.empty(
@@ -166,17 +169,16 @@ class _Cell:
         """Return the profiles in use, and the population's covariance for devices that have none to be trusted."""
         if self._first.signatures is not None or self._first.link_gains is not None:
             return self._first
-        known, spectrum = self._devices.trust() > 0.2, self._population.spectrum
-        profiles = self._devices.profiles.of(np.arange(len(known)))
+        profiles, spectrum = self._devices.profiles, self._population.spectrum
+        trust = self._devices.trust()[:, None, None]
         shared = (self._population.directions * np.sqrt(np.maximum(spectrum[:-1] - spectrum[-1], 0))).T
-        profiles.columns[~known], profiles.floor[~known] = 0, spectrum[-1]
-        profiles.columns[~known, : len(shared)] = shared
-        columns = profiles.columns / self._scale[:, None, None]
+        own = np.sqrt(trust) * profiles.columns
+        factors = principal_rows(np.concatenate([own[:, :-1], np.sqrt(1 - trust) * shared], axis=1), own.shape[1] - 1)
         return Pool(
             pilots=self._first.pilots,
-            mean=columns[:, -1],
-            isotropic=profiles.floor / self._scale**2,
-            factors=columns[:, :-1].mT,
+            mean=own[:, -1] / self._scale[:, None],
+            isotropic=(spectrum[-1] + trust.ravel() * (profiles.floor - spectrum[-1])) / self._scale**2,
+            factors=factors.mT / self._scale[:, None, None],
         )
 
 
