@@ -24,6 +24,7 @@ class Trials:
         slots: how many were scored.
         exact_slots: those without a miss.
         ranking: the scores of all trials, unless one failed.
+        stops_on_width: whether the trials end once the interval of P_MD is narrow.
     """
 
     failed: Mask
@@ -39,10 +40,11 @@ class Trials:
     error_energy: Real
     channel_energy: Real
     ranking: Ranking | None
+    stops_on_width: bool = False
 
     def rate(self, errors: ArrayLike, decisions: ArrayLike) -> Estimate:
         """Estimate Σ errors / Σ decisions over these trials."""
-        return rate(errors, decisions)
+        return rate(errors, decisions, stops_on_width=self.stops_on_width)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,6 +20,7 @@ class Estimate(NamedTuple):
 
 
 EMPTY = Estimate(math.nan, math.nan, math.nan, math.nan)
+FEW_TRIALS = 100
 _NORMAL = float(special.ndtri(0.975))
 
 
@@ -43,7 +44,7 @@ def moments(errors: ArrayLike, decisions: ArrayLike) -> Real:
     return np.stack([k > 0, x, k, x * x, x * k, k * k])
 
 
-def rate(errors: ArrayLike, decisions: ArrayLike) -> Estimate:
+def rate(errors: ArrayLike, decisions: ArrayLike, *, stops_on_width: bool = False) -> Estimate:
     """Estimate Σ errors / Σ decisions. It is empty if there was no decision, or a count is NaN."""
     x, k = np.asarray(errors, dtype=float), np.asarray(decisions, dtype=float)
     k = k if k.ndim else np.full(len(x), k)
@@ -51,35 +52,71 @@ def rate(errors: ArrayLike, decisions: ArrayLike) -> Estimate:
     if math.isnan(wrong + total) or total == 0:
         return EMPTY
     error = standard_error((x * total - wrong * k)[k > 0]) / total**2  # in whole numbers, so that no variation is 0
-    low, high = bounded_interval(wrong / total, error**2, trials, total)
+    low, high = bounded_interval(wrong / total, error**2, trials, total, stops_on_width=stops_on_width)
     return Estimate(wrong / total, float(low), float(high), error)
 
 
-def rate_interval(sums: Real) -> tuple[Real, Real]:
+def rate_interval(sums: Real, *, stops_on_width: bool = False) -> tuple[Real, Real]:
     """Return a rate's interval, element-wise, from the sums of ``moments``. Trials without a decision do not count."""
     n, x, k, xx, xk, kk = sums
     with np.errstate(divide="ignore", invalid="ignore"):
         variance = (xx * k * k - 2 * x * k * xk + x * x * kk) / k**4 * n / np.maximum(n - 1, 1)
-        return bounded_interval(x / k, variance, n, k)
+        return bounded_interval(x / k, variance, n, k, stops_on_width=stops_on_width)
 
 
-def bounded_interval(share: ArrayLike, variance: ArrayLike, trials: ArrayLike, most: ArrayLike) -> tuple[Real, Real]:
+def bounded_interval(
+    share: ArrayLike,
+    variance: ArrayLike,
+    trials: ArrayLike,
+    most: ArrayLike,
+    *,
+    devices: ArrayLike | None = None,
+    stops_on_width: bool = False,
+) -> tuple[Real, Real]:
     """Return the interval of a share of errors among ``most`` decisions, from its variance over trials.
 
     Errors within a trial are correlated. So this is the Clopper–Pearson interval at the effective sample size
     p(1 − p) / Var(p) (Korn and Graubard, 1998). That size is kept between the number of trials and the number of
-    decisions, and shrinks by (z/t)² because the variance is estimated. Without an error there is no variance to
-    measure, and the size is the number of decisions, shrunk likewise.
+    decisions, and shrinks by (z/t)² because the variance is estimated.
+
+    The variance says nothing of a burst of errors that no trial has met yet. So the end away from no errors adds one
+    such burst to the count and its square to the variance, as Fay and Feuer (1997) add the largest weight. Clopper and
+    Pearson's interval is the case of a burst of one error.
+
+    Args:
+        devices: how many devices the decisions belong to, if that is not ``most``.
+        stops_on_width: whether the trials end once the interval is narrow.
     """
-    p, n, k = np.asarray(share), np.asarray(trials), np.asarray(most)
-    spread = p * (1 - p)
-    size = k / np.fmax(1, np.asarray(variance) * k / np.maximum(spread, 1e-300) * (spread > 0))
+    p, n, k, variance = map(np.asarray, (share, trials, most, variance))
+    spread, rarer = p * (1 - p), np.minimum(p, 1 - p)
+    size = k / np.fmax(1, variance * k / np.maximum(spread, 1e-300) * (spread > 0))
     shrunk = size * (_NORMAL / special.stdtrit(np.maximum(n - 1, 1), 0.975)) ** 2
     size = np.where(n > 1, np.maximum(shrunk, n), 1)
-    wrong, right = size * p, size * (1 - p)
-    low = np.where(p > 0, special.betaincinv(wrong, right + 1, 0.025), 0.0)
-    high = np.where(p < 1, special.betaincinv(wrong + 1, right, 0.975), 1.0)
-    return low, high
+    with_errors = n * rarer**2 / np.fmax(variance * (n - 1) + rarer**2, 1e-300)
+    burst = _unseen_burst(size, n, k if devices is None else np.asarray(devices), with_errors, stops_on_width)
+
+    def upper_end(rate: Real, added: Real) -> Real:
+        count = size * rate
+        unit = (count + added**2) / (count + added)
+        return np.where(rate < 1, special.betaincinv((count + added) / unit, (size - count) / unit, 0.975), 1.0)
+
+    return 1 - upper_end(1 - p, np.where(p > 0.5, burst, 1)), upper_end(p, np.where(p > 0.5, 1, burst))
+
+
+def _unseen_burst(size: Real, trials: Real, devices: Real, with_errors: Real, stops_on_width: bool) -> Real:
+    """Return the burst to allow for, in errors of an effective sample of this size. It is at least 1.
+
+    Before any error is seen it is a whole trial. It shrinks as more trials show how errors come: ``with_errors`` is
+    Kish's effective number of those, (Σx)² / Σx². The two exponents were chosen by simulating the coverage.
+
+    From ``FEW_TRIALS`` to twice as many, one device takes the place of the whole trial, since 200 trials meet a burst
+    that comes in one of 50 with a probability of 98%. That does not hold under a rule that stops on the width, which
+    prefers the runs that have met none. The burst is never less than one device that scores at chance.
+    """
+    many = 0 if stops_on_width else np.clip(trials / FEW_TRIALS - 1, 0, 1)
+    largest = np.fmax(size / (trials ** (1.0 - many) * devices**many), 1)
+    burst: Real = np.fmax(largest ** ((1 + with_errors) ** (-0.25 if stops_on_width else -0.5)), size / devices / 2)
+    return burst
 
 
 def paired_difference(first: ArrayLike, second: ArrayLike, decisions: ArrayLike) -> Estimate:

@@ -9,7 +9,11 @@ from mmpgd.metrics.intervals import EMPTY, Estimate, standard_error, student
 
 
 def nmse_db(trials: Trials) -> Estimate:
-    """Estimate Σ‖X̂ − X‖² / Σ‖X‖² in dB, with Student's interval on that scale. A failed trial has X̂ = 0."""
+    """Estimate Σ‖X̂ − X‖² / Σ‖X‖² in dB, with Student's interval on that scale. A failed trial has X̂ = 0.
+
+    Rare misses can make up most of the error, and too few of them lower both the estimate and its variance. So the
+    upper end allows for one more trial like the worst, as Fay and Feuer's (1997) does.
+    """
     energies = trials.channel_energy
     if trials.failed.all():
         return EMPTY
@@ -23,9 +27,9 @@ def nmse_db(trials: Trials) -> Estimate:
         end = math.inf if error else -math.inf
         return Estimate(end, end, end, math.nan)
     value = 10 * (math.log10(error) - math.log10(energy))
-    spread = 10 / math.log(10) * standard_error(errors / error - energies / energy)
-    half = student(len(errors)) * spread
-    return Estimate(value, value - half, value + half, spread)
+    deviations = 10 / math.log(10) * (errors / error - energies / energy)
+    spread, worst, reach = standard_error(deviations), float(deviations.max()), student(len(errors))
+    return Estimate(value, value - reach * spread, value + worst + reach * math.hypot(spread, worst), spread)
 
 
 NMSE = Metric(

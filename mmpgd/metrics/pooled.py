@@ -1,20 +1,23 @@
 """Two figures of the ROC that all trials give under one common threshold."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from mmpgd.metrics.base import Metric, Trials
-from mmpgd.metrics.intervals import EMPTY, Estimate, bounded_interval, standard_error, student
+from mmpgd.metrics.intervals import EMPTY, Estimate, bounded_interval, standard_error
 from mmpgd.metrics.ranking import Ranking
 
 _NEEDS = "an active and a silent device, or after a failed trial"
 
 
-def auc(ranking: Ranking) -> Estimate:
+def auc(ranking: Ranking, *, stops_on_width: bool = False) -> Estimate:
     """Estimate P(an active device outscores a silent one), with half credit for ties.
 
-    The standard error is DeLong's, with each trial as one cluster.
+    The standard error is DeLong's, with each trial as one cluster. Near 1 the estimate is far from normal, so the
+    interval is that of a rate: the share of pairs of an active and a silent device that are in the wrong order.
     """
     on, off, (below, through) = ranking.active, ranking.silent, ranking.silent_below
     n_on, n_off = len(on.scores), len(off.scores)
@@ -25,11 +28,13 @@ def auc(ranking: Ranking) -> Estimate:
     if len(wins) < 2:
         return Estimate(value, 0.0, 1.0, math.nan)
     error = standard_error((wins - value * on.counts) / n_on - (losses - (1 - value) * off.counts) / n_off)
-    half = student(len(wins)) * error
-    return Estimate(value, max(value - half, 0.0), min(value + half, 1.0), error)
+    low, high = bounded_interval(
+        value, error**2, len(wins), float(n_on) * n_off, devices=min(n_on, n_off), stops_on_width=stops_on_width
+    )
+    return Estimate(value, float(low), float(high), error)
 
 
-def equal_error_rate(ranking: Ranking) -> Estimate:
+def equal_error_rate(ranking: Ranking, *, stops_on_width: bool = False) -> Estimate:
     """Estimate where the ROC crosses P_MD = P_FA. Across tied scores the ROC is a straight line.
 
     To first order, the error of that point is w of P_MD's error at a fixed threshold plus 1 − w of P_FA's, where
@@ -48,19 +53,22 @@ def equal_error_rate(ranking: Ranking) -> Estimate:
         misses = (on.among_lowest(value * n_on) - value * on.counts) / n_on
         false_alarms = ((1 - value) * off.counts - off.among_lowest((1 - value) * n_off)) / n_off
         error = standard_error((1 - share) * misses + share * false_alarms)
-    low, high = bounded_interval(value, error**2, trials, n_on + n_off if reach else min(n_on, n_off))
+    most = n_on + n_off if reach else min(n_on, n_off)
+    low, high = bounded_interval(value, error**2, trials, most, stops_on_width=stops_on_width)
     return Estimate(value, float(low), float(high), error)
 
 
-def _ranked(trials: Trials) -> Ranking | None:
-    return trials.ranking if trials.ranking is not None and trials.ranking.has_both_sides else None
+def _pooled(estimate: Callable[..., Estimate], trials: Trials) -> Estimate:
+    if trials.ranking is None or not trials.ranking.has_both_sides:
+        return EMPTY
+    return estimate(trials.ranking, stops_on_width=trials.stops_on_width)
 
 
 AUC = Metric(
     name="auc",
     heading="AUC",
     title="AUC",
-    estimate=lambda trials: auc(ranking) if (ranking := _ranked(trials)) else EMPTY,
+    estimate=partial(_pooled, auc),
     needs=_NEEDS,
     decimals=5,
 )
@@ -68,6 +76,6 @@ P_EQUAL = Metric(
     name="p_equal",
     heading="P_equal",
     title=r"$P_\mathrm{MD} = P_\mathrm{FA}$",
-    estimate=lambda trials: equal_error_rate(ranking) if (ranking := _ranked(trials)) else EMPTY,
+    estimate=partial(_pooled, equal_error_rate),
     needs=_NEEDS,
 )

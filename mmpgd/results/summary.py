@@ -12,7 +12,7 @@ from mmpgd.metrics import METRICS
 from mmpgd.metrics.base import Trials
 from mmpgd.metrics.ranking import Ranking
 from mmpgd.numerics.arrays import Real
-from mmpgd.sweep.stopping import assumed_active, assumed_slots
+from mmpgd.sweep.stopping import Until, assumed_active, assumed_slots
 
 _MEASURES = (
     *("threshold_misses", "threshold_false_alarms", "signature_misses", "threshold_signature_misses"),
@@ -28,8 +28,8 @@ _FIRST = [
 COLUMNS = list(dict.fromkeys([*_FIRST, *(column for metric in METRICS.values() for column in metric.columns)]))
 
 
-def summarise(rows: pa.Table, fields: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the ``COLUMNS``, from the ``READS`` of the rows and their point's fields."""
+def summarise(rows: pa.Table, fields: Mapping[str, Any], until: Until | None = None) -> dict[str, Any]:
+    """Return the ``COLUMNS``, from the ``READS`` of the rows, their point's fields and the sweep's stopping rule."""
     failed, (misses, active) = np.isnan(_numbers(rows["misses"])), counts(rows, fields)
     devices = _numbers(pc.list_value_length(rows["scores"]))
     slots, exact_slots = _slots(rows["slot_misses"], misses)
@@ -47,6 +47,7 @@ def summarise(rows: pa.Table, fields: Mapping[str, Any]) -> dict[str, Any]:
         slots=slots,
         exact_slots=exact_slots * ~failed,
         ranking=None if failed.any() else ranking(rows),
+        stops_on_width=until is not None and until.width is not None,
         **{name: _numbers(rows[name]) for name in _MEASURES},
     )
     means = {name: pc.mean(rows[name]).as_py() for name in _MEANS}

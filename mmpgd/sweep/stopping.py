@@ -19,7 +19,8 @@ class Until(CheckedFields):
 
     Args:
         misses: it has missed this many devices.
-        width: its 95% interval on P_MD is at most this wide, from end to end.
+        width: its 95% interval on P_MD is at most this wide, from end to end. That interval allows for bursts of
+            misses that no trial has met yet, so a detector without a miss needs 3.7 / width trials.
         least_trials: n is at least this.
 
     >>> Until(misses=5, least_trials=2).first_stop([[1, 0, 4, 0, 2], [3, 3, 3, 3, 3]], n_active=10)
@@ -49,7 +50,7 @@ class Until(CheckedFields):
         """Apply the rule, element-wise, to the sums of the ``moments`` of so many trials' misses and K."""
         enough = sums[1] >= (self.misses or np.inf)
         if self.width is not None:
-            low, high = rate_interval(sums)
+            low, high = rate_interval(sums, stops_on_width=True)
             enough |= high - low <= self.width
         met: Mask = enough & (np.asarray(trials) >= self.least_trials)
         return met
