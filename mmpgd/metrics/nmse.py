@@ -12,7 +12,8 @@ def nmse_db(trials: Trials) -> Estimate:
     """Estimate Σ‖X̂ − X‖² / Σ‖X‖² in dB, with Student's interval on that scale. A failed trial has X̂ = 0.
 
     Rare misses can make up most of the error, and too few of them lower both the estimate and its variance. So the
-    upper end allows for one more trial like the worst, as Fay and Feuer's (1997) does.
+    upper end allows for one more trial like the worst, as Fay and Feuer's (1997) does. A rule that stops on
+    the width prefers runs without misses, so under it the upper end also allows for as many more as that of P_MD.
     """
     energies = trials.channel_energy
     if trials.failed.all():
@@ -29,7 +30,11 @@ def nmse_db(trials: Trials) -> Estimate:
     value = 10 * (math.log10(error) - math.log10(energy))
     deviations = 10 / math.log(10) * (errors / error - energies / energy)
     spread, worst, reach = standard_error(deviations), float(deviations.max()), student(len(errors))
-    return Estimate(value, value - reach * spread, value + worst + reach * math.hypot(spread, worst), spread)
+    high = value + worst + reach * math.hypot(spread, worst)
+    if trials.stops_on_width:
+        p_md = trials.rate(trials.misses, trials.active)
+        high = max(high, 10 * math.log10(error / energy + p_md.high - p_md.value))
+    return Estimate(value, value - reach * spread, high, spread)
 
 
 NMSE = Metric(

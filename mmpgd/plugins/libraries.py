@@ -13,7 +13,8 @@ from mmpgd.validation import in_memory
 
 _listening: set[str] = set()
 _compiled = 0
-_watched: set[str] = set()
+watched: set[str] = set()
+"""The detectors whose layers have been looked at."""
 
 
 def finished(answer: object) -> object:
@@ -50,13 +51,13 @@ def _count() -> None:
 def layers_in_training(detector_id: str) -> Iterator[set[str] | None]:
     """Collect the kinds of PyTorch layer that run in training mode, and that act otherwise after ``eval()``.
 
-    Watching costs time, so a detector is watched once in a process. In its other calls this gives None.
+    Watching costs time, so a detector is watched only once. In its other calls this gives None.
     """
     module = sys.modules.get("torch.nn.modules.module")
-    if module is None or detector_id in _watched:
+    if module is None or detector_id in watched:
         yield None
         return
-    _watched.add(detector_id)
+    watched.add(detector_id)
     found: set[str] = set()
 
     def look(layer: Any, _: object) -> None:

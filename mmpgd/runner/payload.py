@@ -19,6 +19,7 @@ from mmpgd.plugins.fingerprint import is_ours
 from mmpgd.plugins.octave import interpreter, session
 from mmpgd.plugins.octave.detector import MatlabDetector
 from mmpgd.results.location import restore_home
+from mmpgd.sweep.calling import forget_notices
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.trial import Trial, run_trial
@@ -93,6 +94,7 @@ def work(expected_code: str, key: str, data: NDArray[np.uint8], *task: int) -> T
 
 def end_processes(entries: Sequence[Entry]) -> None:
     """End the processes in which this one has run detectors."""
+    forget_notices()
     session.close_all()
     for entry in entries:
         if entry.remote is not None:

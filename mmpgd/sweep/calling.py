@@ -27,7 +27,9 @@ _has_run: set[tuple[object, ...]] = set()
 _always_compiles: set[str] = set()
 """The detectors that compile in every call, so that a repeat gains nothing."""
 _inspected: set[str] = set()
-"""The detectors whose first answer in this process has been looked at."""
+"""The detectors whose first answer in this run has been looked at."""
+_notices: dict[str, list[str]] = {}
+"""What has been found of each detector in this run. Every outcome repeats it, and the driver says it once."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Caller:
 
     def __init__(self, entry: Entry, seed: int, trial: int) -> None:
         self.entry, self.keeps_state = entry, keeps_state(entry.detector)
-        self.notices: list[str] = []
+        self.notices = _notices.setdefault(entry.identity.id, [])
         self._seed, self._trial, self._started = seed, trial, False
         self._local = _Local(entry)
         self._timed, self._seconds, self._cpu_seconds = 0, 0.0, 0.0
@@ -83,9 +85,14 @@ class Caller:
             self._cpu_seconds += answer.cpu_seconds
         return answer.detection
 
-    def detect_untimed(self, problem: Problem, slot: int = 0) -> Detection:
-        """Run the detector just once, on a problem whose answer is unknown."""
-        return self._once(problem, slot, not (self.keeps_state and self._started)).detection
+    def detect_untimed(self, problem: Problem, slot: int = 0, active: Mask | None = None) -> Detection:
+        """Run the detector just once, and log any new notice. It never sees ``active``, which only guides those."""
+        said = len(self.notices)
+        with one_thread():
+            detection = self._once(problem, slot, not (self.keeps_state and self._started), active).detection
+        for notice in self.notices[said:]:
+            logging.getLogger("mmpgd").warning("%s", notice)
+        return detection
 
     def mean_times(self) -> tuple[float, float]:
         """Return the seconds and the CPU seconds of a slot."""
@@ -126,11 +133,18 @@ def detect_each(entry: Entry, problems: Iterable[Problem], *, seed: int = 0, tri
     caller = Caller(entry, seed, trial)
     for index, problem in enumerate(problems):
         caller = caller if caller.keeps_state else Caller(entry, seed, trial + index)
-        with one_thread():
-            detection = caller.detect_untimed(problem, index * caller.keeps_state)
-        while caller.notices:
-            logging.getLogger("mmpgd").warning("%s", caller.notices.pop(0))
-        yield detection
+        yield caller.detect_untimed(problem, index * caller.keeps_state)
+
+
+def purpose_of(slot: int) -> str:
+    """Return what sets a slot's seeds apart from those of the trial's other slots."""
+    return f"detector slot {slot}" if slot else "detector"
+
+
+def forget_notices() -> None:
+    """End a run, so that the next one looks at its detectors anew."""
+    for known in (_notices, _inspected, _always_compiles, libraries.watched):
+        known.clear()
 
 
 class _Local:
@@ -142,7 +156,7 @@ class _Local:
 
     def call(self, given: Any, seed: int, trial: int, slot: int, fresh: bool) -> Answer:
         """Detect once. With ``fresh``, no earlier call has any effect."""
-        entry, purpose = self._entry, f"detector slot {slot}" if slot else "detector"
+        entry, purpose = self._entry, purpose_of(slot)
         if isinstance(entry.detector, MatlabDetector):
             with seeded(seed, trial, purpose):
                 timed, warm = entry.detector.timed(given, entry.time_limit)

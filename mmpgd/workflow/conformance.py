@@ -1,31 +1,41 @@
 """The check that users run on their own detector."""
 
+import contextlib
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mmpgd import scenarios
+from mmpgd.metrics.pooled import auc
+from mmpgd.metrics.ranking import Ranking
 from mmpgd.numerics.arrays import Real
+from mmpgd.numerics.native import one_thread
 from mmpgd.plugins import forms
-from mmpgd.plugins.answers import as_detection, same_scores
-from mmpgd.plugins.faults import MachineFaultError
+from mmpgd.plugins.answers import as_detection, mistaken_for_scores, same_scores
+from mmpgd.plugins.faults import KilledError, MemoryFaultError, raise_if_machine_fault
 from mmpgd.plugins.identity import running
 from mmpgd.plugins.isolation import private_copy, seeded
 from mmpgd.plugins.octave.detector import MatlabDetector
-from mmpgd.problem import Problem
 from mmpgd.runner.payload import end_processes
 from mmpgd.scenarios.base import Drawable
-from mmpgd.sweep.calling import detect
+from mmpgd.scenarios.realization import Realization
+from mmpgd.sweep.calling import Caller, purpose_of
 from mmpgd.sweep.entry import DetectorLike, Entry, code_of
 from mmpgd.sweep.fields import settable
 from mmpgd.sweep.genie import Genie
 from mmpgd.sweep.point import Point, check_is_scenario
+from mmpgd.sweep.slots import slot_counts, slots_of
 from mmpgd.validation import InputError
 
 SMALL = scenarios.build(n_devices=40, n_active=4, n_antennas=16, pilot_length=20, n_scatterers=3, snr_db=15)
+WARM_UP, SCORED = 24, 8
+"""The slots of a trial for a detector that keeps state, unless the scenario has several already."""
+
+Slot = tuple[int, Realization]
 
 
 def check_detector(
@@ -33,11 +43,14 @@ def check_detector(
 ) -> None:
     """Raise ``InputError``, with every fault found, unless a detector is fit for a sweep.
 
-    It must return finite scores for every device on several kinds of pool, give the same scores twice, keep no
-    state, survive being sent to a worker, and find active devices better than chance on an easy problem.
+    It must return a score for every device on several kinds of pool, give the same scores twice but for rounding, keep
+    no state, survive being sent to a worker, and find active devices better than chance on an easy problem.
+
+    A detector with ``start()`` gets the slots of one cell in order. It may keep state within a trial, but none may
+    reach the next ``start()``. It must beat chance after the scenario's warm-up, or after 24 slots.
 
     Args:
-        detector: a function, an object with ``detect``, or a ``.m`` file with its options.
+        detector: a function, an object with ``detect`` or ``start``, or a ``.m`` file with its options.
         scenario: where to check, for a detector that is built for certain sizes or for a scenario of one's own.
         time_limit: the most seconds for one call.
     """
@@ -55,7 +68,7 @@ def check_detector(
         raise InputError("\n- ".join([f"{entry.identity.label} does not conform:", *faults]))
 
 
-def _cases(base: Any) -> dict[str, Point]:
+def _cases(base: Any, title: str) -> dict[str, Point]:
     """Return the scenario, and those of its hard variants that it has fields for."""
     variants: dict[str, dict[str, object]] = {
         "an all far-field pool": {"near_fraction": 0},
@@ -65,7 +78,7 @@ def _cases(base: Any) -> dict[str, Point]:
         "-20 dB": {"snr_db": -20},
         "40 dB": {"snr_db": 40},
     }
-    cases = {"a mixed pool" if base is SMALL else "the given scenario": Point(base, 0)}
+    cases = {title: Point(base, 0)}
     length, n_devices = Point(base, 0).draw(0).problem.pool.pilots.shape
     variants["more active devices than pilot symbols"] = {"n_active": min(length + 2, n_devices)}
     usable = {words: fields for words, fields in variants.items() if fields.keys() <= settable(base).keys()}
@@ -73,51 +86,106 @@ def _cases(base: Any) -> dict[str, Point]:
 
 
 def _faults(entry: Entry, base: Any) -> Iterator[str]:
-    for description, point in _cases(base).items():
-        problem = point.draw(0).problem
+    lasting, title = forms.keeps_state(entry.detector), "a mixed pool" if base is SMALL else "the given scenario"
+    if lasting and slot_counts(base) == (0, 1):
+        counts = {"warmup_slots": WARM_UP, "n_slots": SCORED}
+        with contextlib.suppress(InputError):  # the scenario may not allow more slots
+            slot_counts(longer := replace(base, **{name: counts[name] for name in counts.keys() & settable(base)}))
+            base = longer
+    for number, (description, point) in enumerate(_cases(base, title).items()):
+        slots = list(itertools.islice(slots_of(point, 0, warm_up=lasting), 3 if lasting else 1))
         try:
-            detect(entry, problem)
-        except MachineFaultError:
-            raise
-        except Exception as error:
-            yield f"on {description}: {type(error).__name__}: {error}"
-            if point.scenario is base:
+            _scores(entry, slots)
+        except (Exception, SystemExit) as error:
+            yield _failure(entry, f"on {description}", error)
+            if number == 0:
                 return
     easy = {name: value for name, value in {"near_fraction": 0, "snr_db": 15}.items() if name in settable(base)}
-    realizations = list(map(Point(replace(base, **easy), 0).draw, range(8)))
-    problems = [realization.problem for realization in realizations]
+    point = Point(replace(base, **easy), 0)
+    first, other = (list(itertools.islice(_slots(point, trial, lasting), SCORED)) for trial in (0, 1))
     try:
-        scores = [detect(entry, problem).scores for problem in problems]
-        repeated = [detect(entry, problems[0]).scores, _after_another(entry, problems[1], problems[0])]
-    except Exception as error:
-        yield f"on an easy problem: {type(error).__name__}: {error}"
+        scores = _scores(entry, first)
+        repeated = [_scores(entry, first), _after_another(entry, other, first)]
+        area, mistake = _quality(entry, point)
+    except (Exception, SystemExit) as error:
+        yield _failure(entry, "on an easy problem", error)
         return
-    if not all(np.array_equal(scores[0], again) for again in repeated):
-        yield "its scores for one problem differ between calls: seed its randomness, and keep no state"
+    if not all(_same(scores, again) for again in repeated):
+        yield (
+            "its scores for the same slots differ between trials: seed its randomness, and let start() begin anew"
+            if lasting
+            else "its scores for one problem differ between calls: seed its randomness, and keep no state, "
+            "or give it a method start()"
+        )
     elif not entry.identity.built_in:
-        yield from _faults_on_a_worker(entry, problems[0], scores[0])
-    pairs = [s[r.active, None] > s[~r.active] for s, r in zip(scores, realizations, strict=True)]
-    if (above := np.mean([pair.mean() for pair in pairs if pair.size] or 1.0)) <= 0.6:
-        yield f"on an easy problem its AUC is only {above:.2f}: a larger score must mean more likely active"
+        yield from _faults_on_a_worker(entry, first, scores)
+    if area <= 0.6:
+        cause = f"it {mistake}" if mistake else "a larger score must mean more likely active"
+        yield f"on an easy problem its AUC is only {area:.2f}: {cause}"
 
 
-def _after_another(entry: Entry, other: Problem, problem: Problem) -> Real:
-    """Score a problem with a copy of the detector that has been used before."""
+def _failure(entry: Entry, where: str, error: BaseException) -> str:
+    raise_if_machine_fault(error, entry.identity.label)
+    return f"{where}: {type(error).__name__}: {error}"
+
+
+def _slots(point: Point, trial: int, lasting: bool) -> Iterator[Slot]:
+    """Yield a trial up to its first few scored slots. A detector without state needs just one."""
+    for slot, realization in slots_of(point, trial, warm_up=lasting):
+        yield slot, realization
+        if slot == (SCORED - 1 if lasting else 0):
+            return
+
+
+def _scores(entry: Entry, slots: Iterable[Slot]) -> list[Real]:
+    caller = Caller(entry, 0, 0)
+    return [caller.detect_untimed(drawn.problem, slot, drawn.active).scores for slot, drawn in slots]
+
+
+def _same(one: list[Real], other: list[Real]) -> bool:
+    return all(map(same_scores, one, other))
+
+
+def _quality(entry: Entry, point: Point) -> tuple[float, str | None]:
+    """Return the mean AUC of a few scored slots, and what its scores look like if they are none."""
+    areas, mistake, seen = [], None, 0
+    for trial in range(SCORED):
+        caller = Caller(entry, 0, trial)
+        for slot, drawn in _slots(point, trial, caller.keeps_state):
+            scores, active = caller.detect_untimed(drawn.problem, slot, drawn.active).scores, drawn.active
+            seen += slot >= 0
+            if slot >= 0 and 0 < active.sum() < len(active):
+                areas.append(auc(Ranking.of(scores, active, np.array([len(active)]))).value)
+                mistake = mistake or mistaken_for_scores(scores, active)
+        if seen >= SCORED:
+            break
+    return float(np.mean(areas or 1.0)), mistake
+
+
+def _after_another(entry: Entry, other: list[Slot], slots: list[Slot]) -> list[Real]:
+    """Score a trial's slots with a copy of the detector that has been used on another trial."""
     if entry.time_limit is not None or isinstance(entry.detector, MatlabDetector):
-        return detect(entry, problem).scores
-    function = forms.detecting(private_copy(entry.detector))
-    for given in (other, problem):
-        with seeded(0, 0, "detector", entry.generators):
-            answer = function(private_copy(given))
-    return as_detection(answer, problem.pool.n_devices).scores
+        return _scores(entry, slots)
+    detector, scores = private_copy(entry.detector), list[Real]()
+    for trial in (other, slots):
+        receiver, scores = None, []
+        for slot, drawn in trial:
+            with one_thread(), seeded(0, 0, purpose_of(slot), entry.generators):
+                if receiver is None:
+                    receiver = forms.detecting(detector.start() if forms.keeps_state(detector) else detector)
+                answer = receiver(private_copy(drawn.problem))
+            scores.append(as_detection(answer, len(drawn.active)).scores)
+    return scores
 
 
-def _faults_on_a_worker(entry: Entry, problem: Problem, scores: Real) -> Iterator[str]:
+def _faults_on_a_worker(entry: Entry, slots: list[Slot], scores: list[Real]) -> Iterator[str]:
     sent = entry
     try:
         sent = entry if entry.remote else entry.apart()
-        if not same_scores(scores, detect(sent, problem).scores):
+        if not _same(scores, _scores(sent, slots)):
             yield "a copy, as a worker gets it, gives other scores"
+    except (MemoryFaultError, KilledError):
+        raise
     except Exception as error:
         yield f"it cannot be sent to a worker: {error}"
     finally:

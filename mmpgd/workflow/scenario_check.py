@@ -1,22 +1,28 @@
 """The check that users run on their own scenario."""
 
+import itertools
+import logging
 import traceback
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from mmpgd.numerics.arrays import energy
+from mmpgd.numerics.arrays import Mask, energy
 from mmpgd.numerics.native import one_thread
+from mmpgd.plugins.faults import raise_if_machine_fault
 from mmpgd.plugins.isolation import private_copy, seeded
 from mmpgd.plugins.remote import Remote
 from mmpgd.scenarios.base import Drawable
 from mmpgd.scenarios.realization import Realization
-from mmpgd.sweep.point import check_is_scenario, checked
+from mmpgd.sweep.point import Point, check_is_scenario, checked
+from mmpgd.sweep.slots import slot_counts, slots_of
 from mmpgd.validation import InputError
 
 DRAWS = [(0, 0), (0, 1), (1, 0), (1, 1), (0, 2), (2, 0), (0, 10), (0, 100), (0, 1000), (0, 10_000)]
 """Seeds and trials. The far trials meet seed 1 where a generator is seeded with ``1000 * seed + trial`` or the like."""
+MOST_SLOTS = 4
+"""So many scored slots of a trial are checked, and as many of its warm-up."""
 
 
 def check_scenario(scenario: Drawable) -> None:
@@ -24,6 +30,9 @@ def check_scenario(scenario: Drawable) -> None:
 
     It must return realizations of the right shapes. Each must depend on its seed and its trial, and on nothing else:
     not on earlier draws, a global random generator, or the process. A stated K must be the true one.
+
+    If a trial has several slots, the same holds for them. They must differ from one another, ``draw`` must return the
+    first scored one, and ``start`` must only skip slots.
     """
     check_is_scenario(scenario)
     with one_thread(), seeded(0, 0, "check"):  # once only, to restore the caller's generators
@@ -37,7 +46,8 @@ def _faults(scenario: Drawable) -> Iterator[str]:
     for seed, trial in [*DRAWS, *DRAWS[2::-1]]:
         try:
             draws.append(((seed, trial), checked(used.draw(seed=seed, trial=trial))))
-        except Exception:
+        except Exception as error:
+            raise_if_machine_fault(error, "the scenario")
             if trial < 10:  # a scenario over a file may have only so many trials
                 yield f"draw(seed={seed}, trial={trial}) failed:\n{traceback.format_exc()}"
                 return
@@ -50,6 +60,12 @@ def _faults(scenario: Drawable) -> Iterator[str]:
         )
         return
     yield from _ignored_arguments(drawn)
+    _warn_of_a_fixed_answer(type(scenario).__name__, [one.active for one in drawn.values()])
+    try:
+        yield from _faults_of_slots(scenario, drawn[1, 1])
+    except Exception as error:
+        raise_if_machine_fault(error, "the scenario")
+        yield f"its slots cannot be drawn: {error if isinstance(error, InputError) else traceback.format_exc()}"
     try:
         with Remote(scenario) as other:
             sent = other.call("draw", seed=1, trial=1)
@@ -60,12 +76,54 @@ def _faults(scenario: Drawable) -> Iterator[str]:
             yield f"its draws do not repeat: {part} differs in a new process, where hash() of text, for one, changes"
 
 
+def _warn_of_a_fixed_answer(name: str, answers: list[Mask]) -> None:
+    if 0 < answers[0].sum() < len(answers[0]) and all(np.array_equal(answers[0], other) for other in answers):
+        logging.getLogger("mmpgd").warning(
+            "%s makes the same devices active in every trial. Equal scores gain nothing from that, but a detector that "
+            "is trained, keeps state or visits the devices in order can. Draw the active devices at random.",
+            name,
+        )
+
+
+def _faults_of_slots(scenario: Drawable, by_draw: Realization) -> Iterator[str]:
+    skipped, scored = slot_counts(scenario)
+    if (skipped, scored) == (0, 1):
+        return
+
+    def some(seed: int, trial: int, warm_up: bool = True) -> dict[int, Realization]:
+        slots = slots_of(Point(scenario, seed), trial, warm_up=warm_up)
+        kept = ((slot, one) for slot, one in slots if slot >= 0 or slot < MOST_SLOTS - skipped)
+        return dict(itertools.takewhile(lambda pair: pair[0] < MOST_SLOTS, kept))
+
+    def difference(others: dict[int, Realization]) -> str | None:
+        return next(filter(None, (_difference(slots[slot], other) for slot, other in others.items())), None)
+
+    slots = some(1, 1)
+    if part := difference(some(1, 1)):
+        yield f"its slots do not repeat: {part} differs between two calls with the same seed and trial"
+        return
+    if part := difference(some(1, 1, warm_up=False)):
+        yield f"slots(start={skipped}) gives other slots than slots() does from there on: {part} differs"
+    elif part := _difference(slots[0], by_draw):
+        yield f"draw must return the first scored slot, but {part} differs"
+    if wrong := [slot for slot, one in slots.items() if one.problem.n_active not in (None, one.active.sum())]:
+        yield f"in slot {skipped + wrong[0]}, n_active is not the number of active devices"
+    signals = [one.problem.received.tobytes() for one in slots.values()]
+    if len(set(signals)) < len(signals):
+        yield "two slots of one trial have the same received signal: draw new activity, fading and noise in each"
+    for seed, trial in (1, 0), (1, 2), (0, 1):
+        if not set(signals).isdisjoint(one.problem.received.tobytes() for one in some(seed, trial).values()):
+            yield f"(seed, trial) = (1, 1) and {seed, trial} share a slot: seed from [seed, trial, slot]"
+            break
+
+
 def _wrong_contents(drawn: dict[tuple[int, int], Realization]) -> Iterator[str]:
     for (seed, trial), one in drawn.items():
         if one.problem.n_active not in (None, count := int(one.active.sum())):
             yield f"with seed {seed}, trial {trial} has {count} active devices, but n_active is {one.problem.n_active}"
             break
-    known = [(one.problem, one.channels) for one in drawn.values() if one.channels is not None]
+    in_step = [one for one in drawn.values() if one.problem.pool.signatures is None]
+    known = [(one.problem, one.channels) for one in in_step if one.channels is not None]
     left = sum(energy(problem.received - problem.pool.pilots @ channels).sum() for problem, channels in known)
     whole = sum(energy(problem.received).sum() for problem, _ in known)
     noise = sum(problem.noise_variance * problem.received.size for problem, _ in known)
@@ -101,5 +159,6 @@ def _difference(one: Realization, other: Realization) -> str | None:
 
 def _parts(drawn: Realization) -> dict[str, Any]:
     problem = {name: value for name, value in vars(drawn.problem).items() if name != "pool"}
-    pool = {name: getattr(drawn.problem.pool, name) for name in ("pilots", "mean", "isotropic", "factors")}
-    return {"active": drawn.active.astype(float), **pool, "channels": drawn.channels, **problem}
+    pool = {name: value for name, value in vars(drawn.problem.pool).items() if name != "sends"}
+    answer = {"channels": drawn.channels, "signature": drawn.signature}
+    return {"active": drawn.active.astype(float), **pool, **answer, **problem}

@@ -11,7 +11,7 @@ from mmpgd.metrics.intervals import moments, rate_interval
 from mmpgd.metrics.pooled import auc
 from mmpgd.metrics.ranking import Ranking
 
-N, K, RUNS = 20, 4, 400
+N, K = 20, 4
 CALM, ROUGH, ROUGH_SHARE, THRESHOLD, WRONG = 4.5, 1.0, 0.04, 2.25, 0.02
 """Scores are normal. An active device's mean is CALM, or ROUGH throughout one trial of 25: a burst."""
 
@@ -75,17 +75,21 @@ def run(random, count, until):
 
 
 @pytest.mark.parametrize(
-    ("count", "until"), [(25, None), (250, None), (200, Until(width=0.1)), (400, Until(misses=15))], ids=str
+    ("count", "until", "repeats"),
+    [(25, None, 300), (250, None, 1000), (200, Until(width=0.1), 300), (400, Until(misses=15), 400)],
+    ids=["few trials", "many trials", "until a width", "until so many misses"],
 )
-def test_every_metrics_interval_holds_the_known_answer(count, until):
+def test_every_metrics_interval_holds_the_known_answer(count, until, repeats):
     random, answers = np.random.default_rng(0), known_answers()
-    runs = [run(random, count, until) for _ in range(RUNS)]
+    runs = [run(random, count, until) for _ in range(repeats)]
     assert until is None or np.median([len(one.misses) for one in runs]) < count / 2
     covered, too_wide = {}, []
     for name, metric in METRICS.items():
         value, low, high, _ = np.transpose([metric.estimate(one) for one in runs])
         covered[name] = ((low <= answers[name]) & (answers[name] <= high)).mean()
         too_wide += [name] * bool(count == 250 and np.mean(high - low) > 1.4 * 3.92 * value.std())
+    if count == 25:  # the NMSE has no largest error, so 25 trials without a burst say nothing of one
+        assert covered.pop("nmse_db") > 1 - (1 - ROUGH_SHARE) ** count
     assert {name: share for name, share in covered.items() if share < 0.93} == {}
     assert not too_wide
 

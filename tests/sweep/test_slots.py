@@ -1,4 +1,5 @@
 import itertools
+import re
 import tracemalloc
 from dataclasses import dataclass, replace
 
@@ -15,6 +16,7 @@ from mmpgd.sweep.calling import Caller, detect_each
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.trial import run_trial
+from mmpgd.workflow import scenario_check
 
 N, L, M, Q = 20, 8, 4, 2
 
@@ -225,3 +227,63 @@ def test_slots_that_would_be_wrong_are_refused():
     with pytest.raises(mmpgd.InputError, match="Louder replaces draw but not slots"):
         run_trial(Point(Louder(), 0), 0, [])
     assert "start() must return" in run_trial(Point(Cell(), 0), 0, [Entry.of(ForgetsToReturn())]).outcomes[0].error
+
+
+def test_check_detector_knows_a_detector_that_keeps_state():
+    class Learner:
+        """It guesses until it has seen ten slots."""
+
+        def start(self):
+            seen = []
+
+            def receiver(problem):
+                seen.append(problem.pool.pilots)
+                assert np.array_equal(seen[0], seen[-1])
+                return Matched().detect(problem).scores * (len(seen) > 10)
+
+            return receiver
+
+    mmpgd.check_detector(Learner())
+    with pytest.raises(mmpgd.InputError, match=r"AUC is only 0\.5"):
+        mmpgd.check_detector(Learner(), scenario=Cell())
+    with pytest.raises(mmpgd.InputError, match=r"let start\(\) begin anew"):
+        mmpgd.check_detector(Averaging(), scenario=Cell())
+
+
+class IgnoresStart(FromTheStart):
+    def slots(self, *, seed, trial, start=0):
+        return Cell.slots(self, seed=seed, trial=trial)
+
+
+class OneSlotAgain(FromTheStart):
+    def slots(self, *, seed, trial):
+        return itertools.repeat(self.draw(seed=seed, trial=trial))
+
+    def draw(self, *, seed, trial):
+        return next(Cell.slots(self, seed=seed, trial=trial))
+
+
+class Shifted(FromTheStart):
+    def slots(self, *, seed, trial):
+        return Cell.slots(self, seed=seed, trial=0, start=trial)
+
+
+@pytest.mark.parametrize(
+    ("kind", "fault"),
+    [(IgnoresStart, r"slots\(start=3\) gives other"), (OneSlotAgain, "two slots of one"), (Shifted, "share a slot")],
+)
+def test_check_scenario_finds_wrong_slots(kind, fault):
+    assert list(scenario_check._faults_of_slots(Cell(), Cell().draw(seed=1, trial=1))) == []
+    assert re.search(fault, "".join(scenario_check._faults_of_slots(kind(), kind().draw(seed=1, trial=1))))
+
+
+def test_check_scenario_holds_draw_against_the_first_scored_slot():
+    class Late(Cell):
+        def slots(self, *, seed, trial):
+            return Cell.slots(self, seed=seed, trial=trial, start=1)
+
+        def draw(self, *, seed, trial):
+            return Cell().draw(seed=seed, trial=trial)
+
+    with pytest.raises(mmpgd.InputError, match=r"conform:\n- draw must return the first scored slot[^\n]*$"):
+        mmpgd.check_scenario(Late())
