@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Every experiment but runtime, with the sweeps as one pool of tasks. Takes the options of `mmpgd run`."""
+"""The paper's and the stale-statistics experiments but runtime, as one pool. Takes the options of `mmpgd run`."""
 
 import mmpgd
 

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from typing import Any
 
 from mmpgd.cli.lists import names
-from mmpgd.experiments import ALL, EXPERIMENTS
+from mmpgd.experiments import ALL, FURTHER
 from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.metrics import METRICS
-from mmpgd.scenarios import SCENARIOS, defaults
+from mmpgd.scenarios import SCENARIOS
 from mmpgd.scenarios.base import SHARED_FIELDS, BuiltInScenario
 from mmpgd.sweep.entry import BUILT_IN
 
@@ -18,20 +18,16 @@ from mmpgd.sweep.entry import BUILT_IN
 def everything(_: Namespace) -> int:
     """Describe the experiments, detectors, scenarios and metrics."""
     print("Experiments")
-    for name, sweep in EXPERIMENTS.items():
+    for name, sweep in ALL.items():
         grid = {**sweep.axis, **sweep.panels, **{field: [value] for field, value in sweep.fixed.items()}}
-        if sweep.scenario is not None:
-            scenario = sweep.scenario_identity().name
-            changed = {
-                field: [value] for field, value in sweep.points[0].fields.items() if value != defaults(scenario)[field]
-            }
-            grid = {"scenario": [scenario]} | changed | grid
         print(f"  {name:<16} {sweep.title}; {sweep.trials} trials")
         print(" " * 21 + "  ".join(f"{field}={','.join(map(str, values))}" for field, values in grid.items()))
     for name, study in STUDIES.items():
         print(f"  {name:<16} {study.title}")
-    left_out = ", ".join(["runtime", *(name for name in EXPERIMENTS if name not in ALL)])
-    print(f"  {'all':<16} All of these but {left_out}, with the sweeps as one pool of tasks")
+    print(f"  {'all':<16} All of these but runtime, with the sweeps as one pool of tasks")
+    print("\nFurther experiments, beyond the paper")
+    for name, sweep in FURTHER.items():
+        print(f"  {name:<16} {sweep.title}; {sweep.trials} trials along {', '.join(sweep.axis) or 'no axis'}")
     print("\nDetectors (options go after colons: mm-pgd:iterations=50)")
     for name, kind in BUILT_IN.items():
         print(f"  {name:<16} {str(kind.__doc__).splitlines()[0]}")

@@ -1,17 +1,11 @@
 """Liu and Yu, arXiv 1706.06438: MMV-AMP beside its state evolution."""
 
 from collections.abc import Iterator
-from functools import partial
 
-import pandas as pd
-
-from mmpgd.experiments.verdicts import Claim, Finding, against_value, line
+from mmpgd.experiments.paper import Paper
+from mmpgd.experiments.verdicts import Claim, value_claim
 from mmpgd.sweep.definition import Sweep
 
-TITLE = "Liu and Yu, arXiv 1706.06438, state evolution"
-NOTE = """\
-The values follow from that paper's formulas at N/L = 10, M = 16 and ε = 0.05, for β/σ² = 1 and 1/0.3. They hold as N
-grows without bound. The simulation has N = 8000, and is expected to lie a little above them."""
 SWEEP = Sweep(
     name="amp-theory",
     title="MMV-AMP and its state evolution",
@@ -35,14 +29,18 @@ _THEORY = {
 }
 
 
-def values() -> Iterator[Claim]:
-    """Yield the theory's values."""
+def _values() -> Iterator[Claim]:
     for snr_db, columns in _THEORY.items():
         for column, value in columns.items():
-            statement = f"mmv-amp, snr_db={snr_db}, {column}: {value}"
-            yield Claim(SWEEP.name, statement, partial(_check, snr_db, column, value))
+            last_digit = 0.01 if column == "nmse_db" else 0.0001
+            yield value_claim(SWEEP.name, "mmv-amp", {"snr_db": snr_db}, column, value, last_digit / 12**0.5)
 
 
-def _check(snr_db: float, column: str, value: float, table: pd.DataFrame) -> Finding:
-    last_digit = 0.01 if column == "nmse_db" else 0.0001
-    return against_value(line(table, detector="mmv-amp", snr_db=snr_db), column, value, last_digit / 12**0.5)
+PAPER = Paper(
+    title="Liu and Yu, arXiv 1706.06438, state evolution",
+    note="""\
+The values follow from that paper's formulas at N/L = 10, M = 16 and ε = 0.05, for β/σ² = 1 and 1/0.3. They hold as N
+grows without bound. The simulation has N = 8000, and is expected to lie a little above them.""",
+    sweeps=(SWEEP,),
+    values=_values,
+)

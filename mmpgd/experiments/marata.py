@@ -6,14 +6,11 @@ from functools import partial
 
 import pandas as pd
 
+from mmpgd.experiments.paper import Paper
 from mmpgd.experiments.verdicts import Claim, Finding, against_value, line
 from mmpgd.sweep.definition import Sweep
 
-TITLE = "Marata, Ollila and Alves, arXiv 2405.02741, Fig. 2"
 PAPERS_TRIALS = 5000
-NOTE = f"""\
-The values are read off a figure of {PAPERS_TRIALS} trials. Beside that sampling error, the reading is allowed a
-standard error of 5% on the logarithmic P_MD axis, and of 0.01 on the linear axis of exact recovery."""
 _CWO = "cwo:sweeps=15"
 SWEEP = Sweep(
     name="clmp-fig2",
@@ -34,8 +31,7 @@ _READ = {  # (K, M): CWO's P_MD, CWO's exact recovery, and CL-MP's
 }
 
 
-def values() -> Iterator[Claim]:
-    """Yield the values read off the figure."""
+def _values() -> Iterator[Claim]:
     for (K, M), read in _READ.items():
         for (detector, column), value in zip(
             ((_CWO, "p_md"), (_CWO, "p_exact"), ("cl-mp", "p_exact")), read, strict=True
@@ -48,3 +44,13 @@ def _check(K: int, M: int, detector: str, column: str, value: float, table: pd.D
     row = line(table, detector=detector, n_active=K, n_antennas=M)
     sampling = row.get(f"{column}_se", math.nan) * math.sqrt(row["trials"] / PAPERS_TRIALS)
     return against_value(row, column, value, math.hypot(sampling, 0.05 * value if column == "p_md" else 0.01))
+
+
+PAPER = Paper(
+    title="Marata, Ollila and Alves, arXiv 2405.02741, Fig. 2",
+    note=f"""\
+The values are read off a figure of {PAPERS_TRIALS} trials. Beside that sampling error, the reading is allowed a
+standard error of 5% on the logarithmic P_MD axis, and of 0.01 on the linear axis of exact recovery.""",
+    sweeps=(SWEEP,),
+    values=_values,
+)

@@ -1,10 +1,11 @@
 """How a stored summary is held against a printed value or a claimed trend."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 STANDARD_ERRORS = 3.0
@@ -40,7 +41,10 @@ class Claim:
 
 def lines(table: pd.DataFrame, **where: object) -> list[Line]:
     """Return the rows that have these values."""
-    found = [row for row in table.to_dict("records") if all(row[key] == value for key, value in where.items())]
+    chosen = np.ones(len(table), dtype=bool)
+    for key, value in where.items():
+        chosen &= table[key].to_numpy() == value
+    found = [dict(zip(table.columns, row, strict=True)) for row in table[chosen].to_numpy(object)]
     if not found or any(row.get("failures") or ("p_md" in row and row["trials"] < 2) for row in found):
         raise NotRunError
     return found
@@ -66,9 +70,11 @@ def against_printed(row: Line, printed: float, papers_trials: int, column: str =
     return float(row[column] - printed) / (error(row, column) * math.sqrt(1 + row["trials"] / papers_trials))
 
 
-def with_interval(row: Line) -> str:
-    """Return P_MD, its 95% interval and the number of trials."""
-    return f"{row['p_md']:.4f} ({row['p_md_low']:.4f} to {row['p_md_high']:.4f}; {row['trials']} trials)"
+def with_interval(row: Line, column: str = "p_md") -> str:
+    """Return a metric, its 95% interval and the number of trials."""
+    if pd.isna(row.get(column)):
+        raise NotRunError
+    return f"{row[column]:.4f} ({row[f'{column}_low']:.4f} to {row[f'{column}_high']:.4f}; {row['trials']} trials)"
 
 
 def direction(scores: Sequence[float]) -> str:
@@ -84,13 +90,29 @@ def printed_value(row: Line, printed: float) -> Finding:
 
 def against_value(row: Line, column: str, value: float, value_error: float) -> Finding:
     """Hold any metric against a value that has this standard error."""
-    if pd.isna(row.get(column)):
-        raise NotRunError
+    text = with_interval(row, column)
     # The interval's width also serves where no trial has differed from another, and the standard error is 0.
     ours = row[f"{column}_se"] or (row[f"{column}_high"] - row[f"{column}_low"]) / 4
     distance = (row[column] - value) / math.hypot(ours, value_error)
-    interval = f"{row[f'{column}_low']:.4f} to {row[f'{column}_high']:.4f}; {row['trials']} trials"
-    return Finding.of(f"{row[column]:.4f} ({interval}), {distance:+.1f} s.e.", abs(distance) <= STANDARD_ERRORS)
+    return Finding.of(f"{text}, {distance:+.1f} s.e.", abs(distance) <= STANDARD_ERRORS)
+
+
+def value_claim(
+    experiment: str,
+    detector: str,
+    where: Mapping[str, object],
+    column: str,
+    value: float,
+    value_error: float,
+    shown_as: str | None = None,
+) -> Claim:
+    """Claim that a detector has this value of a metric, at the point that has these fields."""
+    point = ", ".join(f"{field}={given}" for field, given in where.items())
+    return Claim(
+        experiment,
+        f"{shown_as or detector}, {point}, {column}: {value}",
+        lambda table: against_value(line(table, detector=detector, **where), column, value, value_error),
+    )
 
 
 def lowest(table: pd.DataFrame, keys: Sequence[str], rivals: Sequence[str]) -> Finding:

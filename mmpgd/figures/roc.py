@@ -45,7 +45,7 @@ def roc_figure(view: View, false_alarm_target: float) -> Figure:
         note += f"Bars: 95% intervals. † {labels.COARSE_NOTE}."
         note += " Arrows: no error, drawn at the resolution." * bool((view.summary["auc"] == 1).any())
         note += " Detectors with failed trials are left out." * bool(view.summary["failures"].any())
-        style.frame(figure, styles, note, height=4.7 * len(points))
+        style.frame(figure, styles, " ".join([note, *view.knowledge_notes()]), height=4.7 * len(points))
     return figure
 
 

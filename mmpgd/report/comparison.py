@@ -1,5 +1,6 @@
 """The comparison of stored summaries with the paper, as a Markdown page."""
 
+import contextlib
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from importlib import resources
@@ -7,9 +8,11 @@ from importlib import resources
 import pandas as pd
 
 from mmpgd.experiments import ALL, EXPERIMENTS, OTHER_PAPERS
+from mmpgd.experiments.paper import Paper
 from mmpgd.experiments.verdicts import AGREES, DIFFERS, NOT_RUN, UNRESOLVED, Claim, Finding, NotRunError
 from mmpgd.experiments.wang import claims
 from mmpgd.experiments.wang.studies import RUNTIME_AXES
+from mmpgd.report.labels import knowledge_note
 
 _METHOD = """\
 A value **agrees** if it lies within three standard errors (s.e.) of the difference. The paper's own sampling error is
@@ -19,7 +22,10 @@ ours is in [brackets]. Speed-ups depend on both programs and both machines, and 
 
 
 def comparison_page(tables: Mapping[str, pd.DataFrame], seed: int) -> str:
-    """Return the page. A claim whose experiment is missing is listed as not run."""
+    """Return the page. A claim whose experiment is missing is listed as not run.
+
+    The other papers come last, and only those of which something is stored.
+    """
     order = [*EXPERIMENTS, "convergence", "runtime"]
     sections = {
         "Printed values": _judged(claims.values(), tables),
@@ -27,7 +33,8 @@ def comparison_page(tables: Mapping[str, pd.DataFrame], seed: int) -> str:
         "Woodbury's speed-ups over Cholesky": _judged(claims.speedups(), tables),
     }
     verdicts = (AGREES, DIFFERS, UNRESOLVED, NOT_RUN)
-    others = {paper.TITLE: _judged(paper.values(), tables) for paper in OTHER_PAPERS}
+    papers = [paper for paper in OTHER_PAPERS if any(sweep.name in tables for sweep in paper.sweeps)]
+    others = {paper.title: _judged(paper.values(), tables) for paper in papers}
     counts = {title: Counter(found.verdict for _, found in judged) for title, judged in (sections | others).items()}
     doubted = [
         pair for title in list(sections)[:2] for pair in sections[title] if pair[1].verdict in (DIFFERS, UNRESOLVED)
@@ -45,8 +52,6 @@ def comparison_page(tables: Mapping[str, pd.DataFrame], seed: int) -> str:
     ]
     for title, judged in sections.items():
         blocks += [f"## {title}", _findings(judged)]
-    for paper in OTHER_PAPERS:
-        blocks += [f"## Another paper: {paper.TITLE}", paper.NOTE, _findings(others[paper.TITLE])]
     blocks += [
         "## Shared or per-device scatterers",
         "The paper's text can be read both ways. These are its all-near-field values again, beside\n"
@@ -57,7 +62,20 @@ def comparison_page(tables: Mapping[str, pd.DataFrame], seed: int) -> str:
         _cost(tables),
         resources.files("mmpgd.experiments.wang").joinpath("assumptions.md").read_text(encoding="utf-8").strip(),
     ]
+    for paper in papers:
+        blocks += [f"## Another paper: {paper.title}", paper.note, _findings(others[paper.title])]
+        blocks += _beside_ours(paper, tables)
+    if left_out := [sweep.name for paper in OTHER_PAPERS if paper not in papers for sweep in paper.sweeps]:
+        blocks.append(f"These experiments of other papers were not run: {', '.join(left_out)}.")
     return "\n\n".join(blocks) + "\n"
+
+
+def _beside_ours(paper: Paper, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    """Return a paragraph on amp-robust and the paper's own detector, if both were run at its main point."""
+    with contextlib.suppress(NotRunError):
+        if main := paper.main_point:
+            return [f"{main.sentence(tables)}\n{knowledge_note(['amp-robust', main.detector])}"]
+    return []
 
 
 def _judged(listed: Iterable[Claim], tables: Mapping[str, pd.DataFrame]) -> list[tuple[Claim, Finding]]:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -18,6 +18,12 @@ GROUPS = ("Paper", "Peers", "Ours", "Yours")
 COARSE_NOTE = "ranks only K devices, so its ROC and AUC are coarse"
 FAILED_NOTE = "A failed trial counts as missing all K devices, and voids the AUC and P_equal."
 BOUND_NOTE = "Arrows: no error, drawn at the upper bound."
+_USES_LESS = {
+    "neither": ("cwo", "sbl", "block-cd", "rcwo"),
+    "only K": ("cl-mp", "sniht", "somp", "rcl-mp"),
+    "the gains but not the rate": ("phase-ml", "cluster-cd"),
+}
+"""What the scores of published detectors use, of the devices' gains and the activity rate."""
 _UNITS = {"db": "dB", "dbm": "dBm", "hz": "Hz", "deg": "deg", "m": "m", "km": "km"}
 THEORY = "theory"
 BUILT_IN_SUFFIX = " (built-in)"
@@ -44,6 +50,24 @@ def in_order(labels: Sequence[str]) -> list[str]:
     """Sort distinct detectors: the paper's, other published ones, this project's, then the user's."""
     known = sorted(LOOKS, key=lambda name: GROUPS.index(group(name)))
     return sorted(set(labels), key=lambda x: (known.index(base_name(x)) if base_name(x) in known else len(known), x))
+
+
+def knowledge_note(labels: Iterable[str]) -> str:
+    """Say what amp-robust is told, where it is shown beside other papers' detectors that are told less.
+
+    >>> knowledge_note(["amp-robust", "block-cd:sweeps=5", "cwo"])
+    "AMP-Robust knows the devices' gains and the activity rate. CWO and Block-CD use neither."
+    """
+    shown = set(map(base_name, labels))
+    using = {what: [name for name in names if name in shown] for what, names in _USES_LESS.items()}
+    if "amp-robust" not in shown or not any(group(name) == "Peers" for names in using.values() for name in names):
+        return ""
+    sentences = ["AMP-Robust knows the devices' gains and the activity rate."]
+    for what, names in using.items():
+        if names:
+            *others, last = map(detector_title, names)
+            sentences.append(f"{', '.join(others)} and {last} use {what}." if others else f"{last} uses {what}.")
+    return " ".join(sentences)
 
 
 def value_text(value: Any, field: str | None = None) -> str:

@@ -8,6 +8,7 @@ from mmpgd import scenarios
 from mmpgd.detectors.base import BuiltIn
 from mmpgd.report.labels import BUILT_IN_SUFFIX, LOOKS, base_name
 from mmpgd.scenarios.base import BuiltInScenario
+from mmpgd.scenarios.pilots import DISTRIBUTIONS
 from mmpgd.sweep.entry import Entry
 
 
@@ -20,7 +21,9 @@ def predicted(summary: pd.DataFrame, scenario: str | None, metric: str, users: S
         label, value = row["detector"], None
         if label not in users and base_name(label) in LOOKS:
             detector = Entry.of(label.replace(BUILT_IN_SUFFIX, "")).detector
-            if isinstance(detector, BuiltIn) and type(detector).theory is not BuiltIn.theory:
+            # A theory holds for random pilots. Given ones are stored only as a hash, from which no scenario is built.
+            has_theory = isinstance(detector, BuiltIn) and type(detector).theory is not BuiltIn.theory
+            if has_theory and row["pilots"] in DISTRIBUTIONS:
                 point = scenarios.build(scenario, **{field: row[field] for field in scenarios.defaults(scenario)})
                 snrs = point.snrs()
                 value = None if snrs is None else detector.theory(point.sizes(), snrs).get(metric)

@@ -116,9 +116,15 @@ class View:
         margin = 0.05 * (high - low) or 0.05
         return low - margin, high + margin
 
+    def knowledge_notes(self) -> list[str]:
+        """Say where amp-robust is told more than the published detectors beside it."""
+        told = self.summary[self.summary["statistics"] != "none"] if "statistics" in self.summary else self.summary
+        note = labels.knowledge_note(label for label in told["detector"] if label not in self.users)
+        return [note] if note else []
+
     def notes(self) -> list[str]:
-        """Say what a reader must know of empty values and failed trials."""
-        metric, notes = METRICS[self.metric], []
+        """Say what a reader must know of what the detectors are told, of empty values and of failed trials."""
+        metric, notes = METRICS[self.metric], self.knowledge_notes()
         if self.summary[self.metric].isna().any():
             notes.append(f"{metric.heading} is empty without {metric.needs}.")
         if failures := self.summary["failures"].sum():

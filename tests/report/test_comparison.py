@@ -46,8 +46,19 @@ def test_only_the_papers_points_are_compared_and_the_rest_is_not_run(capsys):
     lines = capsys.readouterr().out.splitlines()
     assert "3 trials" in next(line for line in lines if line.startswith("| exp6 | cwo, near_fraction=1"))
     assert "not run" in next(line for line in lines if "0.0258" in line)
+    assert not any("Another paper" in line for line in lines)
+    assert "clmp-fig2" in lines[-1]
 
 
 def test_the_reproduction_page_is_the_commands_output(capsys):
     assert main(["compare", "--summaries", str(ROOT / "analysis" / "reference")]) == 0
     assert capsys.readouterr().out == (ROOT / "docs" / "reproduction.md").read_text()
+
+
+def test_another_papers_section_says_what_amp_robust_is_told(capsys):
+    store(mmpgd.experiment("impulse-paper", trials=2).with_values({"n_antennas": [30], "n_active": [10]}))
+    assert main(["compare"]) == 0
+    (section,) = capsys.readouterr().out.split("## Another paper")[1:]
+    assert "2 trials" in next(line for line in section.splitlines() if "0.112" in line)
+    assert "not run" in next(line for line in section.splitlines() if "0.209" in line)
+    assert "knows the devices' gains and the activity rate. RCL-MP uses only K." in section

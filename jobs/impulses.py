@@ -1,0 +1,7 @@
+#!/usr/bin/env python3
+"""Impulsive noise on the paper's scenario. Takes the options of `mmpgd run`."""
+
+import mmpgd
+
+if __name__ == "__main__":
+    mmpgd.job("impulses")
