@@ -1,6 +1,6 @@
 """The reference curve that knows everyone else's activity."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 from mmpgd.detectors.base import Look
@@ -45,4 +45,4 @@ class TrueGenie(Genie):
     def score(self, realization: Realization) -> Detection:
         """Score every device."""
         truth = realization.true_problem
-        return super().score(realization if truth is None else replace(realization, problem=truth()))
+        return super().score(realization if truth is None else Realization(truth(), realization.active))
