@@ -95,12 +95,14 @@ def bounded_interval(
     with_errors = n * rarer**2 / np.fmax(variance * (n - 1) + rarer**2, 1e-300)
     burst = _unseen_burst(size, n, k if devices is None else np.asarray(devices), with_errors, stops_on_width)
 
-    def upper_end(rate: Real, added: Real) -> Real:
-        count = size * rate
+    def shapes(count: Real, rest: Real, added: Real) -> tuple[Real, Real]:
         unit = (count + added**2) / (count + added)
-        return np.where(rate < 1, special.betaincinv((count + added) / unit, (size - count) / unit, 0.975), 1.0)
+        return (count + added) / unit, rest / unit
 
-    return 1 - upper_end(1 - p, np.where(p > 0.5, burst, 1)), upper_end(p, np.where(p > 0.5, 1, burst))
+    wrong, right = size * p, size * (1 - p)
+    low = special.betaincinv(*shapes(right, wrong, np.where(p > 0.5, burst, 1))[::-1], 0.025)
+    high = special.betaincinv(*shapes(wrong, right, np.where(p > 0.5, 1, burst)), 0.975)
+    return np.where(p > 0, low, 0.0), np.where(p < 1, high, 1.0)
 
 
 def _unseen_burst(size: Real, trials: Real, devices: Real, with_errors: Real, stops_on_width: bool) -> Real:
@@ -115,7 +117,7 @@ def _unseen_burst(size: Real, trials: Real, devices: Real, with_errors: Real, st
     """
     many = 0 if stops_on_width else np.clip(trials / FEW_TRIALS - 1, 0, 1)
     largest = np.fmax(size / (trials ** (1.0 - many) * devices**many), 1)
-    burst: Real = np.fmax(largest ** ((1 + with_errors) ** (-0.25 if stops_on_width else -0.5)), size / devices / 2)
+    burst: Real = np.fmax(largest ** ((1 + with_errors) ** (-0.1 if stops_on_width else -0.5)), size / devices / 2)
     return burst
 
 
