@@ -17,6 +17,7 @@ from mmpgd.validation import (
     as_number,
     as_positive,
     as_scores,
+    as_threshold,
     check_name,
     match_name,
     set_fields,
@@ -243,7 +244,7 @@ class Detection:
             iterations=as_count("iterations", self.iterations, 0),
             converged=bool(self.converged),
             status=str(self.status) or ("converged" if self.converged else "iteration-limit"),
-            threshold=None if self.threshold is None else as_number("threshold", self.threshold),
+            threshold=None if self.threshold is None else as_threshold(self.threshold),
         )
         if self.channels is not None:
             set_fields(self, channels=as_array("channels", self.channels, complex, N=len(self.scores), M=None))
@@ -259,7 +260,7 @@ class Detection:
 
     def decide(self, threshold: float | None = None) -> Indices:
         """Return the devices that score above a threshold, best first. The default is the detector's own."""
-        threshold = self.threshold if threshold is None else as_number("threshold", threshold)
+        threshold = self.threshold if threshold is None else as_threshold(threshold)
         if threshold is None:
             raise InputError("threshold is needed: this detection has none of its own")
         return self.top(int((self.scores > threshold).sum()))

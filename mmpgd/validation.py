@@ -152,6 +152,13 @@ def as_scores(field: str, value: object) -> NDArray[np.float64]:
     return scores
 
 
+def as_threshold(value: object) -> float:
+    """Return a number that scores can be held against. Like a score, it may be infinite."""
+    number = as_scalar(value)
+    infinite = isinstance(number, float | np.floating) and math.isinf(number)
+    return float(number) if infinite else as_number("threshold", number)  # type: ignore[arg-type]
+
+
 def as_scalar(value: object) -> object:
     """Return the number in an array of one entry, from any library. Any other value stays as it is."""
     if hasattr(value, "shape") and not isinstance(value, np.generic) and (given := in_memory(value)).size == 1:

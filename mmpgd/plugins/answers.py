@@ -44,7 +44,7 @@ def same_scores(one: Real, other: Real) -> bool:
     >>> same_scores(np.array([-np.inf, 1, 0]), np.array([-np.inf, 1.00001, 1e-7])), same_scores(np.ones(2), np.ones(3))
     (True, False)
     """
-    sizes = np.abs(one[np.isfinite(one) & (one != 0)])
+    sizes = np.unique(np.abs(one[np.isfinite(one) & (one != 0)]))  # a mark such as -1e30 counts once
     typical = float(np.quantile(sizes, 0.9, method="lower")) if sizes.size else 0.0
     return one.shape == other.shape and bool(np.allclose(one, other, rtol=1e-4, atol=1e-5 * typical))
 

@@ -9,6 +9,8 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from mmpgd.validation import in_memory
 
 _listening: set[str] = set()
@@ -19,7 +21,7 @@ watched: set[str] = set()
 
 def finished(answer: object) -> object:
     """Wait for all work that a library has only queued, and return a detector's answer with its numbers computed."""
-    if isinstance(answer, list) or hasattr(answer, "__array__"):
+    if isinstance(answer, list) or (hasattr(answer, "__array__") and not isinstance(answer, np.ndarray)):
         with contextlib.suppress(ValueError):  # the check of the answer names the cause
             answer = in_memory(answer)
     if (jax := sys.modules.get("jax")) and hasattr(jax, "live_arrays"):

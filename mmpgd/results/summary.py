@@ -12,6 +12,7 @@ from mmpgd.metrics import METRICS
 from mmpgd.metrics.base import Trials
 from mmpgd.metrics.ranking import Ranking
 from mmpgd.numerics.arrays import Real
+from mmpgd.results.old_ties import warn_if_ties_were_unfair
 from mmpgd.sweep.stopping import Until, assumed_active, assumed_slots
 
 _MEASURES = (
@@ -20,7 +21,7 @@ _MEASURES = (
 )
 _MEANS = ("seconds", "cpu_seconds", "iterations")
 COUNT_READS = ["active", "checksum"]
-READS = [*COUNT_READS, "scores", "slot_misses", *_MEASURES, *_MEANS, "code_version"]
+READS = [*COUNT_READS, "detector", "scores", "slot_misses", *_MEASURES, *_MEANS, "code_version"]
 _FIRST = [
     *("trials", "failures", "misses", "p_md", "p_md_low", "p_md_high", "p_md_se", "p_fa", "auc", "auc_se"),
     *(*_MEANS, "code_version", "active_total", "silent_total"),
@@ -30,6 +31,7 @@ COLUMNS = list(dict.fromkeys([*_FIRST, *(column for metric in METRICS.values() f
 
 def summarise(rows: pa.Table, fields: Mapping[str, Any], until: Until | None = None) -> dict[str, Any]:
     """Return the ``COLUMNS``, from the ``READS`` of the rows, their point's fields and the sweep's stopping rule."""
+    warn_if_ties_were_unfair(rows)
     failed, (misses, active) = np.isnan(_numbers(rows["misses"])), counts(rows, fields)
     devices = _numbers(pc.list_value_length(rows["scores"]))
     slots, exact_slots = _slots(rows["slot_misses"], misses)

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import time
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -22,8 +23,12 @@ from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.genie import Genie
 from mmpgd.validation import InputError
 
-_has_run: set[tuple[object, ...]] = set()
-"""The detectors that this process has called, each with the sizes of its problem."""
+MOST_NEEDLESS_REPEATS = 20
+"""After so many calls with new sizes that were no slower than their repeats, new sizes alone cause no repeat."""
+
+_sizes_seen: dict[str, set[tuple[object, ...]]] = {}
+"""The detectors that this process has called, each with the sizes of its problems."""
+_needless_repeats = Counter[str]()
 _always_compiles: set[str] = set()
 """The detectors that compile in every call, so that a repeat gains nothing."""
 _inspected: set[str] = set()
@@ -39,6 +44,7 @@ class Answer:
     Args:
         warm: whether the call was free of imports and compilation.
         notices: what the user should be told of the detector.
+        new_sizes: whether the detector had met no problem of these sizes, for which any library may compile.
     """
 
     detection: Detection
@@ -46,6 +52,7 @@ class Answer:
     cpu_seconds: float
     warm: bool
     notices: tuple[str, ...] = ()
+    new_sizes: bool = False
 
 
 class Caller:
@@ -67,11 +74,14 @@ class Caller:
         entry, fresh = self.entry, not (self.keeps_state and self._started)
         given = realization if entry.identity.built_in and isinstance(entry.detector, Genie) else realization.problem
         first = answer = self._once(given, slot, fresh, realization.active)
-        if fresh and not first.warm and entry.identity.id not in _always_compiles:
+        key = entry.identity.id
+        in_doubt = not first.warm or (first.new_sizes and _needless_repeats[key] < MOST_NEEDLESS_REPEATS)
+        if fresh and in_doubt and key not in _always_compiles:
             answer = self._once(given, slot, fresh)
             answer = answer if answer.warm else self._once(given, slot, fresh)
+            _needless_repeats[key] += first.seconds < 2 * answer.seconds
             if not answer.warm:
-                _always_compiles.add(entry.identity.id)
+                _always_compiles.add(key)
                 self._notice("compiles or imports in every call, so its time includes that: compile it only once.")
             if not same_scores(first.detection.scores, answer.detection.scores):
                 self._notice(
@@ -162,13 +172,14 @@ class _Local:
                 timed, warm = entry.detector.timed(given, entry.time_limit)
             return Answer(*timed, warm)
         if entry.identity.built_in:
-            key, answer = (entry.identity.id,), self._built_in(given, fresh)
+            sizes, answer = tuple[object, ...](), self._built_in(given, fresh)
         else:
-            key, answer = (entry.identity.id, *_sizes(given)), self._users(given, (seed, trial, purpose), fresh)
-        if key in _has_run or not fresh:
-            return answer
-        _has_run.add(key)
-        return replace(answer, warm=False)
+            sizes, answer = _sizes(given), self._users(given, (seed, trial, purpose), fresh)
+        seen = _sizes_seen.setdefault(entry.identity.id, set())
+        if sizes not in seen:
+            answer = replace(answer, warm=answer.warm and bool(seen), new_sizes=True)
+            seen.add(sizes)
+        return answer
 
     def _built_in(self, given: Any, fresh: bool) -> Answer:
         detector, compiled = self._entry.detector, compilations()
@@ -232,7 +243,7 @@ def _remotely(entry: Entry, problem: Problem, seed: int, trial: int, slot: int, 
         return _served[entry.identity.id].call(problem, seed, trial, slot, fresh)
 
 
-def _sizes(problem: Problem) -> list[object]:
+def _sizes(problem: Problem) -> tuple[object, ...]:
     """Return what a library may compile for: K, and the shape of every array."""
     arrays = (problem.received, *vars(problem.pool).values())
-    return [problem.n_active, *(getattr(array, "shape", None) for array in arrays)]
+    return problem.n_active, *(getattr(array, "shape", None) for array in arrays)

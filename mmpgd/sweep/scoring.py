@@ -67,15 +67,15 @@ def score(detection: Detection, realization: Realization, errors: ChannelErrors,
         errors: of this realization.
         tie_order: the devices in the order in which they win a tie for the K best. None is the order of their indices.
     """
-    active, scores, count = realization.active, detection.scores, int(realization.active.sum())
+    active, scores, count = realization.active, detection.scores, int(np.count_nonzero(realization.active))
     best = largest(scores, count) if tie_order is None else tie_order[largest(scores[tie_order], count)]
-    found: dict[str, Any] = {"misses": int((~active[best]).sum())}
+    found: dict[str, Any] = {"misses": count - int(np.count_nonzero(active[best]))}
     decided = None if detection.threshold is None else scores > detection.threshold
     if decided is not None:
-        found["threshold_misses"] = int((active & ~decided).sum())
-        found["threshold_false_alarms"] = int((decided & ~active).sum())
+        found["threshold_misses"] = int(np.count_nonzero(active & ~decided))
+        found["threshold_false_alarms"] = int(np.count_nonzero(decided & ~active))
     named = detection.signature
-    if named is None and count == 0:  # a detector may return early when nobody is active
+    if named is None and count == 0 and realization.signature is not None:  # a detector may return early at K = 0
         named = np.full(len(scores), -1)
     if (right := realization.has_signature(named)) is not None:
         found["wrong_signature"] = np.flatnonzero(active & ~right).tolist()

@@ -1,9 +1,10 @@
 """The slots of one trial: first the warm-up, then those that are scored."""
 
 import dataclasses
+import functools
 import inspect
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from mmpgd.plugins.isolation import private_copy, seeded
@@ -21,8 +22,10 @@ def slot_counts(scenario: Any) -> tuple[int, int]:
     if not hasattr(scenario, "n_slots"):
         raise InputError(f"{name} has a method slots, so it needs a field n_slots: the number that are scored")
     counts = as_count("warmup_slots", getattr(scenario, "warmup_slots", 0), 0), as_count("n_slots", scenario.n_slots)
+    if counts == (0, 1):
+        return counts
     draws = next(kind for kind in type(scenario).__mro__ if "draw" in vars(kind) or "slots" in vars(kind))
-    if counts != (0, 1) and "slots" not in vars(draws) and not draws.__module__.startswith("mmpgd."):
+    if "slots" not in vars(draws) and not draws.__module__.startswith("mmpgd."):
         raise InputError(
             f"{draws.__name__} replaces draw but not slots, so a trial of several slots would ignore its draw. "
             "Give it a method slots(self, *, seed, trial) too."
@@ -60,9 +63,12 @@ def describe_slots(point: Point, trial: int) -> str:
 
 def _arguments_of_slots(scenario: object) -> set[str]:
     method = getattr(scenario, "slots", None)
-    if not inspect.ismethod(method):
-        return set()
-    parameters = inspect.signature(method).parameters
+    return _arguments_of(method.__func__) if inspect.ismethod(method) else set()
+
+
+@functools.lru_cache(maxsize=64)
+def _arguments_of(function: Callable[..., object]) -> set[str]:
+    parameters = inspect.signature(function).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     return {*parameters, *["seed", "trial"] * takes_any}
 

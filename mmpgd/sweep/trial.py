@@ -11,7 +11,6 @@ import numpy as np
 from mmpgd.numerics.arrays import Indices
 from mmpgd.numerics.native import one_thread
 from mmpgd.plugins.faults import raise_if_machine_fault
-from mmpgd.plugins.forms import keeps_state
 from mmpgd.plugins.isolation import trial_seed
 from mmpgd.scenarios.realization import Realization
 from mmpgd.sweep.calling import Caller
@@ -20,7 +19,7 @@ from mmpgd.sweep.estimation import ChannelErrors
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.scoring import Outcome as Outcome
 from mmpgd.sweep.scoring import added, joined, score, storable
-from mmpgd.sweep.slots import describe_slots, slot_counts, slots_of
+from mmpgd.sweep.slots import describe_slots, slots_of
 from mmpgd.system.version import code_version
 from mmpgd.validation import InputError
 
@@ -48,9 +47,8 @@ def run_trial(point: Point, trial: int, entries: Sequence[Entry], *, replay: boo
     Args:
         replay: let every exception through as it is, for a debugger.
     """
-    warm_up = any(keeps_state(entry.detector) for entry in entries)
-    slots = slots_of(point, trial, warm_up=warm_up)
     callers = [Caller(entry, point.seed, trial) for entry in entries]
+    slots = slots_of(point, trial, warm_up=any(caller.keeps_state for caller in callers))
     outcomes: dict[Caller, list[Outcome]] = {caller: [] for caller in callers}
     failures: dict[Caller, Outcome] = {}
     active, sizes, checksums, energies = [], [], [], []
@@ -74,7 +72,7 @@ def run_trial(point: Point, trial: int, entries: Sequence[Entry], *, replay: boo
                     failures[caller] = Outcome(error=storable(traceback.format_exc()))
     return Trial(
         [failures.get(caller) or _whole(caller, added(outcomes[caller], sizes)) for caller in callers],
-        joined(active, sizes),
+        active[0] if len(active) == 1 else joined(active, sizes),
         _checksum(checksums),
         None if None in energies else sum(filter(None, energies), 0.0),
     )
@@ -83,7 +81,6 @@ def run_trial(point: Point, trial: int, entries: Sequence[Entry], *, replay: boo
 def _or_stop_the_run(
     slots: Iterator[tuple[int, Realization]], point: Point, trial: int
 ) -> Iterator[tuple[int, Realization]]:
-    slot_counts(point.scenario)  # its refusals need no traceback
     try:
         yield from slots
     except (Exception, SystemExit) as error:

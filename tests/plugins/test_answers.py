@@ -1,5 +1,6 @@
 """What users' detectors return, and what their libraries do out of sight."""
 
+import re
 import sys
 import types
 from dataclasses import dataclass, replace
@@ -62,8 +63,12 @@ def test_scores_in_any_usual_form_are_the_plain_scores(detector):
     [([1 + 0.1j, 2], r"abs\(\) or \.real"), ([0, np.nan], "NaN"), (np.ma.masked_less([1, 2], 2), "masked")],
 )
 def test_what_is_no_score_is_refused(scores, message):
-    with pytest.raises(mmpgd.InputError, match=message):
-        mmpgd.Detection(scores)
+    assert re.search(message, outcome(lambda problem: scores).error)
+
+
+def test_a_threshold_may_be_infinite_like_a_score():
+    assert mmpgd.Detection([-np.inf, 0, np.inf], threshold=np.inf).decide().tolist() == []
+    assert mmpgd.Detection([-np.inf, 0, np.inf]).decide(-np.inf).tolist() == [2, 1]
 
 
 def test_infinite_scores_give_the_figures_of_any_scores_in_that_order():
@@ -106,6 +111,7 @@ def test_rounding_in_single_precision_is_no_difference_but_a_small_change_is():
     scores = np.append(np.random.default_rng(0).normal(size=50), [1e12, -np.inf])
     assert same_scores(scores, (scores.astype(np.float32) + 3 - 3).astype(float))
     assert not same_scores(scores, scores + 1e-3)
+    assert not same_scores(np.append(scores, [-1e30] * 99), np.append(scores + 1e-3, [-1e30] * 99))
 
 
 def test_an_error_that_is_not_utf_8_is_stored():
@@ -144,6 +150,17 @@ def test_equal_scores_are_a_guess_whichever_devices_are_active(scenario, trials)
     assert row["p_md"] == row["p_signature"] == other["p_md"] == pytest.approx(0.75, abs=0.08)
     assert (row["auc"], row["p_equal"]) == (0.5, 0.5)
     assert row["p_exact"] < 0.05
+
+
+def test_stored_rows_whose_ties_went_to_the_first_devices_get_a_warning(monkeypatch, caplog):
+    sweep = mmpgd.Sweep(name="s", scenario=Ordered(), detectors=[lambda problem: np.arange(16) == 0], trials=12)
+    store(sweep, folder="fair")
+    mmpgd.Results("fair").summary("s")
+    assert "fair ties" not in caplog.text
+    monkeypatch.setattr("mmpgd.sweep.trial._tie_order", lambda *_: None)
+    store(sweep)
+    mmpgd.Results().summary("s")
+    assert "with 0 misses at one point, where fair ties give about 29" in caplog.text
 
 
 def test_in_a_built_in_scenario_ties_still_go_to_the_lower_index():
@@ -188,6 +205,18 @@ def test_compiling_for_each_size_is_not_timed(clock, monkeypatch):
     monkeypatch.setattr(Matched, "detect", detect)
     changes = [{}, {"n_devices": 30}, {"n_antennas": 8}, {"n_active": 3}, {"n_scatterers": 3}]
     assert [run_trial(Point(replace(EASY, **new), 0), 0, [entry]).outcomes[0].seconds for new in changes] == [1] * 5
+
+
+def test_a_detector_that_never_compiles_is_not_run_twice_for_ever_new_sizes(clock, monkeypatch):
+    def detect(self, problem):
+        clock[0] += 1
+        return np.zeros(problem.pool.n_devices)
+
+    entry = Entry.of(Matched("any size"))
+    monkeypatch.setattr(Matched, "detect", detect)
+    for n_devices in range(10, 40):
+        run_trial(Point(replace(EASY, n_devices=n_devices), 0), 0, [entry])
+    assert clock[0] == 30 + calling.MOST_NEEDLESS_REPEATS
 
 
 def test_a_compilation_that_jax_reports_is_not_timed(clock, monkeypatch):
