@@ -9,11 +9,14 @@ import numpy as np
 from mmpgd.detectors.amp_map import AmpMap
 from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Look, known_rate
 from mmpgd.detectors.cwo import Cwo
+from mmpgd.detectors.passing.candidates import Candidates
 from mmpgd.detectors.passing.errors import MOST_RAMPS, Errors
+from mmpgd.detectors.passing.impulses import Impulses
 from mmpgd.detectors.passing.learning import WIDE, Learning
 from mmpgd.detectors.passing.loop import Beliefs, pass_messages, pilot_norms, with_unit_pilots
 from mmpgd.detectors.passing.relocation import relocated
 from mmpgd.likelihood.model import Model
+from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.problem import Detection, Pool, Problem, Sizes
 from mmpgd.validation import as_count, as_flag, as_number, set_fields
 
@@ -25,7 +28,8 @@ WORTH_RELOCATING = 0.1
 class AmpRobust(BuiltIn):
     """Message passing that learns the stored statistics' errors from Y. Works for any pool, and without K.
 
-    The score is a device's log-odds, and the threshold 0. The status gives what was learnt, in the terms of the
+    It uses the pool's signatures and link gains, names each device's likeliest signature, and finds impulses in the
+    noise. The score is a device's log-odds, and the threshold 0. The status gives what was learnt, in the terms of the
     scenario's fields, and starts with ``fallback`` where message passing diverged and ``amp-map`` answered instead.
 
     Args:
@@ -42,6 +46,7 @@ class AmpRobust(BuiltIn):
 
     name: ClassVar[str] = "amp-robust"
     look: ClassVar[Look] = Look("AMP-Robust", "#e6550d", "v", "--", group="Ours", bold=True)
+    revision: ClassVar[int] = 2
     iterations: int = 40
     damping: float = 0.6
     use_n_active: bool = True
@@ -57,24 +62,24 @@ class AmpRobust(BuiltIn):
     def working_entries(self, sizes: Sizes) -> int:
         N, M, r = sizes.n_devices, sizes.n_antennas, sizes.rank
         ramps = 2 * min(M // 4, MOST_RAMPS) + 1
-        return N * (8 * M + ramps * (r + 8)) + 3 * sizes.structured * r * (M + ramps)
+        rows = N * sizes.signatures * (10 * M + 6 * sizes.pilot_length + ramps * (r + 8) * sizes.access_points + r * r)
+        return rows + 20 * sizes.access_points * sizes.pilot_length**2 + 3 * sizes.structured * r * (M + ramps)
 
     def _solve(self, problem: Problem) -> Detection:
         problem = problem if self.use_n_active else replace(problem, n_active=None, activity_rate=None)
         start = WIDE
         if not problem.pool.channel_power.any():
             problem, start = _with_guessed_power(problem), replace(WIDE, gain=5)
-        model = with_unit_pilots(Model.of(problem))
+        model = with_unit_pilots(Model.of(problem), norms := _signature_norms(problem.pool))
         scheme, beliefs = self._pass(model, problem, start)
         if beliefs.diverged:
             return self._fall_back(problem, beliefs.iterations)
         moved, rounds = scheme.errors.value("moved"), beliefs.iterations
-        if moved >= WORTH_RELOCATING:
-            observed = scheme.sites.observed(scheme.sites.cavities())
-            if (mended := relocated(model, observed, beliefs.log_odds > 0, moved)) is not None:
-                second = self._pass(mended, problem, start)
-                rounds += second[1].iterations
-                scheme, beliefs = (scheme, beliefs) if second[1].diverged else second
+        worth = moved >= WORTH_RELOCATING and len(scheme.access_points) == 1
+        if worth and (mended := relocated(model, scheme.observed(), beliefs.log_odds > 0, moved)) is not None:
+            second = self._pass(mended, problem, start)
+            rounds += second[1].iterations
+            scheme, beliefs = (scheme, beliefs) if second[1].diverged else second
         errors = scheme.errors
         learnt = {  # a Gaussian's width is given as that of the uniform error with the same variance
             "phase_error_deg": round(errors.phase_deg),
@@ -82,7 +87,8 @@ class AmpRobust(BuiltIn):
             "moved_share": moved,
             "gain_error_db": round(math.sqrt(3) * errors.value("gain"), 1),
             "noise_error_db": round(10 * math.log10(problem.noise_variance / scheme.sites.noise_variance), 1) + 0.0,
-        }
+        } | _impulse_fields(scheme.impulses, scheme.sites.noise_variance)
+        sends_one = problem.pool.sends == "one"
         ending = "converged" if beliefs.settled else "iteration-limit"
         return Detection(
             beliefs.log_odds,
@@ -90,14 +96,26 @@ class AmpRobust(BuiltIn):
             converged=beliefs.settled,
             status=", ".join([ending, *(f"{name}={value:g}" for name, value in learnt.items())]),
             threshold=0.0,
-            channels=beliefs.channels / pilot_norms(problem.pool.pilots)[:, None],
+            channels=beliefs.channels / norms[:, None] if sends_one else None,
+            signature=scheme.candidates.signature if sends_one and problem.pool.signatures is not None else None,
         )
 
     def _pass(self, model: Model, problem: Problem, start: Errors) -> tuple[Learning, Beliefs]:
         known = known_rate(problem)
         rate = known or ACTIVITY_GUESS
-        scheme = Learning(model, rate=rate, count=problem.n_active, damping=self.damping, start=start)
-        return scheme, pass_messages(model, scheme, rate=rate, learn_rate=known is None, iterations=self.iterations)
+        pool = problem.pool
+        scheme = Learning(
+            model,
+            rate=rate,
+            count=problem.n_active,
+            damping=self.damping,
+            start=start,
+            candidates=Candidates(_signatures(pool) / _signature_norms(pool)[:, None], pool.sends),
+            link_gains=pool.link_gains,
+        )
+        return scheme, pass_messages(
+            model, scheme, rate=rate, learn_rate=known is None, iterations=self.iterations, signal=scheme.signal
+        )
 
     def _fall_back(self, problem: Problem, rounds: int) -> Detection:
         """Run ``amp-map`` with each mean as one more factor, which makes its phase and size unknown."""
@@ -109,10 +127,37 @@ class AmpRobust(BuiltIn):
         return replace(found, iterations=rounds + found.iterations, status=f"fallback to amp-map ({found.status})")
 
 
+def _signatures(pool: Pool) -> Complex:
+    return pool.pilots[..., None] if pool.signatures is None else pool.signatures
+
+
+def _signature_norms(pool: Pool) -> Real:
+    """Return the root mean square of the norms of each device's signatures, (N,)."""
+    if pool.signatures is None:
+        return pilot_norms(pool.pilots)
+    norms: Real = np.sqrt((np.abs(pool.signatures) ** 2).sum(0).mean(1))
+    return norms
+
+
+def _impulse_fields(impulses: Impulses, noise_variance: float) -> dict[str, float]:
+    """Describe the impulses for the status: how many symbols and samples were hit, and their mean strength."""
+    symbols, samples = np.count_nonzero(impulses.symbol_noise), impulses.samples
+    if symbols + samples == 0:
+        return {}
+    power = (impulses.symbol_noise.sum() + samples * impulses.power) / (symbols + samples)
+    counts = {"impulse_symbols": float(symbols), "impulse_samples": float(samples)}
+    return {name: count for name, count in counts.items() if count} | {
+        "impulse_db": round(10 * math.log10(1 + power / noise_variance))
+    }
+
+
 def _with_guessed_power(problem: Problem) -> Problem:
     """Give a pool without statistics Rayleigh fading, at the geometric mean of the strongest powers that CWO finds."""
-    pool, powers = problem.pool, np.sort(Cwo(sweeps=15).detect(problem).scores)[::-1]
-    strongest = powers[: max(1, round((known_rate(problem) or ACTIVITY_GUESS) * pool.n_devices))]
-    noise = problem.noise_variance / np.mean(pilot_norms(pool.pilots) ** 2)
+    pool, (L, N, Q) = problem.pool, _signatures(problem.pool).shape
+    every = Pool(pilots=_signatures(pool).reshape(L, -1))
+    powers = Cwo(sweeps=15).detect(replace(problem, pool=every)).scores.reshape(N, Q).sum(1)
+    powers = np.sort(powers if pool.sends == "one" else powers / Q)[::-1]
+    strongest = powers[: max(1, round((known_rate(problem) or ACTIVITY_GUESS) * N))]
+    noise = problem.noise_variance / np.mean(_signature_norms(pool) ** 2)
     power = np.exp(np.average(np.log(np.maximum(strongest, noise / 4)), weights=np.log1p(strongest / noise) + 1e-9))
-    return replace(problem, pool=Pool(pilots=pool.pilots, isotropic=np.full(pool.n_devices, power)))
+    return replace(problem, pool=replace(pool, mean=None, factors=None, isotropic=np.full(N, power)))

@@ -7,7 +7,7 @@ from scipy.linalg import blas
 
 from mmpgd.likelihood import hermitian
 from mmpgd.likelihood.model import Model
-from mmpgd.numerics.arrays import Complex, Real, energy, largest
+from mmpgd.numerics.arrays import Complex, Indices, Mask, Real, energy, largest
 from mmpgd.numerics.native import compiled
 
 MOST_DIRECTIONS = 8
@@ -58,16 +58,43 @@ class Sites:
     c = s^H A⁻¹ s and E = Y − Σ s_n μ_n^T, taking a device's own site out again leaves, exactly,
 
         r = μ + (s^H A⁻¹ E)^T / c          T = 1 / c − v.
+
+    Where devices have several signatures, each column s of the model's pilots is one signature, with its own site.
+
+    Attributes:
+        symbol_noise: what each symbol's noise variance has beyond σ², (L,).
+        inverses: each group's A⁻¹ at the last ``solve``, (D + 1, L, L).
     """
 
     def __init__(self, model: Model, directions: Complex, mean: Complex, variance: Real) -> None:
-        self._model, self._directions, self.variance = model, directions, variance
-        self._pilots = np.ascontiguousarray(model.pilots.T)
-        self.noise_variance = model.noise_variance
+        self._directions, self.variance, L = directions, variance, len(model.pilots)
+        self.set_pilots(np.ascontiguousarray(model.pilots.T))
+        self.noise_variance, self.symbol_noise = model.noise_variance, np.zeros(L)
         self.sizes = np.append(np.ones(directions.shape[1]), len(directions) - directions.shape[1])
         self._along, self._rest = self._split(mean)
-        self._received = self._split(model.received)
+        self.set_received(model.received)
         self.noise_score = self.noise_information = 0.0
+        self.inverses = np.empty((len(self.sizes), L, L), np.complex128)
+        shares = np.abs(directions) ** 2
+        self.antenna_shares: Real = np.column_stack([shares, 1 - shares.sum(1)])
+        """Each antenna's share in each group, (M, D + 1)."""
+
+    def set_pilots(self, rows: Complex) -> None:
+        """Replace the columns' sequences by these rows, (C, L)."""
+        self._pilots, self._pilots_h, self._least_noise = rows, rows.conj(), 1 / energy(rows)[:, None]
+
+    def set_received(self, received: Complex) -> None:
+        """Replace Y."""
+        self._received = self._split(received)
+
+    def select(self, pilots: Complex, old: Indices, new: Indices) -> None:
+        """Replace the columns by these rows (C, L). Those at ``new`` get the sites at ``old``, and the others none."""
+        self.set_pilots(pilots)
+        for name in ("variance", "_along", "_rest"):
+            before = getattr(self, name)
+            after = np.zeros((len(pilots), before.shape[1]), before.dtype)
+            after[new] = before[old]
+            setattr(self, name, after)
 
     def _split(self, rows: Complex) -> tuple[Complex, Complex]:
         along = rows @ self._directions.conj()
@@ -77,51 +104,173 @@ class Sites:
         """Return the r_n in antenna coordinates, (N, M)."""
         return seen.rest + seen.along @ self._directions.T
 
-    def cavities(self) -> Cavities:
-        """Return the cavities. Also take the slope and the Fisher information of the likelihood in log σ²."""
-        model, level = self._model, self.noise_variance
-        along, rest, noise = self._along.copy(), self._rest, np.empty_like(self.variance)
-        residual = self._received[0] - model.pilots @ along
-        self.noise_score = self.noise_information = 0.0
-        for group, variance in enumerate(self.variance.T):
-            on = np.flatnonzero(variance > NEGLIGIBLE * level)
-            A = np.diag(np.full(len(residual), level, np.complex128)).T
+    def solve(self) -> None:
+        """Compute each group's A⁻¹ and A⁻¹ E, and the slope and the Fisher information of the likelihood in log σ²."""
+        level, diagonal = self.noise_variance, np.diag(self.noise_variance + self.symbol_noise + 0j)
+        self._present = np.where(self.variance > NEGLIGIBLE * level, self.variance, 0)
+        self._whiteners = []
+        for group, variance in enumerate(self._present.T):
+            on, A = variance.nonzero()[0], diagonal.copy().T
             if len(on):
                 A = blas.zherk(1, (self._pilots[on] * np.sqrt(variance[on, None])).T, 1, A, lower=1, overwrite_c=1)
-            whitener = hermitian.invert_factor(hermitian.factorise(A))
-            inverse, precision = (
-                whitener.conj().T @ whitener,
-                energy(blas.ztrmm(1, whitener, self._pilots.T, lower=1).T),
-            )
-            noise[:, group] = 1 / precision
-            noise[on, group] -= variance[on]
-            if group < along.shape[1]:
-                solved = inverse @ residual[:, group]
-                along[:, group] += model.pilots_h @ solved / precision
-            else:
-                solved = inverse @ (self._received[1] - model.pilots @ rest)
-                rest = blas.zgemm(1, solved.T, (model.pilots_h * (1 / precision)[:, None]).T, 1, rest.T).T
-            self.noise_score += level * (energy(solved.ravel()) - self.sizes[group] * inverse.trace().real)
-            self.noise_information += level**2 * self.sizes[group] * energy(inverse.ravel("K"))
-        return Cavities(along, rest, np.maximum(noise, level))  # T is below σ² only by rounding
+            self._whiteners.append(whitener := hermitian.invert_factor(hermitian.factorise(A)))
+            np.matmul(whitener.conj().T, whitener, out=self.inverses[group])
+        residual = self._received[0] - self._pilots.T @ self._along
+        self._solved_along = (self.inverses[:-1] @ residual.T[..., None])[..., 0].T
+        self._solved_rest = self.inverses[-1] @ (self._received[1] - self._pilots.T @ self._rest)
+        fit = energy(self._solved_along.ravel("K")) + energy(self._solved_rest.ravel())
+        self.noise_score = level * float(fit - self.sizes @ self.inverses.trace(0, 1, 2).real)
+        self.noise_information = level**2 * float(self.sizes @ energy(self.inverses.reshape(len(self.sizes), -1)))
 
-    def match(self, seen: Cavities, channels: Complex, variance: Real, ceiling: Real, share: float) -> None:
+    def solved(self) -> Complex:
+        """Return Σ⁻¹ E of the last ``solve`` in antenna coordinates, (L, M). Σ is the covariance of all of E."""
+        return self._solved_rest + self._solved_along @ self._directions.T
+
+    def cavities(self, *, solved: bool = False) -> Cavities:
+        """Return the cavities. With ``solved``, nothing has changed since the last ``solve``."""
+        if not solved:
+            self.solve()
+        precision = np.empty_like(self.variance)
+        for group, whitener in enumerate(self._whiteners):
+            precision[:, group] = energy(blas.ztrmm(1, whitener, self._pilots.T, lower=1).T)
+        self._precision, scale = precision, 1 / precision
+        along = self._along + self._pilots_h @ self._solved_along * scale[:, :-1]
+        rest = blas.zgemm(1, self._solved_rest.T, (self._pilots_h * scale[:, -1:]).T, 1, self._rest.T).T
+        least = self.noise_variance * self._least_noise  # T is below σ² / ‖s‖² only by rounding
+        return Cavities(along, rest, np.maximum(scale - self._present, least))
+
+    def remove_siblings(self, seen: Cavities, bounds: Indices) -> None:
+        """Take the sites of the same device's other signatures out of the last cavities too, in place.
+
+        A device sends only one signature, so each must be judged as if the others were absent. ``bounds`` says where
+        each device's columns begin, and ends with their number, (N + 1,).
+        """
+        counts = np.diff(bounds)
+        with_site = self.variance.any(1) & np.repeat(counts > 1, counts)
+        along, rest, noise = seen.along, seen.rest, seen.noise
+        for group, inverse in enumerate(self.inverses):
+            last = group == along.shape[1]
+            means, observed = (self._rest, rest) if last else (self._along, along)
+            coordinates = (0, rest.shape[1]) if last else (group, group + 1)
+            solved = self._pilots[with_site] @ inverse.T
+            _remove_siblings(
+                bounds,
+                with_site,
+                self._pilots_h,
+                solved,
+                self._precision,
+                self._present,
+                group,
+                *coordinates,
+                means,
+                observed,
+                noise,
+            )
+        np.maximum(noise, self.noise_variance * self._least_noise, out=noise)
+
+    def slope(self, columns: Indices, changes: Complex, channels: Complex) -> tuple[Real, Real]:
+        """Return the log-likelihood's gradient (n, k) and Fisher information (n, k, k) in some columns' sequences.
+
+        Args:
+            changes: the directions in which each sequence can change, (n, k, L). Their coefficients are real.
+            channels: the columns' posterior means, (n, M).
+        """
+        along, rest = self._split(channels)
+        solved = changes.conj()[:, None] @ self.inverses  # δ^H A⁻¹, (n, D + 1, k, L)
+        fit = np.vecdot(changes, (channels.conj() @ self.solved().T)[:, None])
+        own = (solved @ self._pilots[columns, None, :, None])[..., 0]
+        gradient = fit - np.einsum("ng,ngk->nk", self._present[columns] * self.sizes, own)
+        powers = self._powers(along, rest) * self.sizes
+        return 2 * gradient.real, 2 * np.einsum("ng,ngjk->njk", powers, (solved @ changes.mT[:, None]).real)
+
+    def match(
+        self, seen: Cavities, channels: Complex, variance: Real, ceiling: Real, share: float, chosen: Real | None = None
+    ) -> None:
         """Move each site toward the one that, times its cavity, has this mean and these variances.
 
         Where the posterior is wider than the cavity there is no such site, so its variance is bounded by a ceiling.
+        ``chosen`` is the probability that a column is the one that its device sends. The site then gets the mean and
+        the variances of the mixture of that site and of zero.
         """
         T, (along, rest) = seen.noise, self._split(channels)
-        ceiling = ceiling + np.column_stack([np.abs(along) ** 2, energy(rest) / self.sizes[-1]])
+        ceiling = ceiling + self._powers(along, rest)
         variance = np.minimum(variance, T * ceiling / (T + ceiling))
         site = np.where(variance < T, variance * T / (T - variance), ceiling)
         ratio = site / T
+        along += ratio[:, :-1] * (along - seen.along)
+        weights = np.ones(len(site)) if chosen is None else chosen
+        rest_energy = _move(self._rest, rest, seen.rest, np.ascontiguousarray(ratio[:, -1]), weights, share)
+        if chosen is not None:
+            powers = np.column_stack([np.abs(along) ** 2, rest_energy / self.sizes[-1]])
+            site, along = chosen[:, None] * (site + (1 - chosen[:, None]) * powers), chosen[:, None] * along
         self.variance += share * (site - self.variance)
-        self._along += share * (along + ratio[:, :-1] * (along - seen.along) - self._along)
-        _move(self._rest, rest, seen.rest, np.ascontiguousarray(ratio[:, -1]), share)
+        self._along += share * (along - self._along)
+
+    def _powers(self, along: Complex, rest: Complex) -> Real:
+        return np.column_stack([np.abs(along) ** 2, energy(rest) / self.sizes[-1]])
 
 
 @compiled
-def _move(site: Complex, posterior: Complex, cavity: Complex, ratio: Real, share: float) -> None:
+def _move(site: Complex, posterior: Complex, cavity: Complex, ratio: Real, weights: Real, share: float) -> Real:
+    """Move the sites' means toward their weighted targets, and return the targets' energies."""
+    energies = np.zeros(len(site))
     for n in range(len(site)):
+        total = 0.0
         for m in range(site.shape[1]):
-            site[n, m] += share * (posterior[n, m] + ratio[n] * (posterior[n, m] - cavity[n, m]) - site[n, m])
+            target = posterior[n, m] + ratio[n] * (posterior[n, m] - cavity[n, m])
+            total += target.real**2 + target.imag**2
+            site[n, m] += share * (weights[n] * target - site[n, m])
+        energies[n] = total
+    return energies
+
+
+@compiled
+def _remove_siblings(
+    bounds: Indices,
+    with_site: Mask,
+    pilots_h: Complex,
+    solved: Complex,
+    precision: Real,
+    variance: Real,
+    group: int,
+    first: int,
+    end: int,
+    means: Complex,
+    observed: Complex,
+    noise: Real,
+) -> None:
+    """Overwrite one group's r and T. ``solved`` has A⁻¹ s of each column with a site.
+
+    With G = S^H A⁻¹ S and u = S^H A⁻¹ E on one device's columns, taking out site j adds G_qj (μ_j + v_j u_j) / δ to
+    u_q, and G_qj G_jp v_j / δ to G_qp, where δ = 1 − v_j G_jj.
+    """
+    done = 0
+    for n in range(len(bounds) - 1):
+        start, count = bounds[n], bounds[n + 1] - bounds[n]
+        own = np.flatnonzero(with_site[start : start + count])
+        done += len(own)
+        if len(own) == 0:
+            continue
+        G, diagonal = np.zeros((len(own), count), np.complex128), precision[start : start + count, group].copy()
+        u, step = np.empty((count, end - first), np.complex128), np.empty(end - first, np.complex128)
+        for q in range(count):
+            for m in range(first, end):
+                u[q, m - first] = (observed[start + q, m] - means[start + q, m]) * diagonal[q]
+            for i in range(len(own)):
+                for k in range(pilots_h.shape[1]):
+                    G[i, q] += pilots_h[start + q, k] * solved[done - len(own) + i, k]
+        for i, j in enumerate(own):
+            v = variance[start + j, group]
+            scale = 1 / max(1 - v * diagonal[j], 1e-14)
+            for m in range(first, end):
+                step[m - first] = (means[start + j, m] + v * u[j, m - first]) * scale
+            for q in range(count):
+                for m in range(end - first):
+                    u[q, m] += G[i, q] * step[m]
+                diagonal[q] += (G[i, q].real ** 2 + G[i, q].imag ** 2) * v * scale
+                for later in range(i + 1, len(own)):
+                    G[later, q] += G[i, q] * G[i, own[later]].conjugate() * (v * scale)
+        for q in range(count):
+            noise[start + q, group] = 1 / diagonal[q]
+            for m in range(first, end):
+                observed[start + q, m] = u[q, m - first] * (1 / diagonal[q])

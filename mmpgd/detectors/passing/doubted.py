@@ -17,7 +17,7 @@ import numpy as np
 from scipy.special import i0e
 
 from mmpgd.detectors.passing.cavities import Cavities
-from mmpgd.detectors.passing.doubted_loops import gaussian_terms, integrate_means, mix_moments
+from mmpgd.detectors.passing.doubted_loops import factor_products, gaussian_terms, integrate_means, mix_moments
 from mmpgd.detectors.passing.errors import Errors, Ramps, gain_prior
 from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import Complex, Indices, Real, energy
@@ -30,11 +30,13 @@ class Terms:
     """Some devices' likelihood ratios under some amplitudes, but for the sum over phases and ramps.
 
     Args:
+        rows, devices: the rows of the cavities that were evaluated, and the device of each.
         base: the log of the first factor, (devices, amplitudes).
         z, q: (devices, amplitudes, ramps).
         roots: C⁻¹, where C C^H = I + f F^H (T + floor)⁻¹ F and f = u² (1 − ρ), (devices, amplitudes, r, r).
     """
 
+    rows: Indices
     devices: Indices
     amplitudes: Real
     moved: float
@@ -45,12 +47,16 @@ class Terms:
 
 
 class Doubted:
-    """The stored statistics, split into the cavities' directions and the rest."""
+    """The stored statistics, split into the cavities' directions and the rest.
+
+    Attributes:
+        owners: the device to which each row of the cavities belongs. A device has a row for each of its signatures.
+    """
 
     def __init__(self, model: Model, directions: Complex) -> None:
         (N, M), count = model.mean.shape, len(model.structured)
         self._directions, self._mean, self._isotropic = directions, np.ascontiguousarray(model.mean), model.isotropic
-        self.ramps = Ramps(model.mean)
+        self.ramps, self.owners = Ramps(model.mean), np.arange(N)
         self._slot = np.full(N, -1)
         self._slot[model.structured] = np.arange(count)
         self._factors_h = model.factors_h
@@ -75,15 +81,18 @@ class Doubted:
         return moments
 
     def products(self, seen: Cavities, widest: Errors) -> Products:
-        """Return the rest of r_n's energy (N,), and its products with F (N_s, r) and with the h_δ that are allowed."""
-        turned = self.ramps.transform(np.multiply(self._mean_t, seen.rest.T.conj(), order="C"), widest.value("angle"))
+        """Return the rest of r_n's energy (N,), and its products with F (N, r) and with the h_δ that are allowed."""
+        means = self._mean_t if len(self.owners) == len(self._mean) else self._mean_t[:, self.owners]
+        turned = self.ramps.transform(np.multiply(means, seen.rest.T.conj(), order="C"), widest.value("angle"))
         with_means = np.ascontiguousarray(turned.conj().T)
-        return energy(seen.rest), with_means, (self._factors_h @ seen.rest[self._slot >= 0, :, None])[..., 0]
+        return energy(seen.rest), with_means, factor_products(self.owners, self._slot, self._factors_h, seen.rest)
 
-    def terms(self, seen: Cavities, products: Products, devices: Indices, errors: Errors) -> Terms:
-        """Evaluate the devices at the amplitudes and the ramps that these errors allow."""
+    def terms(self, seen: Cavities, products: Products, rows: Indices, errors: Errors) -> Terms:
+        """Evaluate some rows of the cavities, at the amplitudes and the ramps that these errors allow."""
         amplitudes, moved = gain_prior(errors.value("gain"))[0], errors.value("moved")
+        devices = self.owners[rows]
         found = gaussian_terms(
+            rows,
             devices,
             self._slot,
             amplitudes,
@@ -100,7 +109,7 @@ class Doubted:
             self._means_rest,
             self._overlap,
         )
-        return Terms(devices, amplitudes, moved, *found)
+        return Terms(rows, devices, amplitudes, moved, *found)
 
     def integrate(self, terms: Terms, errors: Errors) -> tuple[Real, Real, Complex]:
         """Return the log-likelihood ratios (devices,), the amplitudes' posterior, and E[e^(jφ); δ | u] of each ramp.
@@ -117,6 +126,7 @@ class Doubted:
     def moments(self, seen: Cavities, terms: Terms, weights: Real, turns: Complex) -> tuple[Complex, Real]:
         """Return the mean (N, M) and variances (N, D + 1) of x_n. ``weights`` is P(active, u); others are silent."""
         return mix_moments(
+            terms.rows,
             terms.devices,
             self._slot,
             terms.amplitudes,

@@ -7,7 +7,23 @@ from mmpgd.numerics.native import compiled
 
 
 @compiled
+def factor_products(owners: Indices, slots: Indices, factors_h: Complex, rest: Complex) -> Complex:
+    """Return F^H r for each row r of ``rest``, with the factors of the row's device."""
+    products = np.zeros((len(rest), factors_h.shape[1]), np.complex128)
+    for row, n in enumerate(owners):
+        for a in range(factors_h.shape[1] if slots[n] >= 0 else 0):
+            real = imaginary = 0.0
+            for m in range(rest.shape[1]):
+                f, r = factors_h[slots[n], a, m], rest[row, m]
+                real += f.real * r.real - f.imag * r.imag
+                imaginary += f.real * r.imag + f.imag * r.real
+            products[row, a] = complex(real, imaginary)
+    return products
+
+
+@compiled
 def gaussian_terms(
+    rows: Indices,
     devices: Indices,
     slots: Indices,
     amplitudes: Real,
@@ -33,21 +49,21 @@ def gaussian_terms(
     diagonal, C, scaled = np.empty(D + 1), np.empty((r, r), np.complex128), np.empty((r, D), np.complex128)
     heard, product = np.empty(r, np.complex128), np.empty(r, np.complex128)
     for i, n in enumerate(devices):
-        slot = slots[n]
+        row, slot = rows[i], slots[n]
         for j, u in enumerate(amplitudes):
             floor, f, root = u * u * floors[n], u * u * kept, roots[i, j]
             rank, total, determinant = r if slot >= 0 and f > 0 else 0, 0.0, 1.0
             for k in range(D + 1):
-                diagonal[k] = 1 / (noise[n, k] + floor)
-                power = rest_energy[n] if k == D else along[n, k].real ** 2 + along[n, k].imag ** 2
-                total += power * floor * diagonal[k] / noise[n, k]
-                determinant *= 1 + floor / noise[n, k] if k < D else 1.0
-            total -= np.log(determinant) + (M - D) * np.log1p(floor / noise[n, D])
+                diagonal[k] = 1 / (noise[row, k] + floor)
+                power = rest_energy[row] if k == D else along[row, k].real ** 2 + along[row, k].imag ** 2
+                total += power * floor * diagonal[k] / noise[row, k]
+                determinant *= 1 + floor / noise[row, k] if k < D else 1.0
+            total -= np.log(determinant) + (M - D) * np.log1p(floor / noise[row, D])
             for a in range(rank):  # row a of C and of its inverse, and entry a of C⁻¹ F^H (T + floor)⁻¹ r
-                product[a] = diagonal[D] * with_factors[slot, a]
+                product[a] = diagonal[D] * with_factors[row, a]
                 for k in range(D):
                     scaled[a, k] = diagonal[k] * factors_along[slot, k, a].conjugate()
-                    product[a] += scaled[a, k] * along[n, k]
+                    product[a] += scaled[a, k] * along[row, k]
                 for b in range(a + 1):
                     entry = diagonal[D] * gram[slot, a, b]
                     for k in range(D):
@@ -71,11 +87,11 @@ def gaussian_terms(
                     continue
                 h, inner, square = (
                     means_along[n, ramp],
-                    diagonal[D] * with_means[n, ramp],
+                    diagonal[D] * with_means[row, ramp],
                     diagonal[D] * means_rest[n, ramp],
                 )
                 for k in range(D):
-                    inner += diagonal[k] * (h[k].conjugate() * along[n, k])
+                    inner += diagonal[k] * (h[k].conjugate() * along[row, k])
                     square += diagonal[k] * (h[k].real ** 2 + h[k].imag ** 2)
                 for a in range(rank):
                     entry = diagonal[D] * overlap[slot, ramp, a]
@@ -155,6 +171,7 @@ def integrate_means(
 
 @compiled
 def mix_moments(
+    rows: Indices,
     devices: Indices,
     slots: Indices,
     amplitudes: Real,
@@ -183,7 +200,7 @@ def mix_moments(
     sight, prior_along, mean_along = np.empty(M, np.complex128), np.empty(D, np.complex128), np.empty(D, np.complex128)
     heard, fading, trust = np.empty(r, np.complex128), np.empty(r, np.complex128), np.empty(D + 1)
     for i, n in enumerate(devices):
-        slot, T = slots[n], noise[n]
+        row, slot, T = rows[i], slots[n], noise[rows[i]]
         mean_along[:] = 0
         for j, u in enumerate(amplitudes):
             weight, floor, f, root = weights[i, j], u * u * floors[n], u * u * kept, roots[i, j]
@@ -202,7 +219,7 @@ def mix_moments(
                 )
             for k in range(D + 1):
                 trust[k] = T[k] / (T[k] + floor)
-                variance[n, k] += weight * trust[k] * (floor + trust[k] * max(unsure, 0.0) / M)
+                variance[row, k] += weight * trust[k] * (floor + trust[k] * max(unsure, 0.0) / M)
             for k in range(D):
                 entry = 0j
                 for m in range(M):
@@ -211,10 +228,12 @@ def mix_moments(
             for a in range(rank):  # F^H (T + floor)⁻¹ (r − ĥ)
                 entry = 0j
                 for m in range(M):
-                    entry += factors_h[slot, a, m] * (rest[n, m] - sight[m])
+                    entry += factors_h[slot, a, m] * (rest[row, m] - sight[m])
                 entry *= trust[D] / T[D]
                 for k in range(D):
-                    difference = (along[n, k] - prior_along[k]) * (trust[k] / T[k]) + prior_along[k] * (trust[D] / T[D])
+                    difference = (along[row, k] - prior_along[k]) * (trust[k] / T[k]) + prior_along[k] * (
+                        trust[D] / T[D]
+                    )
                     entry += factors_along[slot, k, a].conjugate() * difference
                 heard[a], fading[a] = entry, 0
             for a in range(rank):  # the paths' fading has the covariance f C⁻ᴴ C⁻¹
@@ -227,36 +246,36 @@ def mix_moments(
                     for c in range(a + 1):
                         partial += gram[slot, b, c] * root[a, c].conjugate()
                     outside += (root[a, b] * partial).real
-                variance[n, D] += weight * trust[D] ** 2 * f * max(outside, 0.0) / (M - D)
+                variance[row, D] += weight * trust[D] ** 2 * f * max(outside, 0.0) / (M - D)
                 for k in range(D):
                     entry = 0j
                     for b in range(a + 1):
                         entry += factors_along[slot, k, b] * root[a, b].conjugate()
-                    variance[n, k] += weight * trust[k] ** 2 * f * (entry.real**2 + entry.imag**2)
+                    variance[row, k] += weight * trust[k] ** 2 * f * (entry.real**2 + entry.imag**2)
             for a in range(rank):
                 for m in range(M):
                     sight[m] += factors_h[slot, a, m].conjugate() * fading[a]
                 for k in range(D):
                     prior_along[k] += factors_along[slot, k, a] * fading[a]
             for k in range(D):
-                x = along[n, k] + trust[k] * (prior_along[k] - along[n, k])
+                x = along[row, k] + trust[k] * (prior_along[k] - along[row, k])
                 mean_along[k] += weight * x
-                variance[n, k] += weight * (x.real**2 + x.imag**2)
+                variance[row, k] += weight * (x.real**2 + x.imag**2)
                 for m in range(M):
                     sight[m] -= prior_along[k] * directions[k, m]
             square = 0.0
             for m in range(M):
-                x = rest[n, m] + trust[D] * (sight[m] - rest[n, m])
-                channels[n, m] += weight * x
+                x = rest[row, m] + trust[D] * (sight[m] - rest[row, m])
+                channels[row, m] += weight * x
                 square += x.real**2 + x.imag**2
-            variance[n, D] += weight * square / (M - D)
-        if variance[n].any():
+            variance[row, D] += weight * square / (M - D)
+        if variance[row].any():
             square = 0.0
             for m in range(M):
-                square += channels[n, m].real ** 2 + channels[n, m].imag ** 2
-            variance[n, D] = max(variance[n, D] - square / (M - D), 0.0)
+                square += channels[row, m].real ** 2 + channels[row, m].imag ** 2
+            variance[row, D] = max(variance[row, D] - square / (M - D), 0.0)
             for k in range(D):
-                variance[n, k] = max(variance[n, k] - mean_along[k].real ** 2 - mean_along[k].imag ** 2, 0.0)
+                variance[row, k] = max(variance[row, k] - mean_along[k].real ** 2 - mean_along[k].imag ** 2, 0.0)
                 for m in range(M):
-                    channels[n, m] += mean_along[k] * directions[k, m]
+                    channels[row, m] += mean_along[k] * directions[k, m]
     return channels, variance

@@ -1,17 +1,20 @@
 """Expectation propagation that learns how wrong the stored statistics are: the scheme of ``amp-robust``."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit, logit
 
+from mmpgd.detectors.passing.candidates import Candidates
 from mmpgd.detectors.passing.cavities import Cavities, Sites, leading_directions
 from mmpgd.detectors.passing.doubted import Doubted, Products
 from mmpgd.detectors.passing.errors import LADDERS, Errors
+from mmpgd.detectors.passing.impulses import Impulses
+from mmpgd.detectors.passing.interpolation import Interpolation
 from mmpgd.detectors.passing.loop import Posterior
 from mmpgd.likelihood.model import Model
-from mmpgd.numerics.arrays import Real, largest
+from mmpgd.numerics.arrays import Complex, Real, largest
 
 WIDE = Errors(phase=5, angle=4, moved=3)
 """The start. Under too narrow a prior the active devices are never seen, and so neither are their errors."""
@@ -27,78 +30,183 @@ PATIENCE = 12
 """After this many rounds the steps shrink, which ends oscillations."""
 
 
+@dataclass(frozen=True, eq=False)
+class AccessPoint:
+    """The antennas on which each device has one isotropic power. Without link gains, that is all of them.
+
+    Args:
+        ceiling: for each device, the bound on its sites' variances, (N, D + 1).
+    """
+
+    prior: Doubted
+    sites: Sites
+    ceiling: Real
+
+
+Moments = list[tuple[Complex, Real]]
+"""For each access point, the posterior mean and variances of the channel, given each candidate signature."""
+
+
 class Learning:
-    """A ``Scheme`` on a model with unit-norm pilots, in antenna coordinates.
+    """A ``Scheme`` on a model whose signatures have unit norm, in antenna coordinates.
+
+    Each candidate signature has a site at each access point. Its log-likelihood ratio is the sum over the access
+    points, and ``Candidates`` turns those of a device's signatures into the device's.
 
     Args:
         rate: the activity rate to start from.
         count: K, if it is known.
+        candidates: the devices' signatures. By default each device has only its pilot.
+        link_gains: as in ``Pool``.
     """
 
-    def __init__(self, model: Model, *, rate: float, count: int | None, damping: float, start: Errors = WIDE) -> None:
+    def __init__(
+        self,
+        model: Model,
+        *,
+        rate: float,
+        count: int | None,
+        damping: float,
+        start: Errors = WIDE,
+        candidates: Candidates | None = None,
+        link_gains: Real | None = None,
+    ) -> None:
         self._least_noise = QUIETEST * float(np.mean(np.abs(model.received) ** 2))
         model = replace(model, noise_variance=max(model.noise_variance, self._least_noise))
-        directions = leading_directions(model, rate)
-        self.errors = start
-        self._prior, self._stated, self._count = Doubted(model, directions), model.noise_variance, count
-        moments = self._prior.second_moments(start)
-        self.sites = Sites(model, directions, np.zeros_like(model.mean), rate * moments)
-        self._ceiling, self._damping = 2 * moments, damping
+        has_means = bool(model.mean.any())
+        possible = {"phase": has_means, "angle": has_means, "moved": len(model.structured) > 0, "gain": True}
+        self._kinds = [kind for kind in LADDERS if possible[kind]]
+        self.errors = Errors(**{kind: getattr(start, kind) for kind in self._kinds})
+        self.candidates = candidates or Candidates(model.pilots[..., None], "one")
+        self._interpolation = Interpolation.of(self.candidates)
+        self.impulses = Impulses(model.received)
+        self.access_points = [self._access_point(part, rate) for part in _by_access_point(model, link_gains)]
+        self._stated, self._count, self._damping = model.noise_variance, count, damping
         self._round = self._last_change = 0
         self._log_odds = np.zeros(len(model.mean))
 
+    def _access_point(self, model: Model, rate: float) -> AccessPoint:
+        directions, candidates = leading_directions(model, rate), self.candidates
+        prior = Doubted(model, directions)
+        prior.owners, moments = candidates.owners, prior.second_moments(self.errors)
+        mean = np.zeros((len(candidates.owners), len(directions)), dtype=np.complex128)
+        variance = rate * candidates.prior_share * moments[candidates.owners]
+        return AccessPoint(
+            prior, Sites(replace(model, pilots=candidates.rows.T), directions, mean, variance), 2 * moments
+        )
+
+    @property
+    def sites(self) -> Sites:
+        """Those of the first access point. All have the same noise variance."""
+        return self.access_points[0].sites
+
     @property
     def steady(self) -> bool:
-        return self._round > self._last_change + 1
+        return self._round > self._last_change + 1 and self.candidates.confirmed
 
-    def observe(self) -> Cavities:
+    def observe(self) -> list[Cavities]:
         self._round += 1
-        return self.sites.cavities()
+        if (change := self.candidates.update()) is not None:
+            for point in self.access_points:
+                point.sites.select(self.candidates.rows, *change)
+                point.prior.owners = self.candidates.owners
+        all_sites = [point.sites for point in self.access_points]
+        for sites in all_sites:
+            sites.solve()
+        if (self.impulses.found or self._round % 3 == 1) and self.impulses.remove(all_sites):
+            self._last_change = self._round - 1
+        seen = [sites.cavities(solved=True) for sites in all_sites]
+        if self.candidates.exclusive and self._round > 1:  # At first all sites are small, and hide nothing.
+            for sites, own in zip(all_sites, seen, strict=True):
+                sites.remove_siblings(own, self.candidates.bounds)
+        return seen
 
-    def denoise(self, seen: Cavities, rate: float) -> Posterior[Real]:
-        products = self._prior.products(seen, self.errors.neighbours("angle")[-1])
+    def denoise(self, seen: list[Cavities], rate: float) -> Posterior[Moments]:
+        candidates, points = self.candidates, self.access_points
+        widest = self.errors.neighbours("angle")[-1]
+        parts = [(one.prior, own, one.prior.products(own, widest)) for one, own in zip(points, seen, strict=True)]
         if self._round > 1:
-            self._learn_errors(seen, products, rate)
-        terms = self._prior.terms(seen, products, np.arange(len(self._log_odds)), self.errors)
-        ratios, weights, turns = self._prior.integrate(terms, self.errors)
+            self._learn_errors(parts, rate)
+        rows = np.arange(len(candidates.owners))
+        terms = [prior.terms(own, products, rows, self.errors) for prior, own, products in parts]
+        found = [part[0].integrate(own, self.errors) for part, own in zip(parts, terms, strict=True)]
+        each = np.sum([own[0] for own in found], axis=0)
+        ratios = candidates.device_ratios(each, rows)
         self._log_odds = ratios + (logit(rate) if self._count is None else prior_given_count(ratios, self._count, rate))
-        channels, variance = self._prior.moments(seen, terms, weights * expit(self._log_odds)[:, None], turns)
-        return Posterior(self._log_odds, channels, variance)
+        active = candidates.weigh(each, ratios, expit(self._log_odds))[:, None]
+        moments = [
+            prior.moments(own, own_terms, weights * active, turns)
+            for (prior, own, _), own_terms, (_, weights, turns) in zip(parts, terms, found, strict=True)
+        ]
+        self._seen = seen
+        self._channels = moments[0][0] if len(moments) == 1 else np.hstack([mean for mean, _ in moments])
+        if candidates.chosen is not None:
+            self._channels = self._channels * candidates.chosen[:, None]
+        return Posterior(self._log_odds, candidates.sum_by_device(self._channels), moments)
 
-    def absorb(self, seen: Cavities, posterior: Posterior[Real]) -> None:
+    def absorb(self, seen: list[Cavities], posterior: Posterior[Moments]) -> None:
         share = self._damping * min(1, PATIENCE / self._round)
-        self.sites.match(seen, posterior.channels, posterior.spread, self._ceiling, share)
+        for point, own, (mean, variance) in zip(self.access_points, seen, posterior.spread, strict=True):
+            point.sites.match(own, mean, variance, point.ceiling[self.candidates.owners], share, self.candidates.chosen)
         self._learn_noise()
+        if self._interpolation is not None and self._round > 2:
+            all_sites = [point.sites for point in self.access_points]
+            self._interpolation.refine(all_sites, self._channels, np.flatnonzero(self._log_odds > 0), share)
+
+    def signal(self) -> Complex:
+        """Return the last estimate of Y without its noise."""
+        return self.candidates.rows.T @ self._channels
+
+    def observed(self) -> Complex:
+        """Return each device's last r_n for its likeliest signature, at the first access point, (N, M)."""
+        return self.sites.observed(self._seen[0])[self.candidates.best]
 
     def _learn_noise(self) -> None:
         """Take one step of Fisher scoring, in which the noise falls by at most 5 dB."""
-        sites = self.sites
-        now, information = sites.noise_variance, sites.noise_information
-        estimate = now * (1 + max(sites.noise_score / information, -0.7))
+        now, all_sites = self.sites.noise_variance, [point.sites for point in self.access_points]
+        information = sum(sites.noise_information for sites in all_sites)
+        score = sum(sites.noise_score for sites in all_sites) + now * self.impulses.removed_precision
+        estimate = now * (1 + max(score / information, -0.7))
         if information * ((estimate - self._stated) / now) ** 2 < NOISE_STANDARD_ERRORS**2:
             estimate = self._stated
-        sites.noise_variance = max(estimate, self._least_noise or self._stated)
-        if abs(math.log(sites.noise_variance / now)) > 0.1:
+        estimate = max(estimate, self._least_noise or self._stated)
+        for sites in all_sites:
+            sites.noise_variance = estimate
+        if abs(math.log(estimate / now)) > 0.1:
             self._last_change = self._round
 
-    def _learn_errors(self, seen: Cavities, products: Products, rate: float) -> None:
+    def _learn_errors(self, parts: list[tuple[Doubted, Cavities, Products]], rate: float) -> None:
         """On each ladder in turn, move to the nearby rung with the most evidence, Σ log(1 + odds).
 
         Devices that are surely silent add nothing to that sum, so only the likeliest are evaluated.
         """
-        devices = largest(self._log_odds, int(2 * rate * len(self._log_odds)) + 10)
-        for kind in LADDERS:
-            options, evidence = self.errors.neighbours(kind), []
-            widest = self._prior.terms(seen, products, devices, options[-1])
-            for option in options:
-                same = option.moved == options[-1].moved
-                ratios = self._prior.integrate(
-                    widest if same else self._prior.terms(seen, products, devices, option), option
-                )[0]
-                bias = EVIDENCE_OF_CHANGE * (option == self.errors) - EVIDENCE_OF_ERROR * (getattr(option, kind) > 0)
-                evidence.append(np.logaddexp(0, ratios + logit(rate)).sum() + bias)
-            if (best := options[int(np.argmax(evidence))]) != self.errors:
+        rows = self.candidates.rows_of(largest(self._log_odds, int(2 * rate * len(self._log_odds)) + 10))
+        for kind in self._kinds:
+            options = self.errors.neighbours(kind)
+            each = np.zeros((len(options), len(rows)))
+            for prior, seen, products in parts:
+                widest = prior.terms(seen, products, rows, options[-1])
+                for total, option in zip(each, options, strict=True):
+                    terms = widest if option.moved == options[-1].moved else prior.terms(seen, products, rows, option)
+                    total += prior.integrate(terms, option)[0]
+            evidence = np.logaddexp(0, self.candidates.device_ratios(each, rows) + logit(rate)).sum(1)
+            bias = [
+                EVIDENCE_OF_CHANGE * (one == self.errors) - EVIDENCE_OF_ERROR * (getattr(one, kind) > 0)
+                for one in options
+            ]
+            if (best := options[int(np.argmax(evidence + bias))]) != self.errors:
                 self.errors, self._last_change = best, self._round
+
+
+def _by_access_point(model: Model, link_gains: Real | None) -> list[Model]:
+    """Split the antennas. The parts of a channel at different access points are taken to be independent."""
+    if link_gains is None:
+        return [model]
+    parts = (np.split(array, link_gains.shape[1], axis=1) for array in (model.received, model.mean, model.factors))
+    return [
+        replace(model, received=Y.copy(), mean=mean.copy(), isotropic=model.isotropic * gains, factors=factors.copy())
+        for Y, mean, factors, gains in zip(*parts, link_gains.T, strict=True)
+    ]
 
 
 def prior_given_count(ratios: Real, count: int, rate: float) -> float:

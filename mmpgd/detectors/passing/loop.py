@@ -1,5 +1,6 @@
 """The iteration that the message-passing detectors share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar
 
@@ -55,9 +56,18 @@ class Beliefs:
 
 
 def pass_messages(
-    model: Model, scheme: Scheme[Seen, Spread], *, rate: float, learn_rate: bool, iterations: int
+    model: Model,
+    scheme: Scheme[Seen, Spread],
+    *,
+    rate: float,
+    learn_rate: bool,
+    iterations: int,
+    signal: Callable[[], Complex] | None = None,
 ) -> Beliefs:
-    """Alternate the scheme's two halves, until the activity probabilities settle or the estimate diverges."""
+    """Alternate the scheme's two halves, until the activity probabilities settle or the estimate diverges.
+
+    ``signal`` returns the scheme's estimate of Y without noise, where that is not the pilots times the channels.
+    """
     N = len(model.mean)
     beliefs = Beliefs(np.full(N, logit(rate)), rate * model.mean, rate, 0)
     with np.errstate(all="ignore"):  # divergence is detected, and reported
@@ -76,7 +86,8 @@ def pass_messages(
             rate = float(on.sum() + 1) / (N + 2) if learn_rate else rate
             beliefs = Beliefs(posterior.log_odds, posterior.channels, rate, count, settled=bool(settled))
         # An estimate that explains Y far worse than silence does has diverged, even if it is still finite.
-        left, whole = (energy(x.ravel()) for x in (model.received - model.pilots @ beliefs.channels, model.received))
+        residual = model.received - (signal() if signal else model.pilots @ beliefs.channels)
+        left, whole = energy(residual.ravel()), energy(model.received.ravel())
     return replace(beliefs, diverged=not left <= 4 * (whole + model.received.size * model.noise_variance))
 
 
@@ -85,9 +96,9 @@ def pilot_norms(pilots: Complex) -> Real:
     return np.sqrt(energy(pilots.T))
 
 
-def with_unit_pilots(model: Model) -> Model:
-    """Move each pilot's norm into its channel, which leaves the likelihood as it is."""
-    norm = pilot_norms(model.pilots)
+def with_unit_pilots(model: Model, norm: Real | None = None) -> Model:
+    """Move each pilot's norm, or the given one, into its channel, which leaves the likelihood as it is."""
+    norm = pilot_norms(model.pilots) if norm is None else norm
     if np.abs(norm - 1).max() < 1e-15:
         return model
     return replace(
