@@ -35,6 +35,8 @@ def opened(path: str | os.PathLike[str], size_limit_gb: float) -> Iterator[dict[
 def _variables(file: BinaryIO, limit: SizeLimit, stack: contextlib.ExitStack) -> dict[str, Variable]:
     start = file.read(2**16 + 8)
     file.seek(0)
+    if not start:
+        raise InputError("it is empty, or truncated to nothing")
     if start.startswith(b"PK"):
         return numpy_arrays.npz_variables(stack.enter_context(zipfile.ZipFile(file)), limit)
     if start.startswith(b"\x93NUMPY"):

@@ -36,7 +36,7 @@ def read_samples(source: str | os.PathLike[str]) -> Complex:
     name, stated = options.get("array"), parse_layout(options["layout"]) if "layout" in options else None
     files = _files_of(path)
     parts, notice, entries = [], "", 0
-    for file in files or [path]:
+    for file in files or [Path(path)]:
         array = _array_in(file, name, limit)
         try:
             axes = fitted(stated, array.shape, is_one_of_several=bool(files))

@@ -169,8 +169,7 @@ class _Local:
         entry, purpose = self._entry, purpose_of(slot)
         if isinstance(entry.detector, MatlabDetector):
             with seeded(seed, trial, purpose):
-                timed, warm = entry.detector.timed(given, entry.time_limit)
-            return Answer(*timed, warm)
+                return Answer(*entry.detector.timed(given, entry.time_limit))
         if entry.identity.built_in:
             sizes, answer = tuple[object, ...](), self._built_in(given, fresh)
         else:

@@ -14,11 +14,11 @@ import scipy.io
 import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
-from support import alive, wait_for
+from support import TINY, alive, store, tiny, wait_for
 
 import mmpgd
 from mmpgd.plugins.faults import DetectorError, KilledError, MachineFaultError
-from mmpgd.plugins.octave import diagnosis, session
+from mmpgd.plugins.octave import session
 from mmpgd.plugins.octave.translation import translated
 
 pytestmark = pytest.mark.skipif(not shutil.which("octave"), reason="needs GNU Octave")
@@ -110,6 +110,12 @@ FUNCTIONS = {
     "[wrapToPi([-pi pi 1.5 * pi]), wrapTo2Pi([0 2 * pi -pi])] / pi": [-1, 1, -0.5, 0, 2, 1],
     "[clip(v, 2, 2.5), anynan(v), allfinite(v), gather(7)]": [2, NAN, 2.5, 2, 1, 0, 7],
     "[contains('abc', 'bc'), contains({'a', 'B'}, 'b', 'IgnoreCase', true), strlength('abc')]": [1, 0, 1, 3],
+    "[nthargout(2, @() ismember([3 7 1], [3 1 3 1])), nthargout(2, @() ismember('b', {'b', 'a', 'b'}))]": [1, 0, 2, 1],
+    "[cov([1 2 3], [1 5 9]), [cov([1 2 3], 1); cov([1 2 3], 0 + 0)]]": [[1, 4, 2 / 3], [4, 16, 1]],
+    "[eigs(diag(-20:9), 2, 'largestabs'), eigs(diag(-20:9), 2, 'largestreal'), eigs(diag(1:30), 2, 'smallestabs')]": [
+        *([-20, 9, 1], [-19, 8, 2])
+    ],
+    "[normalize(v), normalize(v, 'range'), normalize([3 4], 'norm')]": [-1, NAN, 1, 0, 0, NAN, 1, 0.5, 0.6, 0.8],
     "dftmtx(2)": [[1, 1], [1, -1]],
     "lsqminnorm([1 1], 2)": [[1], [1]],
     "pagemtimes(X, P)": (X.transpose(2, 0, 1) @ PAGES).transpose(1, 2, 0),
@@ -140,8 +146,23 @@ STATEMENTS = {
     "[low, high] = bounds(X, 'all'); y = [low, high];": [X.min(), X.max()],
     "[q, r, p] = qr(X(:, :, 1)', 'econ'); y = q * r * p';": X[..., 0].T,
     "if ~isempty(k = find(v > 2)), y = k + struct(n=1).n; end": 4,
+    "[u, i, j] = unique([3 1 3 2], 'stable'); y = [u, i', j'];": [3, 1, 2, 1, 2, 4, 1, 2, 1, 3],
+    "y = [declared(1), declared(1, 5), declared(1, 5, Scale=2), declared(1, 5, 'sca', 3, 'shift', 1)];": [2, 6, 12, 19],
     "y = counted(1, Name=a < b);": 3,
 }
+DECLARED = """
+function y = declared(x, n, options)
+arguments
+    x (1, :) double {mustBeReal}
+    n double = 1i < 0.5  % it's optional
+    options.Scale (1, 1) ...
+        double = 1;
+    options.shift = 0
+    options.unused
+end
+y = (x + n) * options.Scale + options.shift;
+end
+"""
 
 
 def function(body, name="mine"):
@@ -157,6 +178,7 @@ def test_code_gives_matlabs_values(project, problem, table):
     main = function("\n".join(["d = load('given.mat');", *calls, f"save('-v6', '{to}', '-struct', 'found');"]))
     project.write({"mine.m": main + "".join(cases), "a_script.m": "mean = [7 8];\nfrom_script = a < b;"})
     project.write({"lib/counted.m": "function n = counted(varargin)\nn = nargin * varargin{end};\n"})
+    project.write({"declared.m": DECLARED})
     scipy.io.savemat("given.mat", GIVEN)
     mmpgd.detector("mine.m").detect(problem)
     found = scipy.io.loadmat(to)
@@ -193,9 +215,12 @@ def test_plain_calls_are_left_as_they_are():
     assert translated({"mine.m": text}).files == {"mine.m": text}
 
 
-@given(st.lists(st.sampled_from([*"a<=>'\"%{}[](),;.@ \n1-", "...", "sum", "eval", "end", "function"]), max_size=30))
+PIECES = [*"a<=>'\"%{}[](),;.@ \n1-", "...", "sum(", "eval('", "\nend\n", "function f(a)\narguments\n"]
+
+
+@given(st.lists(st.sampled_from(PIECES), max_size=30))
 def test_any_text_keeps_its_lines(pieces):
-    assert translated({"a.m": "".join(pieces)}).files["a.m"].count("\n") == pieces.count("\n")
+    assert translated({"a.m": "".join(pieces)}).files["a.m"].count("\n") == "".join(pieces).count("\n")
 
 
 def test_code_outside_the_folder_gets_a_warning_if_it_compares(project, problem, caplog):
@@ -223,18 +248,22 @@ def has_package(name):
 )
 def test_a_toolbox_function_is_loaded_or_its_package_is_named(project, problem, package, code, expected, caplog):
     project.write({"mine.m": function(f"s(1) = {code};")})
-    diagnosis.warn_once.cache_clear()
     if has_package(package):
         assert [mmpgd.detector("mine.m").detect(problem).scores[0] for _ in range(2)] == pytest.approx([expected] * 2)
-        assert caplog.text.count(f"from its {package} package") == 1
+        assert caplog.text.count(f"from Octave's {package} package") == 1
     else:
         with pytest.raises(MachineFaultError, match=f"pkg install -forge {package}"):
             mmpgd.detector("mine.m").detect(problem)
 
 
+def test_a_loop_over_an_empty_k_is_named_in_a_sweep(project, capsys, caplog):
+    project.write({"loop.m": function("for k = 1:p.K, s(k) = 99; end")})
+    store(tiny(detectors=["loop.m"], fixed=TINY | {"activity": "bernoulli"}))
+    assert (capsys.readouterr().err + caplog.text).count("never tests whether K is given") == 1
+
+
 def test_an_empty_k_is_named(project, problem, caplog):
     project.write({"mine.m": function("s = zeros(24, 1); s(1:p.K) = 1;"), "top.m": function("maxk(s, p.K);", "top")})
-    diagnosis.warn_once.cache_clear()
     mmpgd.detector("mine.m").detect(problem)
     assert not caplog.text
     for _ in range(2):

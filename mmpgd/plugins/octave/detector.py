@@ -1,11 +1,13 @@
 """A function in a ``.m`` file, as a detector."""
 
+import functools
+import logging
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,7 +18,6 @@ from mmpgd.plugins.child import again_if_killed
 from mmpgd.plugins.faults import DetectorError, MachineFaultError
 from mmpgd.plugins.isolation import current_seed
 from mmpgd.plugins.octave import interpreter
-from mmpgd.plugins.octave.diagnosis import warn_once
 from mmpgd.plugins.octave.language import IDENTIFIER, signature
 from mmpgd.plugins.octave.options import Value, checked
 from mmpgd.plugins.octave.program import Program, code_in, copied_name
@@ -24,7 +25,18 @@ from mmpgd.plugins.octave.session import session_for
 from mmpgd.problem import Detection, Pool, Problem
 from mmpgd.validation import InputError, find_name
 
+_TEST_OF_K = r"\b(isempty|isscalar)\b|\b(numel|length)\([\w.]*K\)"
 _WHY_EMPTY = {"K": "the number of active devices is unknown, as with activity=bernoulli"}
+
+
+class Reply(NamedTuple):
+    """What one call gives. It is ``warm`` if Octave had read the code before. The notices lack the detector's name."""
+
+    detection: Detection
+    seconds: float
+    cpu_seconds: float
+    warm: bool
+    notices: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -63,39 +75,44 @@ class MatlabDetector:
         """Score every device of the problem's pool."""
         if not isinstance(problem, Problem):
             raise InputError(f"problem must be a Problem, such as realization.problem, not {type(problem).__name__}")
-        return self.timed(problem)[0][0]
+        reply = self.timed(problem)
+        for notice in reply.notices:
+            _warn_once(f"{self.file} {notice}")
+        return reply.detection
 
-    def timed(self, problem: Problem, time_limit: float | None = None) -> tuple[tuple[Detection, float, float], bool]:
-        """Return the answer with Octave's own seconds and CPU seconds, and whether Octave had read the code before."""
+    def timed(self, problem: Problem, time_limit: float | None = None) -> Reply:
+        """Call the function, and time it inside Octave."""
         request = self._request(problem)
 
-        def attempt() -> tuple[list[NDArray[Any]], bool]:
+        def attempt() -> tuple[list[NDArray[Any]], bool, list[str]]:
             with session_for(self.program) as session:
                 reply, warm = session.ask(request, time_limit), self.file in session.called
                 session.called.add(self.file)
-            return reply, warm
+                return reply, warm, list(session.notices)
 
         try:
-            (times, scores, *others, chosen), warm = again_if_killed(attempt)
+            (times, scores, *others, chosen), warm, notices = again_if_killed(attempt)
         except DetectorError as error:
-            error.args = (f"{error} (Note that {empty}.)" if (empty := self._empty_fields(problem)) else str(error),)
+            if empty := _empty_fields(problem, code_in(self.program.contents[self.file])):
+                error.args = (f"{error} (Note that {empty}.)",)
             raise
         named = zip(("threshold", "iterations", "converged", "channels"), others, strict=True)
         more: dict[str, Any] = {name: value for name, value in named if value.size}
         if chosen.size:
             more["signature"] = _from_one_based(chosen, problem.pool)
         detection = Detection(as_detection(scores, problem.pool.n_devices).scores, **more)
-        if (detection.scores == detection.scores[0]).all() and (empty := self._empty_fields(problem)):
-            warn_once(f"{self.file} gives every device the same score. The cause may be that {empty}.")
-        return (detection, float(times[0, 0]), float(times[0, 1])), warm
+        notices += self._signs_of_empty_fields(problem, detection)
+        return Reply(detection, float(times[0, 0]), float(times[0, 1]), warm, tuple(notices))
 
-    def _empty_fields(self, problem: Problem) -> str:
-        """Name the fields that the code reads and this problem lacks. MATLAB computes with [] without an error."""
-        read = set(re.findall(r"\.(\w+)", code_in(self.program.contents[self.file])))
-        empty = [name for name, value in _fields(problem).items() if value is None and name in read]
-        return ", and ".join(
-            f"problem.{name} is empty: {_WHY_EMPTY.get(name, 'this problem has none')}" for name in empty
-        )
+    def _signs_of_empty_fields(self, problem: Problem, detection: Detection) -> Iterator[str]:
+        """MATLAB computes with [] without an error: ``1:K`` is then empty, and a loop over it never runs."""
+        if (detection.scores == detection.scores[0]).all():
+            if empty := _empty_fields(problem, _code_of(self.program)):
+                yield f"gives every device the same score. The cause may be that {empty}."
+        elif problem.n_active is None:
+            reads_k = re.search(r"\.K\b", code_in(self.program.contents[self.file]))
+            if reads_k and not re.search(_TEST_OF_K, _code_of(self.program)):
+                yield f"never tests whether K is given, but {_empty_fields(problem, '.K')}."
 
     def _request(self, problem: Problem) -> list[ArrayLike | None]:
         function = Path(copied_name(self.file)).stem
@@ -124,6 +141,21 @@ def _fields(problem: Problem) -> dict[str, ArrayLike | None]:
     }
 
 
+def _empty_fields(problem: Problem, code: str) -> str:
+    """Name the fields that some code reads, and that this problem lacks."""
+    empty = [name for name, value in _fields(problem).items() if value is None and re.search(rf"\.{name}\b", code)]
+    return ", and ".join(f"problem.{name} is empty: {_WHY_EMPTY.get(name, 'this problem has none')}" for name in empty)
+
+
+def _code_of(program: Program) -> str:
+    return "\n".join(code_in(data) for name, data in program.contents.items() if name.lower().endswith(".m"))
+
+
+@functools.cache
+def _warn_once(notice: str) -> None:
+    logging.getLogger("mmpgd").warning("%s", notice)
+
+
 def _from_one_based(chosen: NDArray[Any], pool: Pool) -> Indices:
     """Return each device's signature as Python counts it. MATLAB's 0, which names none, becomes -1."""
     N, Q = pool.n_devices, pool.n_signatures
@@ -134,8 +166,7 @@ def _from_one_based(chosen: NDArray[Any], pool: Pool) -> Indices:
 
 def _matched(path: str, given: list[tuple[str, object]], program: Program) -> dict[str, Value]:
     """Spell each option as the code does. A function that falls back on defaults would ignore another spelling."""
-    code = "\n".join(code_in(data) for name, data in program.contents.items() if name.lower().endswith(".m"))
-    used = set(re.findall(rf"""[.'"]({IDENTIFIER})""", code)) if given else set()
+    used = set(re.findall(rf"""[.'"]({IDENTIFIER})""", _code_of(program))) if given else set()
     chosen = {}
     for typed, value in given:
         name = find_name(typed, used) or typed.replace("-", "_")
@@ -144,6 +175,6 @@ def _matched(path: str, given: list[tuple[str, object]], program: Program) -> di
         if name in chosen:
             raise InputError(f"{path} is given {name} twice")
         if name not in used:
-            warn_once(f"The code of {path} does not mention the option {name}.")
+            _warn_once(f"The code of {path} does not mention the option {name}.")
         chosen[name] = checked(name, value)
     return chosen

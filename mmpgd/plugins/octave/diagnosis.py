@@ -2,10 +2,9 @@
 
 import contextlib
 import functools
-import logging
 import re
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from mmpgd.plugins.faults import MachineFaultError, killed
@@ -16,12 +15,6 @@ _LACKING_PACKAGE = re.compile(
     r"The '(?P<function>\w+)' function belongs to the (?P<its>[\w-]+) package from Octave Forge which seems to not be"
     r"|package (?P<loaded>[\w-]+) is not installed"
 )
-
-
-@functools.cache
-def warn_once(notice: str) -> None:
-    """Say something once in a process, and not in every trial."""
-    logging.getLogger("mmpgd").warning("%s", notice)
 
 
 def lacking_package(message: str) -> MachineFaultError | None:
@@ -47,13 +40,13 @@ def outside_signal(printed: str) -> MachineFaultError:
     return killed("Octave", f"a signal ({named[-1] if named else 'Interrupt'})")
 
 
-def warn_of_outside_code(folders: Iterable[str]) -> None:
+def outside_code(folders: Iterable[str]) -> Iterator[str]:
     """Name the files that the code has put on the path, and that would need the translation which they do not get."""
     if names := [name for folder in folders for name in _needing_translation(folder)]:
-        warn_once(
-            f"{', '.join(names[:3])}{', ...' * (len(names) > 3)}: outside the detector's folder, code runs by Octave's "
-            "rules. There, < and > compare complex numbers by modulus and not by real part, and sum(x, [1 2]) sums "
-            "over one axis. Move the code into the detector's folder to get MATLAB's rules."
+        yield (
+            f"adds code from outside its folder ({', '.join(names[:3])}{', ...' * (len(names) > 3)}), which runs by "
+            "Octave's rules: < and > compare complex numbers by modulus and not by real part, and sum(x, [1 2]) sums "
+            "over one axis. Move that code into the detector's folder to get MATLAB's rules."
         )
 
 

@@ -29,10 +29,15 @@ _lock = threading.RLock()
 
 
 class Session:
-    """The other side is ``mmpgd_serve.m``. Data crosses in files, and nothing of it is evaluated."""
+    """The other side is ``mmpgd_serve.m``. Data crosses in files, and nothing of it is evaluated.
+
+    Attributes:
+        notices: what the user should be told of the last call. Each sentence lacks the detector's name at its start.
+    """
 
     def __init__(self, program: Program) -> None:
         self.program, self.called = program, set[str]()
+        self.notices: list[str] = []
         command = interpreter.command()
         self._child = Child("Octave" if "--eval" in command else "MATLAB")
         self._folder, self._home = self._child.folder, self._child.folder / "code"
@@ -67,8 +72,8 @@ class Session:
         self._listener = threading.Thread(target=self._listen, args=(process.stdout,), daemon=True)
         self._listener.start()
         self._child.wait_for(self._answered, START_SECONDS)
-        for loaded in exchange.as_text(exchange.read(self._folder / "reply")[0]).splitlines():
-            diagnosis.warn_once(f"Octave takes {loaded}. Its defaults may differ from those of MATLAB's toolbox.")
+        loaded = exchange.as_text(exchange.read(self._folder / "reply")[0]).splitlines()
+        self._packages = [f"is given {one}, whose defaults may differ from MATLAB's." for one in loaded]
 
     @property
     def alive(self) -> bool:
@@ -102,9 +107,8 @@ class Session:
                 raise MachineFaultError(f"data for Octave cannot pass through {self._folder}: {error}") from error
             raise
         folders = exchange.as_text(added).split(os.pathsep)
-        diagnosis.warn_of_outside_code(
-            name for name in folders if os.path.isabs(name) and str(self._folder) not in name
-        )
+        outside = [name for name in folders if os.path.isabs(name) and str(self._folder) not in name]
+        self.notices = [*self._packages, *diagnosis.outside_code(outside)]
         if len(reply) == 2:
             raise self._failure(*map(exchange.as_text, reply))
         return reply

@@ -18,6 +18,7 @@ _ASKING = "ginput input inputdlg kbhit keyboard menu uigetfile uiwait waitforbut
 
 BODIES = {
     **dict.fromkeys(_IGNORED.split(), "varargout = cell(1, nargout);"),
+    **dict.fromkeys(("gcp", "parpool"), "varargout = cell(1, nargout);"),  # parfor is a plain loop
     **{name: f"error('mmpgd:asks', '{name} waits for a person, and a trial has none');" for name in _ASKING.split()},
     **{name: f"error('mmpgd:ends', '{name} was called: a detector must return');" for name in ("exit", "quit")},
     "pause": "if nargin && ~isequal(varargin{1}, Inf)\n[varargout{1:nargout}] = builtin('pause', varargin{:});\nend",
@@ -31,6 +32,7 @@ FORMULAS = {
     "db2pow(x)": "10 .^ (x / 10)",
     "dftmtx(n)": "fft(eye(n))",
     "gather(x)": "x",
+    "gpuArray(x)": "x",
     "lsqminnorm(a, b, varargin)": "pinv(full(a), varargin{:}) * b",
     "mag2db(x)": "20 * log10(x)",
     "pagectranspose(x)": "conj(pagetranspose(x))",

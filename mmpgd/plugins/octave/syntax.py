@@ -3,6 +3,10 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
+
+Edit = tuple[int, int, str]
+"""The text from one position to another, and what takes its place."""
 
 OPENING_WORDS = {"function", "if", "for", "parfor", "while", "switch", "try", "do", "unwind_protect", "spmd"}
 CLOSING_WORDS = {"end", "until", "end_try_catch", "end_unwind_protect", *(f"end{word}" for word in OPENING_WORDS)}
@@ -73,7 +77,7 @@ def parsed(text: str) -> list[Token]:
             group.inside.append(token)
             if token.kind == "group" and len(groups) < _DEEPEST:
                 groups.append(token)
-            elif not group.text and _may_be_a_command(group.inside) and (words := _WORDS.match(text, token.end)):
+            elif not group.text and (words := _WORDS.match(text, token.end)) and _may_be_a_command(group.inside):
                 group.inside.append(token := Token("words", words[0], *words.span()))
         at = token.end
     return groups[0].inside
@@ -117,8 +121,14 @@ def _classify(token: Token, group: Token, text: str, *, is_spaced: bool) -> None
 
 
 def _may_be_a_command(tokens: list[Token]) -> bool:
+    """Say whether the last token is a name that begins a statement, and not a line of an ``arguments`` block."""
     first = len(tokens) == 1 or tokens[-2].kind == "separator" or tokens[-2].is_one_of("keyword", *_BEFORE_A_STATEMENT)
-    return first and tokens[-1].kind == "name"
+    marks = (
+        token
+        for token in islice(reversed(tokens), 500)
+        if token.kind == "keyword" or token.is_one_of("name", "arguments")
+    )
+    return first and tokens[-1].kind == "name" and next(marks, tokens[-1]).text != "arguments"
 
 
 def _without_blocks(text: str) -> str:

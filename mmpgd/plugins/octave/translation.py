@@ -6,6 +6,7 @@ places that need it are changed, in the copy of the code that a trial runs:
 - Each side of ``<``, ``<=``, ``>`` and ``>=`` is put in ``real()``. MATLAB compares real parts, and Octave moduli.
 - A call in a form that Octave lacks or misreads, such as ``sum(x, [1 2])``, goes to a function in ``supplied/``.
 - An argument ``Name=value`` becomes ``'Name', value``. Octave would assign to ``Name``, and pass only the value.
+- An ``arguments`` block becomes assignments of its defaults.
 """
 
 import itertools
@@ -14,10 +15,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
-from mmpgd.plugins.octave.syntax import CLOSING_WORDS, OPENING_WORDS, Token, levels, parsed, split
-
-Edit = tuple[int, int, str]
-"""The text from one position to another, and what takes its place."""
+from mmpgd.plugins.octave.arguments import default_edits
+from mmpgd.plugins.octave.syntax import CLOSING_WORDS, OPENING_WORDS, Edit, Token, levels, parsed, split
 
 _ORDERING = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge"}
 _COMPARING = (*_ORDERING, "==", "~=", "!=")
@@ -38,6 +37,10 @@ _FORMS = {
         ("sortrows", "mmpgd_sortrows", r"[^,]*,([^,]*,.*|'.*)"),
         ("round", "mmpgd_round", r".*,.*"),
         ("rand randn randi eye", "mmpgd_like", r".*'like',[^,]*"),
+        ("ismember", "mmpgd_ismember", r"[^,]*,[^,]*"),
+        ("unique", "mmpgd_unique", r".*'stable'.*"),
+        ("cov", "mmpgd_cov", r"[^,]*,(?!1$).*"),
+        ("eigs", "mmpgd_eigs", r".*'(largest|smallest)(abs|real)'.*"),
         ("qr", "mmpgd_qr", r".*'econ'.*"),
         (" ".join(_ORDERING.values()), "mmpgd_compare", r".*,.*"),
     ]
@@ -93,7 +96,7 @@ def translated(files: Mapping[str, str]) -> Translation:
             code = [token for script in _names(part) & {*scripts} for token in scripts[script]] + part
             is_open = has_own_order or _is_script(part) or any(one[0].text == "load" for one in split(code))
             scope = _Scope(part, frozenset(shared | defined[name] | _variables(code)), is_open)
-            edits += _edits(scope)
+            edits += [*_edits(scope), *default_edits(part, files[name])]
             if not _is_script(part):  # a script that no function runs is a demonstration
                 called |= _names(code) - scope.own
         texts[name] = _edited(files[name], edits)
@@ -106,14 +109,19 @@ def _is_script(tokens: list[Token]) -> bool:
 
 def _parts(tokens: list[Token]) -> list[list[Token]]:
     """Cut a file into its functions. A nested one stays with its parent, since they share their variables."""
-    steps = [
-        (one.text in OPENING_WORDS) - (one.text in CLOSING_WORDS) if one.kind == "keyword" else 0 for one in tokens
-    ]
+    steps = [_step(token, after) for token, after in itertools.zip_longest(tokens, tokens[1:])]
     depths = list(itertools.accumulate(steps, initial=0))
     cuts = [
         at for at, one in enumerate(tokens) if one.is_one_of("keyword", "function") and (depths[-1] or not depths[at])
     ]
     return [tokens[start:stop] for start, stop in itertools.pairwise([0, *cuts, len(tokens)])]
+
+
+def _step(token: Token, after: Token | None) -> int:
+    """Return 1 where a block begins, and -1 where one ends."""
+    if token.kind == "keyword":
+        return (token.text in OPENING_WORDS) - (token.text in CLOSING_WORDS)
+    return token.is_one_of("name", "arguments") and after is not None and after.text == "\n"
 
 
 def _functions(tokens: list[Token]) -> set[str]:
@@ -243,9 +251,10 @@ def _outline(argument: list[Token]) -> str:
 
 
 def _edited(text: str, edits: list[Edit]) -> str:
-    """Make the edits. Those at one position keep their order, in which a call's come before its arguments'."""
+    """Make the edits. Those at one position keep their order, but what closes an outer piece is last."""
     pieces, at = [], 0
-    for start, stop, new in sorted(edits, key=lambda edit: (edit[0], edit[1], edit[2] == ")(:)")):
-        pieces += [text[at:start], new]
-        at = stop
+    for start, stop, new in sorted(edits, key=lambda edit: (edit[0], edit[1], edit[2] in (")(:)", "; end"))):
+        if start >= at:  # else it lies in a piece that is gone
+            pieces += [text[at:start], new]
+            at = stop
     return "".join([*pieces, text[at:]])

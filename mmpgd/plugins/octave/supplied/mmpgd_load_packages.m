@@ -11,7 +11,7 @@ for package = pkg('list')
         needed = intersect(lacking, [provided.functions]);
         if ~isempty(needed)
             pkg('load', package{1}.name);
-            said = [said, sprintf('%s from its %s package\n', strjoin(needed, ', '), package{1}.name)];
+            said = [said, sprintf('%s from Octave''s %s package\n', strjoin(needed, ', '), package{1}.name)];
             lacking = setdiff(lacking, needed);
         end
     catch failure  % a broken package matters only if the code calls it
