@@ -1,13 +1,16 @@
 import itertools
 import re
+import runpy
+import sys
 import tracemalloc
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import Matched, raw, store
+from support import TINY, Matched, call, raw, store
 
 import mmpgd
 from mmpgd.plugins.faults import KilledError
@@ -287,3 +290,40 @@ def test_check_scenario_holds_draw_against_the_first_scored_slot():
 
     with pytest.raises(mmpgd.InputError, match=r"conform:\n- draw must return the first scored slot[^\n]*$"):
         mmpgd.check_scenario(Late())
+
+
+JOB = f"""
+import numpy as np, mmpgd
+
+class Tires:
+    def start(self):
+        self.total = self.count = 0
+        return self
+
+    def detect(self, problem):
+        self.total, self.count = self.total + problem.received[0, 0].real, self.count + 1
+        assert self.count < 5 or self.total > 0, "the fifth slot"
+        return np.random.rand(24) * self.total
+
+def order(problem):
+    return np.argsort(-np.linalg.norm(problem.pool.pilots.conj().T @ problem.received, axis=1))
+
+fixed = {TINY} | dict(n_slots=3, warmup_slots=2, max_delay=1, pilot_length=16, snr_db=10)
+mmpgd.job(mmpgd.Sweep(name="s", fixed=fixed, detectors=[Tires(), order, "block-cd"], trials=4, metric="p_signature"))
+"""
+
+
+def test_a_job_of_many_slots_runs_on_ray_as_in_series_and_replays_its_failure(monkeypatch, capsys):
+    Path("job.py").write_text(JOB)
+    said = call(sys.executable, "job.py", "--workers=1", "--no-mlflow", status=1)
+    assert said.count("order returns a permutation") == 1
+    monkeypatch.setattr(sys, "argv", ["job.py", "--serial", "--no-mlflow", "--results=serial"])
+    with pytest.raises(SystemExit, match="1"):
+        runpy.run_path("job.py", run_name="__main__")
+    columns = ["detector", "trial", "checksum", "scores", "slot_misses", "wrong_signature"]
+    pd.testing.assert_frame_equal(raw("results")[columns], raw("serial")[columns])
+    table = pd.read_csv("results/tables/s.csv").set_index("detector")
+    assert table["p_signature"].notna().tolist() == [False, False, True]
+    monkeypatch.setattr(sys, "argv", ["job.py", "--replay", re.search(r"--replay (\S+)", capsys.readouterr().err)[1]])
+    with pytest.raises(AssertionError, match="the fifth slot"):
+        runpy.run_path("job.py", run_name="__main__")
