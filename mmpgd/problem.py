@@ -159,6 +159,12 @@ class Pool(CheckedFields):
         """Q. Without signatures it is 1, since each device then has only its pilot."""
         return 1 if self.signatures is None else int(self.signatures.shape[2])
 
+    def sequences(self, signature: Indices | None) -> Complex:
+        """Return the named signature of each device, (L, N), or its pilot where none is named."""
+        if self.signatures is None or signature is None or self.sends == "all":
+            return self.pilots
+        return np.where(signature >= 0, self.signatures[:, np.arange(self.n_devices), signature], self.pilots)
+
     @property
     def channel_power(self) -> Real:
         """Each device's E|h_n|² / M, float (N,). All zero if the pool has no statistics."""

@@ -21,7 +21,7 @@ class ChannelErrors:
     def __init__(self, realization: Realization) -> None:
         self._problem, self._channels = realization.problem, realization.channels
         self._energies = None if realization.channels is None else energy(realization.channels)
-        self._known: dict[bytes, float | None] = {}
+        self._known: dict[tuple[bytes, bytes], float | None] = {}
 
     @property
     def channel_energy(self) -> float | None:
@@ -38,8 +38,9 @@ class ChannelErrors:
         if detection.channels is not None:
             return float(energy(detection.channels - self._channels).sum())
         devices = np.sort(declared)
-        if (key := devices.tobytes()) not in self._known:
-            estimate = lmmse(self._problem, devices)
+        named = b"" if detection.signature is None else detection.signature[devices].tobytes()
+        if (key := (devices.tobytes(), named)) not in self._known:
+            estimate = lmmse(self._problem, devices, detection.signature)
             missed = np.delete(self._energies, devices).sum()
             self._known[key] = (
                 None if estimate is None else float(energy(estimate - self._channels[devices]).sum() + missed)
@@ -47,11 +48,12 @@ class ChannelErrors:
         return self._known[key]
 
 
-def lmmse(problem: Problem, devices: Indices) -> Complex | None:
+def lmmse(problem: Problem, devices: Indices, signature: Indices | None = None) -> Complex | None:
     """Return the devices' channels (K, M), estimated from the stored statistics as if just they were active.
 
     That is mean_n + (g_n I + F_n F_n^H) V^T conj(s_n), with vec(V) = Σ⁻¹ r. It is None if the pool has no statistics,
-    or Σ is singular in double precision.
+    or Σ is singular in double precision. s_n is the signature that the detector has named, or else the pilot. With link
+    gains, each access point makes its own estimate.
     """
     pool, K, M = problem.pool, len(devices), problem.received.shape[1]
     if pool.mean is None and pool.isotropic is None and pool.factors is None:
@@ -61,7 +63,7 @@ def lmmse(problem: Problem, devices: Indices) -> Complex | None:
     factors = np.zeros((K, M, 0), dtype=np.complex128) if pool.factors is None else pool.factors[devices]
     structured = np.flatnonzero(factors.reshape(K, -1).view(np.float64).any(1))
     model = Model(
-        pilots=pool.pilots[:, devices],
+        pilots=pool.sequences(signature)[:, devices],
         received=problem.received,
         noise_variance=problem.noise_variance,
         mean=np.zeros((K, M), dtype=np.complex128) if pool.mean is None else pool.mean[devices],
@@ -69,11 +71,16 @@ def lmmse(problem: Problem, devices: Indices) -> Complex | None:
         structured=structured,
         factors=factors[structured],
     )
-    model, basis = rotation(model) if len(structured) * factors.shape[2] > FEW_COLUMNS else (model, None)
+    parts = model.by_access_point(None if pool.link_gains is None else pool.link_gains[devices])
     try:
-        estimate = _estimate(model)
+        return np.hstack([_estimate_in_subspace(part) for part in parts])
     except np.linalg.LinAlgError:
         return None
+
+
+def _estimate_in_subspace(model: Model) -> Complex:
+    model, basis = rotation(model) if len(model.structured) * model.factors.shape[2] > FEW_COLUMNS else (model, None)
+    estimate = _estimate(model)
     return estimate if basis is None else estimate @ basis.T
 
 

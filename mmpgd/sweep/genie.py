@@ -1,22 +1,26 @@
 """The reference curve that knows everyone else's activity."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
+
+import numpy as np
 
 from mmpgd.detectors.base import Look
 from mmpgd.likelihood.effects import Effects
 from mmpgd.likelihood.footprint import effects_entries
 from mmpgd.likelihood.model import Model
 from mmpgd.likelihood.rotation import rotate
+from mmpgd.numerics.arrays import Complex, Mask, Real
 from mmpgd.problem import Detection, Sizes
 from mmpgd.scenarios.realization import Realization
+from mmpgd.validation import InputError
 
 
 @dataclass(frozen=True)
 class Genie:
     """Each device's log-likelihood ratio, given the others' true activity: a practical limit, and no detector.
 
-    It uses the stored statistics, so it is no limit where those are wrong.
+    It uses the stored statistics, so it is no limit where those are wrong. It is told each device's signature.
     """
 
     name: ClassVar[str] = "genie"
@@ -24,19 +28,27 @@ class Genie:
     revision: ClassVar[int] = 1
 
     def working_entries(self, sizes: Sizes) -> int:
-        return effects_entries(sizes)
+        Q = sizes.signatures * sizes.sends_all
+        return effects_entries(sizes) + 3 * sizes.n_devices * Q * (Q + sizes.pilot_length + sizes.n_antennas)
 
     def score(self, realization: Realization) -> Detection:
         """Score every device."""
-        effects = Effects(rotate(Model.of(realization.problem)), realization.active.astype(float))
-        return Detection(effects.log_likelihood_ratios())
+        pool, active = realization.problem.pool, realization.active
+        model = replace(Model.of(realization.problem), pilots=pool.sequences(realization.signature))
+        parts = model.by_access_point(pool.link_gains)
+        if pool.signatures is not None and pool.sends == "all":
+            ratios = [_ratios_of_taps(part, pool.signatures, active) for part in parts]
+        else:
+            ratios = [Effects(rotate(part), active.astype(float)).log_likelihood_ratios() for part in parts]
+        return Detection(np.sum(ratios, axis=0))
 
 
 @dataclass(frozen=True)
 class TrueGenie(Genie):
     """The genie, given each device's true statistics and the true noise level: the limit where the stored are wrong.
 
-    It is not told of any correlation between devices.
+    It is also told the exact sequence that each device would send, and sees Y without impulses. It is not told of any
+    correlation between devices.
     """
 
     name: ClassVar[str] = "true-genie"
@@ -46,3 +58,21 @@ class TrueGenie(Genie):
         """Score every device."""
         truth = realization.true_problem
         return super().score(realization if truth is None else Realization(truth(), realization.active))
+
+
+def _ratios_of_taps(model: Model, signatures: Complex, active: Mask) -> Real:
+    """Return the log-likelihood ratios of devices that send all their signatures, through Rayleigh fading.
+
+    With the true activity's covariance A, put G = g S^H A⁻¹ S and U = S^H A⁻¹ Y on one device's signatures S. Its ratio
+    is g tr(U^H (I ± G)⁻¹ U) ∓ M log |I ± G|, with the lower signs if it is active.
+    """
+    if len(model.structured) or model.mean.any():
+        raise InputError('with sends="all", the genie needs Rayleigh fading: a pool without mean and factors')
+    (L, _, Q), M, sign = signatures.shape, model.received.shape[1], np.where(active, -1.0, 1.0)
+    sent = (signatures[:, active] * np.sqrt(model.isotropic[active, None])).reshape(L, -1)
+    own = signatures.transpose(1, 0, 2)
+    filters = own.conj().mT @ np.linalg.inv(model.noise_variance * np.eye(L) + sent @ sent.conj().T)
+    outputs, system = filters @ model.received, np.eye(Q) + (sign * model.isotropic)[:, None, None] * (filters @ own)
+    fit = (outputs.conj() * np.linalg.solve(system, outputs)).real.sum((1, 2))
+    ratios: Real = model.isotropic * fit - sign * M * np.linalg.slogdet(system)[1]
+    return ratios

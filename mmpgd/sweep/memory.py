@@ -9,6 +9,9 @@ from mmpgd.sweep.entry import BUILT_IN, Entry
 from mmpgd.sweep.point import Point
 from mmpgd.validation import InputError
 
+SIZE_FIELDS = {"max_delay": 0, "max_frequency_offset": 0, "data_bits": 0, "n_taps": 1, "n_slots": 1}
+"""The further fields that a trial's memory grows with, and the values at which they cost none."""
+
 
 def trial_bytes(point: Point, entries: Sequence[Entry]) -> float:
     """Estimate a worker's peak from the largest arrays. Users' own detectors and scenarios are not counted."""
@@ -17,7 +20,8 @@ def trial_bytes(point: Point, entries: Sequence[Entry]) -> float:
     sizes = point.built_in.sizes()
     built_in: list[Any] = [entry.detector for entry in entries if type(entry.detector) in BUILT_IN.values()]
     peak = max(int(one.working_entries(sizes)) for one in (estimation, *built_in))
-    return base_bytes(sizes) + 16.0 * peak
+    scores = 3 * 8.0 * point.built_in.n_slots * sizes.n_devices * len(entries)  # kept, joined, and sent
+    return base_bytes(sizes) + 16.0 * peak + scores
 
 
 def check_memory(point: Point, entries: Sequence[Entry], limit_gb: float, reason: str) -> None:
@@ -25,6 +29,7 @@ def check_memory(point: Point, entries: Sequence[Entry], limit_gb: float, reason
     needed = trial_bytes(point, entries) / 1e9
     if needed > limit_gb:
         named = [name for name in ("n_devices", "n_antennas", "pilot_length") if name in point.fields]
+        named += [name for name in SIZE_FIELDS if point.built_in and point.fields.get(name, 0) > SIZE_FIELDS[name]]
         sizes = ", ".join(f"{name}={point.fields[name]}" for name in named) or f"point {point.id}"
         raise InputError(
             f"a trial at {sizes} needs about {needed:,.1f} GB of memory, above the limit of {limit_gb:.3g} GB "

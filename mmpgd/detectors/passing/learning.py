@@ -80,7 +80,7 @@ class Learning:
         self.candidates = candidates or Candidates(model.pilots[..., None], "one")
         self._interpolation = Interpolation.of(self.candidates)
         self.impulses = Impulses(model.received)
-        self.access_points = [self._access_point(part, rate) for part in _by_access_point(model, link_gains)]
+        self.access_points = [self._access_point(part, rate) for part in model.by_access_point(link_gains)]
         self._stated, self._count, self._damping = model.noise_variance, count, damping
         self._round = self._last_change = 0
         self._log_odds = np.zeros(len(model.mean))
@@ -196,17 +196,6 @@ class Learning:
             ]
             if (best := options[int(np.argmax(evidence + bias))]) != self.errors:
                 self.errors, self._last_change = best, self._round
-
-
-def _by_access_point(model: Model, link_gains: Real | None) -> list[Model]:
-    """Split the antennas. The parts of a channel at different access points are taken to be independent."""
-    if link_gains is None:
-        return [model]
-    parts = (np.split(array, link_gains.shape[1], axis=1) for array in (model.received, model.mean, model.factors))
-    return [
-        replace(model, received=Y.copy(), mean=mean.copy(), isotropic=model.isotropic * gains, factors=factors.copy())
-        for Y, mean, factors, gains in zip(*parts, link_gains.T, strict=True)
-    ]
 
 
 def prior_given_count(ratios: Real, count: int, rate: float) -> float:
