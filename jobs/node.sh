@@ -12,6 +12,8 @@ rm -f "$record.pid"
 [ $# -gt 0 ] || exit 0
 
 export PATH=~/mmpgd-env/bin:$PATH RAY_AUTH_MODE=token RAY_USAGE_STATS_REPORT_URL=disabled PYTHONUNBUFFERED=1
+export GRPC_ENABLE_FORK_SUPPORT=0  # else a ray:// connection can fail
+ulimit -Sn 65536 2> /dev/null || ulimit -Sn hard  # Ray needs more open files than the usual 1024
 read -r _ _ address _ <<< "${SSH_CONNECTION:?run this over SSH}"  # the address at which this server was reached
 : > "$record.log"
 setsid "$@" --block --node-ip-address="$address" --disable-usage-stats >> "$record.log" 2>&1 < /dev/null &

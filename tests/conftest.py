@@ -2,6 +2,7 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from mmpgd.numerics.native import one_thread
 from mmpgd.runner import quiet
@@ -15,6 +16,10 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+# Even with a seed, Hypothesis draws numbers that it finds in the package's loaded modules. A test's examples would then
+# depend on the tests that ran before it in the same process, and on every edit.
+assert callable(providers._get_local_constants)
+providers._get_local_constants = providers.Constants
 
 
 @pytest.fixture(autouse=True)

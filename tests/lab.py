@@ -39,7 +39,7 @@ def documented(heading):
 class Machine:
     """It sees the system, Python and the wheels. Only with ``shared`` does it see the checkout and its environment."""
 
-    def __init__(self, lab, name, shared):
+    def __init__(self, lab, name, shared, as_debian=False):
         self.name, self.address, self.shared = name, ADDRESSES[name], shared
         self.folder = lab.folder / name
         self.home = lab.folder / "shared" if shared else self.folder / "home"
@@ -48,6 +48,8 @@ class Machine:
         (self.folder / "tmp").chmod(0o1777)
         if not shared:
             os.chown(self.home, UID, UID)
+        hosts = {"localhost": "127.0.0.1"} | ADDRESSES | ({name: "127.0.1.1"} if as_debian else {})
+        (self.folder / "hosts").write_text("".join(f"{address} {host}\n" for host, address in hosts.items()))
         seen = [sys.base_prefix, *([ROOT, sys.prefix] if shared else [WHEELS])]
         seen = [
             (path, self.folder / "stash" / str(n)) for n, path in enumerate(seen) if not str(path).startswith("/usr")
@@ -59,7 +61,8 @@ class Machine:
         steps += [["mount", "--mkdir", "-t", "tmpfs", "none", path] for path in hidden]
         steps += [["mount", "--bind", self.folder / "tmp", "/tmp"], ["mkdir", "/run/sshd"]]
         steps += [["mount", "--mkdir", "--rbind", stash, path] for path, stash in seen]
-        steps += [["mount", "--bind", lab.folder / file, f"/etc/{file}"] for file in ("hosts", "passwd", "resolv.conf")]
+        steps += [["mount", "--bind", lab.folder / file, f"/etc/{file}"] for file in ("passwd", "resolv.conf")]
+        steps += [["mount", "--bind", self.folder / "hosts", "/etc/hosts"]]
         steps += [["mount", "--mkdir", "--bind", self.home, f"/home/{USER}"]]
         if not PYTHON.is_relative_to("/usr/local/bin"):
             steps += [["mount", "--bind", lab.folder / "bin", "/usr/local/bin"]]
@@ -117,7 +120,6 @@ class Lab:
     def __init__(self, folder):
         self.folder, self.machines = folder, []
         folder.chmod(0o755)
-        (folder / "hosts").write_text("127.0.0.1 localhost\n" + "".join(f"{a} {n}\n" for n, a in ADDRESSES.items()))
         (folder / "resolv.conf").write_text("nameserver 127.0.0.1\n")
         users = [line for line in Path("/etc/passwd").read_text().splitlines() if not line.startswith("root:")]
         users += [f"{name}:*:{uid}:{uid}::/home/{USER}:/bin/bash" for name, uid in (("root", 0), (USER, UID))]
@@ -131,8 +133,9 @@ class Lab:
         self.machines.append(self.laptop)
         self.laptop.call(f"ip link add switch up type bridge; ip address add {self.laptop.address}/24 dev switch")
 
-    def add(self, name, *, shared=False):
-        machine = Machine(self, name, shared)
+    def add(self, name, *, shared=False, as_debian=False):
+        """With ``as_debian``, the machine finds its own name at 127.0.1.1."""
+        machine = Machine(self, name, shared, as_debian)
         self.machines.append(machine)
         port = f"port{len(self.machines)}"
         cable = f"ip link add {port} up master switch type veth peer name eth0 netns {machine.init.pid}"

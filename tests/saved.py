@@ -101,6 +101,6 @@ def octave(code):
     if shutil.which("octave") is None:
         pytest.skip("GNU Octave is not installed")
     command = ["octave", "--no-window-system", "--norc", "--no-history", "--quiet", "--eval", code]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120, stdin=subprocess.DEVNULL)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=900, stdin=subprocess.DEVNULL)
     assert done.returncode == 0, done.stderr
     return done.stdout

@@ -1,7 +1,8 @@
 """Small sweeps, small detectors, and real processes."""
 
+import contextlib
+import itertools
 import os
-import socket
 import subprocess
 import sys
 import time
@@ -15,12 +16,15 @@ import psutil
 import mmpgd
 from mmpgd.results.records import Record
 from mmpgd.runner.driver import Placement, compute
+from mmpgd.system import ports
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 MORE_DATA = Path(os.environ["MMPGD_TEST_DATA"]).resolve() if os.environ.get("MMPGD_TEST_DATA") else None
 TINY = {"n_devices": 24, "n_active": 5, "n_antennas": 6, "pilot_length": 6, "n_scatterers": 2}
 TINY_FLAGS = [f"--set={field}={value}" for field, value in TINY.items()]
+PATIENCE = 900
+"""Seconds after which a test gives up waiting. It only ends a test that hangs, so no load should reach it."""
 MMPGD = [sys.executable, "-m", "mmpgd"]
 # A prefix that starts a command as a script's "command &" does, however the tests themselves were started.
 AS_BACKGROUND_JOB = [
@@ -67,7 +71,7 @@ def environment(**more):
 
 
 def call(*command, status=0, **options):
-    options = {"env": environment(), "timeout": 240} | options
+    options = {"env": environment(), "timeout": PATIENCE} | options
     done = subprocess.run(
         list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
     )
@@ -91,12 +95,13 @@ class Background:
         family = self.family()
         self.process.terminate()
         for process in psutil.wait_procs(family, timeout=10)[1]:
-            process.kill()
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
         self.process.wait()
 
     @property
     def output(self):
-        return self._log.read_text()
+        return self._log.read_text(errors="replace")
 
     def family(self):
         """The process and those descendants, now or at an earlier call, that are still alive."""
@@ -108,15 +113,27 @@ class Background:
             pass
         return [process for process in self._family if alive(process)]
 
+    def each(self, question):
+        """Each member of the family with its answer. One may end at any moment, and is then left out."""
+        answers = {}
+        for member in self.family():
+            with contextlib.suppress(psutil.NoSuchProcess):
+                answers[member] = question(member)
+        return answers
+
     def until(self, condition):
-        wait_for(lambda: condition() or self.process.poll() is not None, lambda: self.output)
-        assert condition(), self.output
+        def met():
+            ended, found = self.process.poll() is not None, condition()
+            assert found or not ended, self.output
+            return found
+
+        wait_for(met, lambda: self.output)
 
     def until_it_says(self, text):
         self.until(lambda: text in self.output)
 
     def finish(self, status=0):
-        assert self.process.wait(240) == status, self.output
+        assert self.process.wait(PATIENCE) == status, self.output
 
 
 def alive(process):
@@ -126,13 +143,16 @@ def alive(process):
         return False
 
 
-def wait_for(condition, describe=str, seconds=180):
+def wait_for(condition, describe=str, seconds=PATIENCE):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, describe()
         time.sleep(0.05)
 
 
+_PORTS = itertools.count(25000 + 200 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]))
+
+
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """A port that no other test gets. It is below those that the system gives to any socket, so it stays free."""
+    return next(filter(ports.free_port, _PORTS))

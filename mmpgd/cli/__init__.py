@@ -13,9 +13,11 @@ from typing import NoReturn
 from mmpgd.cli.arguments import job_parser, main_parser
 from mmpgd.cli.spelling import respelt
 from mmpgd.sweep.definition import Sweep
+from mmpgd.system.output import any_text_printable
 from mmpgd.validation import InputError
 
 
+@any_text_printable()
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run ``mmpgd``, and return its exit status: 0 done, 1 some trials failed, 2 bad input, 128 + a signal."""
     given = list(sys.argv[1:] if arguments is None else arguments)
@@ -24,6 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return _dispatch(options)
 
 
+@any_text_printable()
 def job(sweep: Sweep | str, arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a script's sweep, or one of the paper's experiments, with the options of ``mmpgd run``. Then exit."""
     given = list(sys.argv[1:] if arguments is None else arguments)

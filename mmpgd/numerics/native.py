@@ -1,9 +1,12 @@
 """Control over native code: loops compiled by Numba on first use, and the BLAS thread count."""
 
 import functools
+import logging
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -23,6 +26,9 @@ def compiled(function: Callable[P, T]) -> Callable[P, T]:
 
         from mmpgd.numerics.compiled_cache import CheckedFiles
 
+        if getattr(numba.config, "DISABLE_JIT", False):
+            _warn_of_plain_python()
+            return np.errstate(all="ignore")(function)  # compiled code does not warn either
         options: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
         try:
             result: Any = numba.njit(cache=True, **options)(function)
@@ -38,6 +44,13 @@ def compiled(function: Callable[P, T]) -> Callable[P, T]:
         return result
 
     return call
+
+
+@functools.cache
+def _warn_of_plain_python() -> None:
+    logging.getLogger("mmpgd").warning(
+        "NUMBA_DISABLE_JIT is set, so the built-in detectors run as plain Python. Their times will be far too long."
+    )
 
 
 def compilations() -> int:

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 import secrets
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +16,8 @@ from mmpgd.validation import InputError
 JOB_CONFIG = "RAY_JOB_CONFIG_JSON_ENV_VAR"
 CLIENT = "ray://"
 CLIENT_PORT = 10001
+CLIENT_ATTEMPTS = 3
+_CLIENT_SERVER_FAILED = "Starting Ray client server failed"
 WAYS_IN = f"On one of its nodes, give 'auto' or HOST:6379. From any other machine, give {CLIENT}HOST:{CLIENT_PORT}"
 
 
@@ -86,11 +89,30 @@ def _joined(address: str) -> Iterator[None]:
 
     try:
         try:
-            ray.init(address=address, logging_level=logging.ERROR)
+            _join(address)
         except Exception as error:
             token = "uthenticat" in f"{type(error)} {error}" or "AuthToken" in str(error)
             advice = "Copy the head's ~/.ray/auth_token to this machine" if token else WAYS_IN
+            if token and os.environ.get("RAY_AUTH_TOKEN"):
+                advice += ", and unset RAY_AUTH_TOKEN, which is used in its place"
+            elif _CLIENT_SERVER_FAILED in str(error):
+                advice = "Start the head with GRPC_ENABLE_FORK_SUPPORT=0, as 'mmpgd head' does"
             raise InputError(f"cannot join Ray at {address}: {str(error).strip().rstrip('.')}. {advice}") from error
         yield
     finally:
+        ray.shutdown()
+
+
+def _join(address: str) -> None:
+    """A head that was started without ``quiet.SWITCHES`` fails about one ray:// client in six, so try again."""
+    import ray
+
+    for attempt in range(1, CLIENT_ATTEMPTS + 1):
+        try:
+            ray.init(address=address, logging_level=logging.ERROR)
+            return
+        except Exception as error:
+            if attempt == CLIENT_ATTEMPTS or _CLIENT_SERVER_FAILED not in str(error):
+                raise
+        print(f"The head at {address} failed to take this connection. Trying again.", file=sys.stderr, flush=True)
         ray.shutdown()

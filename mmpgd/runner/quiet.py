@@ -1,4 +1,4 @@
-"""The environment in which Ray contacts nothing outside. It must be set before Ray is imported."""
+"""The environment in which Ray contacts nothing outside, and starts reliably. It must be set before Ray is imported."""
 
 import os
 import site
@@ -10,6 +10,7 @@ SWITCHES = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "disabled",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # under "uv run", Ray would build a second environment
+    "GRPC_ENABLE_FORK_SUPPORT": "0",  # with it, the server that a head forks for a ray:// client can fail to start
 }
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 """Despite its name, this keeps Ray on loopback on Linux too. Other nodes then cannot join."""

@@ -3,12 +3,16 @@
 import contextlib
 import math
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 import psutil
 
+from mmpgd.system.mounts import mounts
+
 PROC = Path("/proc/self")
+OPEN_FILES = 65536
 WORKER_MEMORY = "MMPGD_WORKER_MEMORY"
 """A variable that holds a worker's share of the memory, in bytes. The runner sets it where trials run."""
 
@@ -54,6 +58,18 @@ def as_worker_with(share: float) -> Iterator[None]:
         os.environ[WORKER_MEMORY] = before
 
 
+def raise_open_files_limit() -> None:
+    """Allow this process and its children as many open files as ``ray.init`` does, and ``ray start`` does not."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, OPEN_FILES)
+        if 0 <= soft < wanted:
+            with contextlib.suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
 def _control_groups(controller: str) -> Iterator[Path]:
     """Yield the folder of this process's group, and of each visible parent, in versions 1 and 2 of the hierarchy."""
     groups = {}
@@ -61,12 +77,11 @@ def _control_groups(controller: str) -> Iterator[Path]:
         _, controllers, group = line.split(":", 2)
         if not controllers or controller in controllers.split(","):
             groups["cgroup" if controllers else "cgroup2"] = PurePosixPath(group)
-    for line in _text(PROC / "mountinfo").splitlines():
-        mount, _, system = (part.split(" ") for part in line.partition(" - "))
-        if system[0] in groups and (system[0] == "cgroup2" or controller in system[-1].split(",")):
-            root, own = PurePosixPath(mount[3]), groups[system[0]]
-            below = own.relative_to(root) if own.is_relative_to(root) else PurePosixPath()
-            yield from (Path(mount[4]) / group for group in (below, *below.parents))
+    for mount in mounts(PROC):
+        if mount.kind in groups and (mount.kind == "cgroup2" or controller in mount.options):
+            own = groups[mount.kind]
+            below = own.relative_to(mount.root) if own.is_relative_to(mount.root) else PurePosixPath()
+            yield from (mount.folder / group for group in (below, *below.parents))
 
 
 def _slurm(name: str) -> float:

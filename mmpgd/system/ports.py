@@ -21,6 +21,15 @@ def why_silent(address: str) -> str | None:
     return None
 
 
+def why_not_ours(host: str) -> str | None:
+    """Return why no server on this machine can listen at this address, or None if one can."""
+    try:
+        socket.create_server((host, 0), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
+    except (OSError, UnicodeError, TypeError) as error:
+        return str(error)
+    return None
+
+
 def free_port(*wanted: int) -> int | None:
     """Return the first of these ports that is free on loopback, where 0 stands for any."""
     for port in wanted:

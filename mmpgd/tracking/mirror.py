@@ -1,7 +1,9 @@
 """Keeping an MLflow experiment equal to the stored results."""
 
 import dataclasses
+import functools
 import hashlib
+import json
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -14,6 +16,11 @@ from mmpgd.tracking.store import Store
 from mmpgd.validation import InputError
 
 BATCH = 900
+REPLACED = "mmpgd.replaced"
+"""The tag of a run that its folder has deleted. MLflow itself forgets that when it deletes the whole experiment."""
+VIEW = "mmpgd"
+VIEW_TAG, VIEW_STATE = f"mlflow.sharedViewState.{VIEW}", json.dumps({"chartsSearchFilter": "^(p_md|auc|seconds)$"})
+"""A saved view, with its filter. Without one, P_MD is far down among some thirty charts in alphabetical order."""
 
 
 def log_runs(
@@ -36,7 +43,7 @@ def log_runs(
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in files if path.suffix == ".csv")).hexdigest()[:16]
     with store.locked():
         experiment, source = _experiment(store, name, restore), store.source()
-        ours = list(all_runs(store, experiment, f"tags.`mmpgd.source` = '{source}'"))
+        ours = all_runs(store, [experiment], source)
         stale = {found.info.run_id: found for found in ours if found.data.tags.get("mmpgd.variant") == variant}
         can_upload = True
         for run in runs:
@@ -45,7 +52,7 @@ def log_runs(
             tags["mmpgd.content"] = stable_id(dataclasses.asdict(run))
             tags |= {"mlflow.runColor": run.colour} if run.colour else {}
             earlier = [found for found in stale.values() if found.data.tags.get("mmpgd.key") == run.name]
-            same = [old for old in earlier if tags.items() <= old.data.tags.items() and old.info.status == "FINISHED"]
+            same = [old for old in earlier if tags.items() <= old.data.tags.items() and _is_current(old)]
             if not same:
                 kept = {
                     k: v for old in earlier for k, v in old.data.tags.items() if not k.startswith(("mmpgd.", "mlflow."))
@@ -64,14 +71,20 @@ def log_runs(
                 _remove(client, found)
 
 
-def all_runs(store: Store, experiment: str, condition: str = "") -> list[Any]:
-    """Return an experiment's active runs, over all pages."""
-    page = store.client.search_runs([experiment], condition)
-    runs = list(page)
+def all_runs(store: Store, experiments: Sequence[str], source: str | None = None) -> list[Any]:
+    """Return the active runs of some experiments: those of one results folder, or everyone's."""
+    condition = "" if source is None else f"tags.`mmpgd.source` = '{source}'"
+    return all_pages(functools.partial(store.client.search_runs, list(experiments), condition))
+
+
+def all_pages(search: Callable[..., Any]) -> list[Any]:
+    """Return all that a search of MLflow's finds. One call gives at most 1000."""
+    page = search()
+    found = list(page)
     while page.token:
-        page = store.client.search_runs([experiment], condition, page_token=page.token)
-        runs += page
-    return runs
+        page = search(page_token=page.token)
+        found += page
+    return found
 
 
 def _revisions(params: dict[str, str]) -> list[tuple[tuple[str, str], str | None]]:
@@ -83,14 +96,33 @@ def _revisions(params: dict[str, str]) -> list[tuple[tuple[str, str], str | None
 def _experiment(store: Store, name: str, restore: bool) -> str:
     found = store.client.get_experiment_by_name(store.experiment_name(name))
     if found is None:
-        kind = {"mlflow.experimentKind": "custom_model_development"}
+        tags = {"mlflow.experimentKind": "custom_model_development", VIEW_TAG: VIEW_STATE}
         location = (store.artifacts / name).as_uri() if store.is_embedded else None
-        return str(store.client.create_experiment(store.experiment_name(name), location, kind))
+        return str(store.client.create_experiment(store.experiment_name(name), location, tags))
     if found.lifecycle_stage != "active":
         if not restore:
             raise InputError(f"the experiment {name} was deleted")
-        store.client.restore_experiment(found.experiment_id)
+        _restore(store, found.experiment_id)
     return str(found.experiment_id)
+
+
+def _restore(store: Store, experiment: str) -> None:
+    """MLflow restores every run with its experiment, so delete those again that any folder had replaced.
+
+    Earlier releases did not tag such runs. Theirs are known by the newer run that has taken their place.
+    """
+    store.client.restore_experiment(experiment)
+    filled = set()
+    for run in sorted(all_runs(store, [experiment]), key=lambda run: -run.info.start_time):
+        place = tuple(run.data.tags.get(f"mmpgd.{name}") for name in ("source", "variant", "key"))
+        if REPLACED in run.data.tags or place in filled:
+            _remove(store.client, run)
+        elif all(place) and _is_current(run):
+            filled.add(place)
+
+
+def _is_current(run: Any) -> bool:
+    return run.info.status == "FINISHED" and REPLACED not in run.data.tags
 
 
 def _create(client: Any, experiment: str, run: Run, tags: dict[str, str]) -> Any:
@@ -125,4 +157,5 @@ def _upload(client: Any, run_id: str, files: Sequence[Path], digest: str) -> boo
 def _remove(client: Any, run: Any) -> None:
     if run.info.status == "RUNNING":  # its driver was killed
         client.set_terminated(run.info.run_id, "KILLED")
+    client.set_tag(run.info.run_id, REPLACED, "true")
     client.delete_run(run.info.run_id)

@@ -17,6 +17,7 @@ from mmpgd.results.format import log
 from mmpgd.sweep.entry import stable_id
 from mmpgd.system.atomic import write_text
 from mmpgd.system.locks import why_no_locks
+from mmpgd.tracking.database import forget_connections, is_usable, note_whole, sqlite_uri
 from mmpgd.validation import InputError
 
 PREFIX = "MMPGD_MLFLOW_PREFIX"
@@ -47,14 +48,15 @@ class Store:
         self.prefix = os.environ.get(PREFIX, "")
         self.incomplete = results / "mlflow-incomplete"
         """This file exists from when an embedded store is set aside until all results are logged again."""
+        self._file = results / "mlflow.db"
+        self.uri = sqlite_uri(self._file) if self.is_embedded else _absolute(os.environ["MLFLOW_TRACKING_URI"])
+        if self.uri.startswith("sqlite"):
+            forget_connections(self.uri)
         if self.is_embedded:
-            self.uri = _sqlite_uri(results / "mlflow.db")
             with self.locked():
-                self._set_aside_if_foreign()
+                self._set_aside_if_unusable()
                 self._create()
                 self._follow_folder()
-        else:
-            self.uri = _absolute(os.environ["MLFLOW_TRACKING_URI"])
         if self.uri.startswith("databricks") and not self.prefix.startswith("/"):
             raise InputError(f"Databricks names experiments by workspace paths: set {PREFIX}=/Users/YOU/mmpgd-")
         self.client: Any = mlflow.MlflowClient(self.uri)
@@ -69,6 +71,8 @@ class Store:
         if (refusal := why_no_locks(self.results)) is None:
             with filelock.FileLock(self.results / "mlflow.lock", timeout=300):
                 yield
+                if self.is_embedded:
+                    note_whole(self._file)
         elif self.is_embedded:
             raise InputError(
                 f"MLflow's database needs a file system with locks, and {self.results} has none ({refusal}). "
@@ -91,12 +95,15 @@ class Store:
             write_text(path, " ".join([name, *here]))
         return name
 
-    def _set_aside_if_foreign(self) -> None:
-        """MLflow refuses a store of any other version, older or newer. This one is only a view."""
-        from mlflow.store.db.utils import _get_latest_schema_revision
+    def sources(self) -> set[str]:
+        """Return the folder's name and, for a copy, that of the folder whose results it took over."""
+        own = self.source()
+        return {own, *(self.results / "mlflow-source.txt").read_text(errors="replace").split()[:1]}
 
-        path = self.results / "mlflow.db"
-        if not path.exists() or _schema_of(path) == _get_latest_schema_revision():
+    def _set_aside_if_unusable(self) -> None:
+        """The store is only a view, so one that is damaged or of another version is built again."""
+        path = self._file
+        if not path.exists() or is_usable(path):
             return
         aside = self.results / f"mlflow-old-{time.strftime('%Y%m%d')}-{uuid.uuid4().hex[:4]}"
         aside.mkdir()
@@ -114,16 +121,16 @@ class Store:
         """Migrate under another name, so that a process that is killed leaves no half-made store."""
         from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
-        if not (self.results / "mlflow.db").exists():
-            for left in self.results.glob(".mlflow-*.db*"):
+        if not self._file.exists():
+            for left in [*self.results.glob(".mlflow-*.db*"), *self.results.glob("mlflow.db-*")]:
                 left.unlink()
             draft = self.results / f".mlflow-{uuid.uuid4().hex}.db"
-            SqlAlchemyStore(_sqlite_uri(draft), self.artifacts.as_uri()).engine.dispose()
-            draft.replace(self.results / "mlflow.db")
+            SqlAlchemyStore(sqlite_uri(draft), self.artifacts.as_uri()).engine.dispose()
+            draft.replace(self._file)
 
     def _follow_folder(self) -> None:
         """MLflow stores absolute artifact paths. Repoint them if the results folder has been moved or copied."""
-        with contextlib.closing(sqlite3.connect(self.results / "mlflow.db", timeout=60)) as database, database:
+        with contextlib.closing(sqlite3.connect(self._file, timeout=60)) as database, database:
             (default,) = database.execute(
                 "SELECT artifact_location FROM experiments WHERE experiment_id = 0"
             ).fetchone()
@@ -135,16 +142,6 @@ class Store:
                 database.execute("UPDATE runs SET artifact_uri = replace(artifact_uri, ?, ?)", (old, new))
 
 
-def _schema_of(path: Path) -> str | None:
-    try:
-        with contextlib.closing(sqlite3.connect(path, timeout=60)) as database:
-            return str((database.execute("SELECT version_num FROM alembic_version").fetchone() or [None])[0])
-    except sqlite3.DatabaseError as error:
-        if error.sqlite_errorname not in ("SQLITE_ERROR", "SQLITE_NOTADB", "SQLITE_CORRUPT"):  # it is only busy
-            raise
-        return None
-
-
 def _absolute(uri: str) -> str:
     """Fix a relative database or folder to the working directory, which the UI's server does not share."""
     if uri.startswith("sqlite"):
@@ -153,16 +150,7 @@ def _absolute(uri: str) -> str:
         path = make_url(uri).database
         if path and path != ":memory:" and not os.path.isabs(path):
             _, mark, options = uri.partition("?")
-            return _sqlite_uri(Path(path).resolve()) + mark + options
+            return sqlite_uri(Path(path).resolve()) + mark + options
     elif ":" not in uri and uri != "databricks":
         return str(Path(uri).resolve())
     return uri
-
-
-def _sqlite_uri(path: Path) -> str:
-    from sqlalchemy import URL, make_url
-
-    for uri in (f"sqlite:///{path}", URL.create("sqlite", database=str(path)).render_as_string()):
-        if make_url(uri).database == str(path):
-            return uri
-    raise InputError(f"MLflow cannot name a database in {path.parent}: rename that folder without '?' and '%'")

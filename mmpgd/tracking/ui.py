@@ -2,7 +2,6 @@
 
 import contextlib
 import importlib.metadata
-import json
 import subprocess
 import sys
 import time
@@ -12,12 +11,12 @@ import psutil
 
 from mmpgd.system.ports import answers, free_port
 from mmpgd.system.signals import Stopped, StopRequest
+from mmpgd.tracking.mirror import VIEW, VIEW_STATE, VIEW_TAG, all_pages, all_runs
 from mmpgd.tracking.store import Store
 from mmpgd.validation import InputError
 
 CHARTS = "workflowType=machine_learning&compareRunsMode=CHART"
-VIEW, FIRST_CHARTS = "mmpgd", "^(p_md|auc|seconds)$"
-"""A saved view, and its filter. Without one, P_MD is far down among some thirty charts in alphabetical order."""
+EXPERIMENTS_A_SEARCH = 100
 
 
 def serve(store: Store, wanted: int | None) -> int:
@@ -76,8 +75,7 @@ def _end_with_children(server: psutil.Process) -> None:
 
 def _print_links(store: Store, base: str) -> None:
     """Link to the runs, since the UI's own first page is one for language models."""
-    experiments = store.client.search_experiments(order_by=["name"])
-    experiments = [one for one in experiments if one.name != "Default" and one.name.startswith(store.prefix)]
+    experiments = sorted(_own_experiments(store), key=lambda found: found.name)
     for found in experiments:
         print(f"{found.name}: {base}/#/experiments/{found.experiment_id}/runs?{CHARTS}{_saved_view(store, found)}")
     if not experiments:
@@ -85,12 +83,24 @@ def _print_links(store: Store, base: str) -> None:
     sys.stdout.flush()
 
 
+def _own_experiments(store: Store) -> list[Any]:
+    """Return the experiments of the folder's own store. Of a shared one, return those that hold this folder's runs."""
+    experiments = all_pages(store.client.search_experiments)
+    if store.is_embedded:
+        return [found for found in experiments if found.name != "Default"]
+    ids, own = [found.experiment_id for found in experiments], set()
+    for source in store.sources():
+        for start in range(0, len(ids), EXPERIMENTS_A_SEARCH):
+            own |= {
+                run.info.experiment_id for run in all_runs(store, ids[start : start + EXPERIMENTS_A_SEARCH], source)
+            }
+    return [found for found in experiments if found.experiment_id in own]
+
+
 def _saved_view(store: Store, experiment: Any) -> str:
-    """Return the end of a link that opens the saved view, or nothing where the server does not let it be saved."""
-    tag, state = f"mlflow.sharedViewState.{VIEW}", json.dumps({"chartsSearchFilter": FIRST_CHARTS})
-    try:
-        if tag not in experiment.tags:
-            store.client.set_experiment_tag(experiment.experiment_id, tag, state)
-    except Exception:
-        return ""
+    """Return the end of a link that opens the saved view, if there is one. Nothing is written to a shared store."""
+    if VIEW_TAG not in experiment.tags:
+        if not store.is_embedded:
+            return ""
+        store.client.set_experiment_tag(experiment.experiment_id, VIEW_TAG, VIEW_STATE)
     return f"&viewStateShareKey={VIEW}"

@@ -82,6 +82,6 @@ class Analysis:
         store, name = Store(folder), find_name(name, self.names()) or name
         metric = find_name(metric, SWEEP_METRICS) or metric
         found = store.client.get_experiment_by_name(store.experiment_name(name))
-        runs = all_runs(store, found.experiment_id) if found else []
+        runs = all_runs(store, [found.experiment_id]) if found else []
         values = [{m.step: m.value for m in store.client.get_metric_history(run.info.run_id, metric)} for run in runs]
         return pd.DataFrame(values, index=[run.info.run_name for run in runs]).sort_index().sort_index(axis=1)

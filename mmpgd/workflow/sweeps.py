@@ -15,6 +15,7 @@ from mmpgd.runner.batching import Batch
 from mmpgd.runner.driver import Placement, Tally, compute
 from mmpgd.runner.progress import say
 from mmpgd.sweep.definition import Sweep
+from mmpgd.system.output import any_text_printable
 from mmpgd.validation import InputError
 from mmpgd.workflow.publishing import Publisher
 
@@ -77,6 +78,7 @@ def run(
     return summaries[0]
 
 
+@any_text_printable()
 def run_sweeps(
     sweeps: Sequence[tuple[Sweep, Sweep]], publisher: Publisher, placement: Placement
 ) -> tuple[Tally, list[pd.DataFrame]]:

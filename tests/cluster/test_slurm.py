@@ -29,7 +29,7 @@ SWEEP = "exp8 --detectors cl-mp --set n_devices=100,200 --no-mlflow"
 
 
 def test_a_job_saves_at_its_time_limit_and_resumes(lab):
-    laptop, nodes = lab.laptop, [lab.add(name, shared=True) for name in ("node1", "node2")]
+    laptop, nodes = lab.laptop, [lab.add(name, shared=True, as_debian=True) for name in ("node1", "node2")]
     (lab.folder / "slurm.conf").write_text(CONFIGURATION.format(folder=lab.folder))
     slurm, results = {"SLURM_CONF": str(lab.folder / "slurm.conf")}, laptop.home / "results"
     files = " ".join(f"--{kind}-file=/run/munge.{kind}" for kind in ("key", "pid", "seed", "log"))

@@ -28,3 +28,10 @@ def own_copy(tmp_path):
     """The environment of a process that imports a private copy of the package."""
     shutil.copytree(ROOT / "mmpgd", tmp_path / "copy" / "mmpgd", ignore=shutil.ignore_patterns("__pycache__"))
     return environment(PYTHONPATH=str(tmp_path / "copy"))
+
+
+@pytest.fixture
+def waiting(tmp_path):
+    """Gives the job's workers a quota of calls. It returns the ids of the processes that have used theirs up."""
+    (tmp_path / "quota").touch()
+    return lambda: [int(path.name.removeprefix("waiting-")) for path in tmp_path.glob("waiting-*")]

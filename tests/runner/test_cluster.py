@@ -13,9 +13,11 @@ import yaml
 from support import (
     AS_BACKGROUND_JOB,
     MMPGD,
+    PATIENCE,
     ROOT,
     TINY_FLAGS,
     Background,
+    alive,
     assert_same_trials,
     call,
     environment,
@@ -46,7 +48,9 @@ def head(tmp_path_factory):
     variables = environment(
         HOME=str(home), FAULTS=str(home), MMPGD_RESULTS="", RAY_API_SERVER_ADDRESS=f"http://127.0.0.1:{dashboard}"
     )
+    variables["RAY_JOB_STOP_WAIT_TIME_S"] = str(PATIENCE)  # else a busy machine's job is killed before its last words
     command = [*MMPGD, "head", "--workers=2", f"--port={free_port()}", f"--dashboard-port={dashboard}"]
+    command = ["bash", "-c", 'ulimit -Sn 1024; unset GRPC_ENABLE_FORK_SUPPORT; exec "$@"', "bash", *command]
     shutil.copytree(ROOT / "jobs", home / "checkout" / "jobs")
     shutil.copy(Path(__file__).with_name("fault_job.py"), home / "checkout")
     with Background(*AS_BACKGROUND_JOB, *command, log=home / "log", env=variables, cwd=home / "checkout") as process:
@@ -55,15 +59,38 @@ def head(tmp_path_factory):
         process.family()
         process.process.send_signal(signal.SIGHUP)  # its terminal is closed
         process.finish()
-        wait_for(lambda: not process.family(), process.family, 30)
+        wait_for(lambda: not process.family(), process.family)
 
 
 def test_the_head_wants_its_token_and_listens_on_loopback_only(head, tmp_path):
     _, options, process = head
     stranger = options["env"] | {"HOME": str(tmp_path)}
     assert "uthentication" in call("ray", "job", "list", status=1, env=stranger)
-    sockets = [found for member in process.family() for found in member.net_connections() if found.status == "LISTEN"]
-    assert {found.laddr.ip for found in sockets} <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+    sockets = [found for own in process.each(psutil.Process.net_connections).values() for found in own]
+    assert (
+        set()
+        < {found.laddr.ip for found in sockets if found.status == "LISTEN"}
+        <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+    )
+
+
+def test_the_head_may_open_many_files_and_forks_without_grpc_s_handlers(head):
+    servers = [member for member, name in head[2].each(psutil.Process.name).items() if name in ("raylet", "gcs_server")]
+    assert len(servers) == 2
+    for server in servers:
+        soft, hard = server.rlimit(psutil.RLIMIT_NOFILE)
+        assert soft >= min(hard, 65536)
+        assert server.environ()["GRPC_ENABLE_FORK_SUPPORT"] == "0"
+
+
+def test_a_laptop_s_run_gets_no_number_from_a_signal_or_a_lack_of_memory_on_a_worker(head, job, serial):
+    home, options, process = head
+    for fault in ("INT", "TERM", "memory"):
+        (home / f"once-{fault}").touch()
+    output = call(*job, "--batch=3", "--address", re.search(r"ray://\S+", process.output)[0], env=options["env"])
+    assert not list(home.glob("once-*"))
+    assert "A node ran out of memory" in output
+    assert_same_trials("results", serial)
 
 
 def test_the_literal_command_runs_and_ray_job_stop_saves_its_trials(head):
@@ -71,13 +98,15 @@ def test_the_literal_command_runs_and_ray_job_stop_saves_its_trials(head):
     results = home / "checkout" / "results"
     with Background("ray", "job", "submit", "jobs/exp8_device_count.py", log="log", **options) as submit:
         submit.until(lambda: any(results.glob("trials/*/*.parquet")))
-        drivers = [member for member in process.family() if "exp8_device_count.py" in " ".join(member.cmdline())]
+        submit.until_it_says("raysubmit_")
+        commands = process.each(lambda member: " ".join(member.cmdline()))
+        drivers = [member for member, command in commands.items() if "exp8_device_count.py" in command]
         call("ray", "job", "stop", re.search(r"raysubmit_\w+", submit.output)[0], **options)
-        submit.process.wait(60)
+        submit.process.wait(PATIENCE)
     assert "Computing 10000 trials" in submit.output
     assert "Finished trials are saved" in submit.output
     assert drivers
-    assert not psutil.wait_procs(drivers, timeout=20)[1]
+    wait_for(lambda: not any(map(alive, drivers)))
     rows = raw(results)
     assert not rows.duplicated(["point", "detector", "trial"]).any()
     assert rows["detector"].value_counts().nunique() == 1
@@ -105,10 +134,9 @@ def test_a_working_directory_job_keeps_its_results_in_the_real_home(head, serial
     assert_same_trials(home / "mmpgd-results", serial)
 
 
-def test_trials_follow_nodes_that_join_and_leave(job, serial, tmp_path):
+def test_trials_follow_nodes_that_join_and_leave(job, serial, tmp_path, waiting):
     from mmpgd.runner import quiet
 
-    Path("slow").touch()
     variables = environment(
         FAULTS=str(tmp_path), RAY_AUTH_MODE="token", RAY_AUTH_TOKEN="test", **quiet.private_home(tmp_path / "home")
     )
@@ -119,26 +147,19 @@ def test_trials_follow_nodes_that_join_and_leave(job, serial, tmp_path):
         def tell(command):
             print(command, file=nodes.process.stdin, flush=True)
 
-        def workers():
-            return (
-                {line.split()[0] for line in Path("finished").read_text().splitlines()}
-                if Path("finished").exists()
-                else set()
-            )
-
         nodes.until_it_says("address ")
         with Background(
             *job, "--address", re.search(r"address (\S+)", nodes.output)[1], log="log", env=variables
         ) as driver:
             driver.until_it_says("Waiting for a node with cores")
             tell("add")
-            driver.until(lambda: Path("finished").exists() and Path("finished").read_text().count("\n") > 4)
+            driver.until(lambda: waiting() and "2 nodes, 1 core" in driver.output)
             tell("remove")
             driver.until(lambda: driver.output.count("1 node, 0 cores") == 2)
             tell("add")
             tell("add")
-            driver.until(lambda: len(workers()) >= 3)
-            Path("slow").unlink()
+            driver.until(lambda: len(waiting()) >= 3)
+            Path("quota").unlink()
             driver.finish()
         nodes.family()
         nodes.process.stdin.close()

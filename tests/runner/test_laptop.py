@@ -17,13 +17,14 @@ from support import MMPGD, TINY, TINY_FLAGS, Background, assert_same_trials, cal
 import mmpgd
 
 
-def finished():
-    """The (process, trial) pairs that the slow detector has finished."""
-    return [line.split() for line in Path("finished").read_text().splitlines()] if Path("finished").exists() else []
+def trials_finished(workers):
+    """Count the trials that these workers have returned. The last that each has called the detector for may be open."""
+    calls = [Path(f"calls-{worker}").read_text().split() for worker in workers]
+    return len({mark for marks in calls for mark in marks if mark != marks[-1]})
 
 
-def trials_finished():
-    return len({mark for _, mark in finished()})
+def trials_stored():
+    return mmpgd.Results().summary("faults").query("detector == 'probe'")["trials"].sum()
 
 
 def test_serial_one_worker_and_two_store_the_same(tmp_path):
@@ -55,37 +56,34 @@ def test_a_laptop_run_addresses_only_loopback(job):
     assert addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
 
 
-def test_a_killed_worker_and_ctrl_c_lose_nothing(job, serial):
-    Path("slow").touch()
+def test_a_killed_worker_and_ctrl_c_lose_nothing(job, serial, waiting):
+    Path("save-only-at-the-end").touch()
     with Background(*job, "--workers=2", log="log") as driver:
-        driver.until(lambda: trials_finished() >= 4)
-        victim = finished()[0][0]
-        os.kill(int(victim), signal.SIGKILL)
-        driver.until(lambda: len({process for process, _ in finished()}) >= 3)
+        driver.until(lambda: len(waiting()) == 2)
+        first = waiting()
+        os.kill(first[0], signal.SIGKILL)
+        driver.until(lambda: len(waiting()) == 3)
         assert len(driver.family()) > 4
-        before = trials_finished()
         os.killpg(driver.process.pid, signal.SIGINT)
         driver.finish(130)
-        wait_for(lambda: not driver.family(), driver.family, 20)
+        wait_for(lambda: not driver.family(), driver.family)
     assert "the same command resumes" in driver.output
     assert "Traceback" not in driver.output
-    assert before - 3 <= len(raw("results")) / 2 < 80  # each worker may have been in the middle of a trial
+    assert 0 < trials_finished(first) <= trials_stored() < 80
     assert raw("results")["error"].isna().all()
-    Path("slow").unlink()
     call(*job, "--serial")
     assert_same_trials("results", serial)
 
 
-def test_a_killed_driver_leaves_no_worker_and_no_lock(job, serial):
-    Path("slow").touch()
+def test_a_killed_driver_leaves_no_worker_and_no_lock(job, serial, waiting):
     with Background(*job, "--workers=1", log="log") as driver:
-        driver.until(lambda: any(Path("results").glob("trials/*/*.parquet")))
+        driver.until(waiting)
         assert f"in use by process {driver.process.pid}" in call(*job, "--serial", status=2)
+        driver.until(lambda: any(Path("results").glob("trials/*/*.parquet")))
+        driver.until(lambda: trials_stored() >= trials_finished(waiting()) > 0)  # it saves while it waits
         assert len(driver.family()) > 4
         driver.process.kill()
-        wait_for(lambda: not driver.family(), driver.family, 40)
-    assert (trials_finished() - len(raw("results")) / 2) * 0.15 <= 10
-    Path("slow").unlink()
+        wait_for(lambda: not driver.family(), driver.family)
     call(*job, "--serial")
     assert_same_trials("results", serial)
 
@@ -122,13 +120,12 @@ def test_a_failure_is_shown_counted_and_replayed(job):
     assert "It missed" in call(*replay)
 
 
-def test_an_edit_during_a_run_does_not_reach_its_workers(job, own_copy, serial):
-    Path("slow").touch()
+def test_an_edit_during_a_run_does_not_reach_its_workers(job, own_copy, serial, waiting):
     with Background(*job, "--workers=1", log="log", env=own_copy) as driver:
-        driver.until(lambda: trials_finished() >= 3)
+        driver.until(waiting)
         Path("copy/mmpgd/problem.py").write_text("raise SystemExit\n")
-        os.kill(int(finished()[0][0]), signal.SIGKILL)
-        Path("slow").unlink()
+        os.kill(waiting()[0], signal.SIGKILL)
+        Path("quota").unlink()
         driver.finish()
     assert_same_trials("results", serial)
     assert raw("results")["code_version"].nunique() == 1

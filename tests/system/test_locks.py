@@ -9,6 +9,7 @@ import pytest
 from support import raw, store, tiny
 
 from mmpgd import InputError
+from mmpgd.system import mounts
 from mmpgd.system.locks import locked
 
 
@@ -45,4 +46,29 @@ def test_without_locks_only_a_dead_process_of_this_machine_loses_its_claim(no_lo
         pass
     note.write_text(f"process {ended.pid} on {socket.gethostname()}, since then")
     with locked(tmp_path):
+        assert f"process {os.getpid()} " in note.read_text()
+
+
+@pytest.mark.parametrize(
+    ("system", "option"),
+    [
+        ("nfs server:/home rw,vers=3,nolock,local_lock=all", "local_lock=all"),
+        ("nfs4 server:/home rw,local_lock=flock", "local_lock=flock"),
+        ("lustre server:/home rw,localflock", "localflock"),
+        ("fuse.sshfs server:/home rw", "fuse.sshfs"),
+        ("nfs4 server:/home rw,local_lock=none", None),
+    ],
+)
+def test_where_a_lock_holds_on_one_machine_only_another_machine_s_note_counts(system, option, tmp_path, monkeypatch):
+    table = f"1 0 8:1 / / rw - ext4 /dev/sda rw\n2 1 0:9 / {tmp_path}/my\\040home rw shared:1 - {system}\n"
+    Path("mountinfo").write_text(table)
+    monkeypatch.setattr(mounts, "mounts", lambda read=mounts.mounts: read(tmp_path))
+    note = tmp_path / "my home" / "results" / "driver.txt"
+    note.parent.mkdir(parents=True)
+    note.write_text("process 1 on elsewhere, since then")
+    if option:
+        with pytest.raises(InputError, match=rf"on elsewhere.* between machines \({option}\)"), locked(note.parent):
+            pass
+        note.write_text(f"process 1 on {socket.gethostname()}, since then")  # a killed driver's number, used again
+    with locked(note.parent):
         assert f"process {os.getpid()} " in note.read_text()

@@ -10,10 +10,12 @@ from pathlib import Path
 
 import pytest
 from mlflow import MlflowClient
-from support import AS_BACKGROUND_JOB, MMPGD, TINY, Background, Matched, free_port, raw, store, tiny, wait_for
+from support import AS_BACKGROUND_JOB, MMPGD, PATIENCE, TINY, Background, Matched, free_port, raw, store, tiny, wait_for
 
 import mmpgd
 from mmpgd.cli import main
+from mmpgd.tracking import mirror
+from mmpgd.tracking.runs import Run
 from mmpgd.tracking.store import Store
 
 
@@ -103,6 +105,20 @@ def test_a_server_that_is_down_is_caught_up_later(monkeypatch, capsys):
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
         assert main(["report", "tiny"]) == main(["report", "tiny"]) == 0
         assert set(runs(tracking=MlflowClient())) == {"mm-pgd", "cwo"}
+
+        with contextlib.closing(sqlite3.connect("server/mlflow.db")) as database, database:
+            others = [(f"a colleague's {number}", 2**60) for number in range(1000)]  # newer, and first by name
+            columns = "name, creation_time, last_update_time, artifact_location, lifecycle_stage"
+            database.executemany(f"INSERT INTO experiments ({columns}) VALUES (?1, ?2, ?2, '/', 'active')", others)
+        theirs = MlflowClient().get_experiment_by_name("a colleague's 7").experiment_id
+        MlflowClient().create_run(theirs, tags={"mmpgd.source": "another folder"})
+        shutil.copytree("results", "copy")
+        for folder in ("results", "copy"):
+            capsys.readouterr()
+            assert main(["ui", "--results", folder]) == 0
+            assert re.findall(r"(.*): http.*viewStateShareKey", said := capsys.readouterr().out) == ["tiny"]
+            assert "colleague" not in said
+        assert not MlflowClient().get_experiment(theirs).tags
     assert not Path("results/mlflow.db").exists()
 
 
@@ -128,6 +144,54 @@ def test_on_a_shared_store_a_copy_of_a_folder_leaves_the_original_s_runs(shared,
     Path("results").rename("renamed")
     mmpgd.run(tiny(detectors=[Matched()], trials=5), serial=True, results="renamed")
     assert trials() == ["4", "5"]
+
+
+@pytest.mark.parametrize("tagged", [True, False])
+def test_restoring_an_experiment_leaves_a_colleague_s_replaced_runs_deleted(shared, monkeypatch, tagged):
+    def log(folder, *named, restore=False):
+        Path(folder).mkdir(exist_ok=True)
+        made = [Run(name, {}, [("p_md", value, 0)], "") for name, value in named]
+        mirror.log_runs(Store(Path(folder).resolve()), "s", "v", made, [], restore=restore, between_runs=lambda: None)
+
+    with monkeypatch.context() as patch:
+        if not tagged:  # as an earlier release
+            patch.setattr(mirror, "REPLACED", "another tag")
+        log("colleague", ("a", 0.9), *[("dropped", 0.8)] * tagged)
+        log("colleague", ("a", 0.1))
+    log("mine", ("a", 0.2))
+    experiment = shared.get_experiment_by_name("s").experiment_id
+    shared.log_metric(shared.create_run(experiment).info.run_id, "p_md", 0.5)  # not of mmpgd
+    shared.delete_experiment(experiment)
+    log("mine", ("a", 0.3), restore=True)
+    assert sorted(run.data.metrics["p_md"] for run in shared.search_runs([experiment])) == [0.1, 0.3, 0.5]
+
+
+def test_one_process_logs_on_after_its_folder_is_deleted_renamed_or_damaged(capsys, caplog):
+    def logged(trials, folder="results"):
+        mmpgd.run(tiny(detectors=[Matched()], trials=trials), serial=True, results=folder)
+        assert "Not logged" not in capsys.readouterr().err
+        with contextlib.closing(sqlite3.connect(f"{folder}/mlflow.db")) as database:
+            return database.execute("SELECT value FROM params WHERE key = 'trials' ORDER BY value").fetchall()
+
+    assert logged(1) == [("1",)]
+    shutil.copytree("results", "backup")
+    shutil.rmtree("results")
+    shutil.copytree("backup", "results")
+    assert logged(2) == [("1",), ("2",)]
+    Path("results").rename("renamed")
+    assert logged(3, "renamed") == [("1",), ("2",), ("3",)]
+    assert not Path("results").exists()
+    assert logged(4) == [("4",)]
+
+    with contextlib.closing(sqlite3.connect("results/mlflow.db")) as database:
+        query = "SELECT rootpage, page_size FROM sqlite_master, pragma_page_size() WHERE name = 'metrics'"
+        page, size = database.execute(query).fetchone()
+    with open("results/mlflow.db", "r+b") as file:
+        file.seek((page - 1) * size)
+        file.write(bytes(size))
+    assert logged(4) == [("4",)]
+    assert caplog.text.count("set aside") == len(list(Path("results").glob("mlflow-old-*"))) == 1
+    assert mmpgd.Analysis("results").mlflow_metric("tiny").shape == (1, 2)
 
 
 def test_an_unwritable_artifact_store_keeps_the_metrics_and_is_filled_later(shared, caplog):
@@ -172,10 +236,11 @@ def test_the_printed_link_opens_on_curves_filters_and_artifacts(tmp_path):
     with Background(*command, log="log") as server, sync_playwright() as playwright:
         server.until_it_says("Ctrl-C")
         link = re.search(r"tiny: (\S+)", server.output)[1]
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags).new_page(
-            viewport={"width": 1500, "height": 1900}
-        )
-        expect.set_options(timeout=60_000)
+        page = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=flags, timeout=1000 * PATIENCE
+        ).new_page(viewport={"width": 1500, "height": 1900})
+        expect.set_options(timeout=1000 * PATIENCE)
+        page.set_default_timeout(1000 * PATIENCE)
         page.goto(link)
         chart = page.locator('[data-testid="experiment-view-compare-runs-card"]').filter(
             has=page.get_by_role("heading", name="p_md", exact=True)
@@ -199,4 +264,4 @@ def test_the_printed_link_opens_on_curves_filters_and_artifacts(tmp_path):
         server.family()
         server.process.send_signal(signal.SIGINT)
         server.finish()
-        wait_for(lambda: not server.family(), server.family, 20)
+        wait_for(lambda: not server.family(), server.family)
