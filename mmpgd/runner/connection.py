@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from mmpgd.runner import quiet
+from mmpgd.runner import quiet, startup
 from mmpgd.system.ports import why_silent
 from mmpgd.validation import InputError
 
@@ -62,10 +62,11 @@ def short_temporary_folder(*, on_every_node: bool = False) -> tempfile.Temporary
 
 @contextlib.contextmanager
 def _private(workers: int) -> Iterator[None]:
-    with short_temporary_folder() as folder:
+    with short_temporary_folder() as folder, contextlib.ExitStack() as later:
         os.environ.update(quiet.LOOPBACK | quiet.private_home(Path(folder) / "home"))
         os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
         os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
+        later.enter_context(startup.patient_ray())
         import ray
 
         try:

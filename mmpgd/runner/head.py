@@ -7,15 +7,13 @@ import sys
 import time
 from pathlib import Path
 
-from mmpgd.runner import quiet
+from mmpgd.runner import quiet, startup
 from mmpgd.runner.connection import CLIENT, CLIENT_PORT, short_temporary_folder
+from mmpgd.runner.startup import JOBS_PORT, WORKER_PORTS
 from mmpgd.system.limits import raise_open_files_limit
-from mmpgd.system.ports import free_port, why_not_ours
+from mmpgd.system.ports import free_port, why_not_ours, why_silent
 from mmpgd.system.signals import Stopped, StopRequest
 from mmpgd.validation import InputError
-
-WORKER_PORTS = range(10002, 20000)
-"""Ray keeps these for its workers."""
 
 
 def serve_head(
@@ -29,12 +27,10 @@ def serve_head(
     token = _token()
     token_is = "the value of RAY_AUTH_TOKEN" if os.environ.get("RAY_AUTH_TOKEN", "").strip() else f"in {token}"
     raise_open_files_limit()
-    agent_port = _unused_port(0, port, dashboard_port, client_port)  # the job agent's usual port may be a laptop run's
-    command = [sys.executable, "-m", "ray.scripts.scripts", "start", "--head", "--block", "--disable-usage-stats"]
+    command = [sys.executable, "-P", startup.__file__, "start", "--head", "--block", "--disable-usage-stats"]
     command += [f"--node-ip-address={node_ip_address or '127.0.0.1'}", f"--port={port}", f"--num-cpus={workers}"]
     command += ["--dashboard-host=127.0.0.1", f"--dashboard-port={dashboard_port}"]
     command += [f"--ray-client-server-port={client_port}"]
-    command += [f"--dashboard-agent-listen-port={agent_port}"]
     with StopRequest() as stop, short_temporary_folder(on_every_node=bool(node_ip_address)) as folder:
         variables = os.environ | quiet.SWITCHES | quiet.private_home(Path(folder) / "home")
         variables |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN_PATH": str(token)} | (
@@ -48,10 +44,10 @@ def serve_head(
             )
         try:
             with stop.at_once():
-                while head.poll() is None and "--block" not in log.read_text(errors="replace"):
+                host, jobs = node_ip_address or "127.0.0.1", f"http://127.0.0.1:{dashboard_port}"
+                while head.poll() is None and not _is_ready(log, host):
                     time.sleep(0.2)
                 if head.poll() is None:
-                    host, jobs = node_ip_address or "127.0.0.1", f"http://127.0.0.1:{dashboard_port}"
                     print(
                         f"The head is at {host}:{port}, with {workers} cores. Its token is {token_is}.\n"
                         f"In another terminal:  ray job submit --address {jobs} jobs/exp8_device_count.py\n"
@@ -66,6 +62,16 @@ def serve_head(
         finally:
             head.terminate()  # "ray start --block" ends its own processes, and no others
             head.wait()
+
+
+def _is_ready(log: Path, host: str) -> bool:
+    """``ray start`` does not wait for the agent that takes jobs, and ``ray job submit`` waits only 10 s.
+
+    An agent that has failed writes −1 as its port. The head then still serves other drivers.
+    """
+    ports = (path.read_text().strip() for path in log.parent.glob(f"session_latest/{JOBS_PORT}_*") if not path.suffix)
+    started = "--block" in log.read_text(errors="replace")
+    return started and not any(why_silent(f"{host}:{port}") for port in ports if port.isdecimal())
 
 
 def _check_ports(ports: dict[str, int]) -> None:

@@ -68,7 +68,7 @@ class OnRay:
             self._tell(Lost(number, Cause.MEMORY, str(error)))
         elif isinstance(error, exceptions.WorkerCrashedError):
             self._tell(Lost(number, Cause.WORKER, str(error)))
-        elif isinstance(error, exceptions.TaskCancelledError):  # Ray's name for a SIGINT between two trials
+        elif isinstance(error, exceptions.TaskCancelledError):  # someone has interrupted the task
             self._tell(Lost(number, Cause.SIGNAL, str(error)))
         elif isinstance(error, exceptions.NodeDiedError | exceptions.ObjectLostError):
             self._tell(Lost(number, Cause.NODE, str(error)))

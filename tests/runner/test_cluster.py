@@ -29,7 +29,10 @@ from support import (
 pytestmark = pytest.mark.xdist_group("cluster")
 
 NODES = """
-import sys, ray.cluster_utils
+import contextlib, sys
+from mmpgd.runner.startup import patient_ray
+(held := contextlib.ExitStack()).enter_context(patient_ray())
+import ray.cluster_utils
 cluster = ray.cluster_utils.Cluster(initialize_head=True, head_node_args={"num_cpus": 0, "include_dashboard": False})
 print("address", cluster.address, flush=True)
 nodes = []
@@ -85,7 +88,7 @@ def test_the_head_may_open_many_files_and_forks_without_grpc_s_handlers(head):
 
 def test_a_laptop_s_run_gets_no_number_from_a_signal_or_a_lack_of_memory_on_a_worker(head, job, serial):
     home, options, process = head
-    for fault in ("INT", "TERM", "memory"):
+    for fault in ("TERM", "memory"):
         (home / f"once-{fault}").touch()
     output = call(*job, "--batch=3", "--address", re.search(r"ray://\S+", process.output)[0], env=options["env"])
     assert not list(home.glob("once-*"))

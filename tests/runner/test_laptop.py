@@ -167,6 +167,22 @@ def test_compiled_loops_work_on_a_worker_with_a_read_only_package(own_copy):
     assert not list(Path("copy").rglob("*.nbi"))
 
 
+def test_ray_starts_though_its_agents_never_do(job, tmp_path):
+    """As on a machine so busy that their imports take longer than the 15 s which Ray would wait for their ports."""
+    Path("site").mkdir()
+    Path("site/sitecustomize.py").write_text(
+        "import os, sys, time\n"
+        "if any(word.endswith(('dashboard/agent.py', 'agent/main.py')) for word in sys.orig_argv[:3]):\n"
+        f"    open({str(tmp_path / 'held')!r}, 'a').close()\n"
+        "    parent = os.getppid()\n"
+        "    while os.getppid() == parent: time.sleep(0.2)\n"
+        "    os._exit(0)\n"
+    )
+    call(*job, "--workers=1", "--trials=1", env=environment(PYTHONPATH=str(tmp_path / "site")))
+    assert Path("held").exists()
+    assert len(raw("results")) == 4
+
+
 def test_an_address_without_a_head_fails_at_once(job):
     assert "no Ray head answers" in call(*job, f"--address=127.0.0.1:{free_port()}", status=2)
 

@@ -1,0 +1,73 @@
+"""What a Ray node needs in order to start on a busy or slow machine.
+
+A node waits 15 s for its agents to report their ports, and then aborts. No setting changes that time (Ray's issue
+65983), and the agents' imports can take longer, above all in a new environment. So the ports are chosen beforehand.
+
+Run as a script, this is the command ``ray`` with that change. It imports nothing of the package.
+"""
+
+import contextlib
+import inspect
+import os
+import socket
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+WORKER_PORTS = range(10002, 20000)
+"""Ray keeps these for its workers."""
+JOBS_PORT = "dashboard_agent_listen_port"
+"""The name of the port on which a node takes jobs, and the start of the name of the file that holds it."""
+AGENT_PORTS = (JOBS_PORT, "metrics_agent_port", "metrics_export_port", "runtime_env_agent_port")
+PATIENCE = {
+    "RAY_agent_register_timeout_ms": "600000",
+    "RAY_worker_register_timeout_seconds": "600",
+    "RAY_gcs_server_port_wait_time_s": "600",
+    "RAY_DASHBOARD_STARTUP_TIMEOUT_S": "600",
+    "RAY_DASHBOARD_SUBPROCESS_MODULE_WAIT_READY_TIMEOUT": "600",
+    "RAY_CLIENT_SERVER_CHECK_CHANNEL_TIMEOUT_S": "120",
+}
+"""Ray's other limits on a start, which are a minute or less by default."""
+
+
+@contextlib.contextmanager
+def patient_ray() -> Iterator[None]:
+    """Import Ray, and let the nodes that this process starts take their time. Enclose their whole lives."""
+    os.environ.update(PATIENCE | dict(os.environ))
+    from ray import _raylet
+    from ray._private import services
+
+    original: Any = services.start_raylet
+    signature, persist_port = inspect.signature(original), getattr(_raylet, "persist_port", None)
+
+    def start_raylet(*arguments: Any, **keywords: Any) -> Any:
+        call = signature.bind(*arguments, **keywords)
+        given = call.arguments
+        if persist_port and {*AGENT_PORTS, "session_dir", "node_id"} <= given.keys():  # another Ray may differ
+            given.update({name: _reserve_port(held) for name in AGENT_PORTS})
+            persist_port(given["session_dir"], given["node_id"], JOBS_PORT, given[JOBS_PORT])  # Ray does not pass it on
+        return original(*call.args, **call.kwargs)
+
+    with contextlib.ExitStack() as held:
+        held.callback(setattr, services, "start_raylet", original)
+        services.start_raylet = start_raylet
+        yield
+
+
+def _reserve_port(held: contextlib.ExitStack) -> int:
+    """Linux gives the port of a socket that is bound but does not listen only to a server that asks for it."""
+    while True:
+        holder = held.enter_context(socket.socket())
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))
+        if (port := int(holder.getsockname()[1])) not in WORKER_PORTS:
+            if sys.platform != "linux":
+                holder.close()
+            return port
+
+
+if __name__ == "__main__":
+    with patient_ray():
+        from ray.scripts.scripts import main
+
+        main()
