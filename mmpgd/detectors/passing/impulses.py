@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from mmpgd.detectors.passing.cavities import Sites
-from mmpgd.numerics.arrays import Complex, Mask, Real
+from mmpgd.numerics.arrays import Complex, Mask, Real, energy
 from mmpgd.numerics.native import compiled
 
 OUTLIER = 12.0
@@ -79,18 +79,21 @@ class Impulses:
             return False
         scale = _scale(squares)
         variance = np.maximum(1 / precision - self.symbol_noise[:, None], 1e-6 / precision) * scale
-        if self._update_symbols(np.abs(solved / precision + self._estimate) ** 2, variance):
+        errors = np.abs(residuals := solved / precision + self._estimate) ** 2
+        if self._update_symbols(errors, variance, _independent_share(residuals / np.sqrt(variance))):
             return True
+        if errors.shape[1] > 4:
+            variance *= np.maximum(np.median(errors / variance, axis=1, keepdims=True) / (2 * math.log(2)), 1)
         before, clear = self._estimate.copy(), self.symbol_noise == 0
         self._update_samples(access_points, solved, precision, variance, clear)
         return bool((np.abs(self._estimate - before) ** 2 > OUTLIER * variance)[clear].any())
 
-    def _update_symbols(self, errors: Real, variance: Real) -> bool:
+    def _update_symbols(self, errors: Real, variance: Real, independent: float) -> bool:
         """Give a symbol its own noise variance where that explains its |e|² better than single impulses do."""
         ratios, before = errors / variance, self.symbol_noise
         rate, power = _fit(errors, variance)
         as_samples = np.maximum(_sample_evidence(errors, variance, rate, power).sum(1), 0)
-        hit = _symbol_evidence(ratios) - as_samples > EVIDENCE_OF_SYMBOL * np.where(before > 0, 0.5, 1)
+        hit = independent * (_symbol_evidence(ratios) - as_samples) > EVIDENCE_OF_SYMBOL * np.where(before > 0, 0.5, 1)
         self.symbol_noise = np.where(hit, np.maximum(ratios.mean(1) - 1, 0) / (1 / variance).mean(1), 0)
         self._estimate[hit] = 0
         floor = variance.mean(1)
@@ -123,6 +126,18 @@ def _scale(squares: Real) -> Real:
     whole = max(float(np.median(squares)) / math.log(2), 1.0)
     scale: Real = np.maximum(np.median(squares, axis=0) / (2 * math.log(2)), whole)
     return scale if len(squares) > 4 else np.full(len(scale), whole)
+
+
+def _independent_share(residuals: Complex) -> float:
+    """Return the share of a symbol's M residuals that count as independent.
+
+    Signal that wrong statistics leave in E lies in few directions, so that a whole symbol is often large by chance. The
+    squared correlation between two symbols is about one over the number of those directions.
+    """
+    L, M = residuals.shape
+    rows = residuals / np.sqrt(np.maximum(energy(residuals), np.finfo(float).tiny))[:, None]
+    correlation = (float(energy((rows @ rows.conj().T).ravel())) - L) / max(L * (L - 1), 1)
+    return 1 / max(M * correlation, 1.0)
 
 
 def _symbol_evidence(ratios: Real) -> Real:

@@ -138,7 +138,6 @@ class Learning:
             prior.moments(own, own_terms, weights * active, turns)
             for (prior, own, _), own_terms, (_, weights, turns) in zip(parts, terms, found, strict=True)
         ]
-        self._seen = seen
         self._channels = moments[0][0] if len(moments) == 1 else np.hstack([mean for mean, _ in moments])
         if candidates.chosen is not None:
             self._channels = self._channels * candidates.chosen[:, None]
@@ -158,8 +157,8 @@ class Learning:
         return self.candidates.rows.T @ self._channels
 
     def observed(self) -> Complex:
-        """Return each device's last r_n for its likeliest signature, at the first access point, (N, M)."""
-        return self.sites.observed(self._seen[0])[self.candidates.best]
+        """Return each device's r_n for its likeliest signature, at the first access point, (N, M)."""
+        return self.sites.observed(self.sites.cavities())[self.candidates.best]
 
     def _learn_noise(self) -> None:
         """Take one step of Fisher scoring, in which the noise falls by at most 5 dB."""
