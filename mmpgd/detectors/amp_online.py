@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from mmpgd.detectors.base import BuiltIn, Look
-from mmpgd.detectors.online.fitting import RANK
+from mmpgd.detectors.online.paths import MOST_PATHS
 from mmpgd.detectors.online.receiver import Receiver
 from mmpgd.problem import Detection, Problem, Sizes
 from mmpgd.validation import as_count, as_flag, as_number, set_fields
@@ -55,7 +55,7 @@ class AmpOnline(BuiltIn):
 
     def working_entries(self, sizes: Sizes) -> int:
         N, M = sizes.n_devices, sizes.n_antennas
-        return N * M * (self.memory + 6 * max(RANK, sizes.rank) + 16) + 32 * M * (5 * self.memory + 200)
+        return N * M * (self.memory + 6 * max(MOST_PATHS, sizes.rank) + 16) + 32 * M * (5 * self.memory + 200)
 
     def _solve(self, problem: Problem) -> Detection:
         return self.start().detect(problem)

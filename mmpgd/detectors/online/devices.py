@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.special import expit, logit
 
-from mmpgd.detectors.online.fitting import RANK, fit_profiles
+from mmpgd.detectors.online.fitting import fit_profiles
+from mmpgd.detectors.online.mixture import Mixture
+from mmpgd.detectors.online.paths import MOST_PATHS
 from mmpgd.detectors.online.population import Population
-from mmpgd.detectors.online.profiles import ProfilePrior, Profiles
-from mmpgd.detectors.online.scheme import Mixture
+from mmpgd.detectors.online.profiles import ProfilePrior, Profiles, cavities_of
 from mmpgd.detectors.online.steering import UniformArray
-from mmpgd.detectors.passing.cavities import Cavities
-from mmpgd.numerics.arrays import Complex, Indices, Mask, Real
+from mmpgd.numerics.arrays import Indices, Mask, Real
 
 LEAST_PROBABILITY = 0.1
 """A cavity is kept as a sample if its device was active with at least this probability."""
@@ -42,7 +42,7 @@ class Devices:
 
     def __init__(self, stored: Profiles, memory: int) -> None:
         N, width, M = stored.columns.shape
-        self.profiles, self._learnt = Profiles.empty(N, max(RANK, width - 1), M), Profiles.empty(N, RANK, M)
+        self.profiles, self._learnt = Profiles.empty(N, max(MOST_PATHS, width - 1), M), Profiles.empty(N, MOST_PATHS, M)
         self.profiles.assign(np.arange(N), stored)
         self._uses_stored: Mask = stored.columns.any((1, 2)) | (stored.floor > 0)
         self._against_stored = np.zeros(N)
@@ -70,13 +70,14 @@ class Devices:
         """Take in a slot's cavities, given the probability that each device was active."""
         surprise = self._weigh_moves(slot)
         senders = np.flatnonzero(active > LEAST_PROBABILITY)
-        self._compare_with_stored(slot, senders[self._uses_stored[senders]], active, population.directions)
-        place = senders, self._written[senders] % self._weights.shape[1]
-        self._samples[place] = slot.sites.observed(slot.seen)[senders]
-        self._weights[place], self._noise[place] = active[senders], slot.seen.noise[senders, -1]
-        self._surprise[place] = surprise[senders]
-        self._written[senders] += 1
-        self._new_weight[senders] += active[senders]
+        self._compare_with_stored(slot, senders[self._uses_stored[senders]], active, population)
+        for rows in slot.sent():
+            seen = cavities_of(slot.seen, rows[senders])
+            place = senders, self._written[senders] % self._weights.shape[1]
+            self._samples[place], self._noise[place] = slot.sites.observed(seen), seen.noise[:, -1]
+            self._weights[place], self._surprise[place] = active[senders], surprise[senders]
+            self._written[senders] += 1
+            self._new_weight[senders] += active[senders]
         for device in senders[self._moved[senders] > SURELY_MOVED]:
             self._forget_before_move(device)
 
@@ -104,13 +105,16 @@ class Devices:
         self._moved = (after + (1 - after) * rate) * self.known
         return surprise
 
-    def _compare_with_stored(self, slot: Mixture, devices: Indices, active: Real, directions: Complex) -> None:
+    def _compare_with_stored(self, slot: Mixture, devices: Indices, active: Real, population: Population) -> None:
         """Score the learnt profiles on samples that they have not seen, against the stored ones (Page's test)."""
         if len(devices) == 0:
             return
-        seen = Cavities(slot.seen.along[devices], slot.seen.rest[devices], slot.seen.noise[devices])
-        learnt = ProfilePrior(self._learnt.of(devices), directions).estimate(seen).log_ratio
-        gain = active[devices] * np.clip(learnt - slot.profile_ratio[devices], -3, 3)
+        seen = cavities_of(slot.seen, slot.sent()[0][devices])
+        learnt, stored = (
+            ProfilePrior(profiles.of(devices), population.directions, population.spectrum).estimate(seen).log_ratio
+            for profiles in (self._learnt, self.profiles)
+        )
+        gain = active[devices] * np.clip(learnt - stored, -3, 3)
         self._against_stored[devices] = np.maximum(self._against_stored[devices] + gain, -EVIDENCE_AGAINST_STORED)
         beaten = devices[self._against_stored[devices] > EVIDENCE_AGAINST_STORED]
         self._uses_stored[beaten] = False

@@ -9,20 +9,16 @@ from mmpgd.detectors.online.profiles import Profiles, group_energies, group_size
 from mmpgd.detectors.online.steering import UniformArray
 from mmpgd.numerics.arrays import Complex, Real, energy
 
-SHARED_RANK = 4
-RANK = MOST_PATHS + SHARED_RANK
-SHAPE_SAMPLES = 6.0
-"""On the shared directions, the shape of the population's covariance counts as this many samples."""
-POWER_SAMPLES = 0.5
-"""And its size as this many."""
-CONSTANT_SHARES = np.array([0, 0.6, 0.85, 1])
+POWER_SAMPLES = 0.2
+"""On the shared directions, the population's power counts as this many samples."""
+CONSTANT_SHARES = np.array([0, 0.3, 0.6, 0.8, 0.9, 1])
 """How much of a path's power may be of constant size. The remainder fades."""
 
 
 def fit_profiles(
     samples: Complex, weights: Real, noise: Real, population: Population, array: UniformArray | None
 ) -> Profiles:
-    """Return profiles of rank ``RANK``: some paths, a covariance on the shared directions, and a floor.
+    """Return profiles of rank ``MOST_PATHS``: some paths, a multiple of the shared spectrum, and a floor.
 
     Args:
         samples: (devices, n, M).
@@ -43,31 +39,18 @@ def fit_profiles(
     background = Background(directions, np.column_stack([shared, rest]))
     paths = find_paths(rows, total**2 / (weights**2).sum(1), noise[:, -1], background, array)
 
-    paths_along, paths_rest = split(paths, directions)
-    floor = np.maximum(rest - noise[:, -1] - group_energies(paths_along, paths_rest)[..., -1].sum(1) / sizes[-1], 0)
-    white = noise + floor[:, None]
-    moment = along.mT @ along.conj() - paths_along.mT @ paths_along.conj()
-    factors = _shared_factors(moment, white[:, :-1], total, population.spectrum[:-1]) @ directions.T
-
-    profiles = Profiles.empty(len(samples), RANK, samples.shape[2])
-    profiles.columns[:, :MOST_PATHS], profiles.columns[:, MOST_PATHS : MOST_PATHS + factors.shape[1]] = paths, factors
-    profiles.floor[:] = floor
-    _separate_line_of_sight(profiles.columns, samples, weights, Background(directions, white))
-    return profiles
-
-
-def _shared_factors(moment: Complex, white: Real, total: Real, spectrum: Real) -> Complex:
-    """Return factors (devices, rank, D) of a second moment less its white part, shrunk toward the spectrum."""
-    identity, n = np.eye(len(spectrum)), total[:, None, None]
-    excess = moment - white[:, None] * identity
-    weights = spectrum / (white + spectrum) ** 2
-    size = np.vecdot(excess.diagonal(0, 1, 2).real, weights) / np.maximum(weights @ spectrum, 1e-300)
+    # What the paths leave is the floor, and on the shared directions a weighted least-squares fit of the spectrum.
+    in_paths = group_energies(*split(paths, directions)).sum(1) / sizes
+    floor = np.maximum(rest - noise[:, -1] - in_paths[:, -1], 0)
+    variance, spectrum = noise + floor[:, None], population.spectrum[:-1]
+    precision = spectrum / (variance[:, :-1] + spectrum) ** 2
+    size = np.vecdot(power - in_paths[:, :-1] - variance[:, :-1], precision) / (precision @ spectrum + 1e-300)
     size = (total * np.maximum(size, 0) + POWER_SAMPLES) / (total + POWER_SAMPLES)
-    covariance = (n * excess + SHAPE_SAMPLES * size[:, None, None] * spectrum * identity) / (n + SHAPE_SAMPLES)
-    root = np.sqrt(white)[..., None]
-    values, vectors = np.linalg.eigh(covariance / root / root.mT)
-    factors: Complex = (root * vectors * np.sqrt(np.maximum(values, 0))[:, None]).mT[:, -SHARED_RANK:]
-    return factors
+    variance[:, :-1] += size[:, None] * spectrum
+
+    columns = np.concatenate([paths, np.zeros_like(paths[:, :1])], axis=1)
+    _separate_line_of_sight(columns, samples, weights, Background(directions, variance))
+    return Profiles(columns, floor, size)
 
 
 def _separate_line_of_sight(columns: Complex, samples: Complex, weights: Real, white: Background) -> None:

@@ -81,7 +81,7 @@ def _unit(vectors: Complex) -> Complex:
 
 
 def principal_rows(rows: Complex, count: int) -> Complex:
-    """Return the strongest principal components, each scaled by its singular value, (devices, count, M)."""
+    """Return the leading principal components times their singular values, weakest first, (..., count, M)."""
     result: Complex = np.linalg.eigh(rows @ rows.conj().mT)[1][..., -count:].conj().mT @ rows
     return result
 

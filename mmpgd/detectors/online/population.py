@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from mmpgd.detectors.online.paths import principal_rows
 from mmpgd.detectors.online.profiles import Estimate, Profiles, group_energies, group_sizes
 from mmpgd.detectors.passing.cavities import MOST_DIRECTIONS, Cavities
 from mmpgd.numerics.arrays import Complex, Real, energy
@@ -29,65 +30,61 @@ START_SAMPLES = 2.0
 class Population:
     """The shared directions, the spectrum and the levels' distribution, from about the last ``MEMORY_SLOTS`` slots.
 
+    Args:
+        first: the first slot's Y, whose noise has unit variance. Only its energy is used.
+        channels: how many channels it is expected to hold.
+        stored: profiles whose shape, but not whose size, counts as ``STORED_SLOTS`` slots.
+
     Attributes:
         directions: orthonormal, (M, D).
         spectrum: an active device's mean power on each direction, and per coordinate of the rest, (D + 1,).
         level_counts: how many samples had each pair of levels (u, v).
     """
 
-    def __init__(self, n_antennas: int) -> None:
-        self.directions: Complex = np.zeros((n_antennas, 0), dtype=np.complex128)
-        self.spectrum: Real = np.ones(1)
+    def __init__(self, first: Complex, channels: float, stored: Profiles) -> None:
+        M, signal = first.shape[1], max(float(energy(first.ravel())) - first.size, 0)
         self.level_counts = np.zeros((len(LEVELS), len(LEVELS)))
-        self._summary = np.zeros((0, n_antennas), dtype=np.complex128)
-        self._on_candidates = np.zeros(min(MOST_DIRECTIONS, n_antennas - 1))
-        self._signal = self._senders = self._slots = 0.0
+        self._summary = np.zeros((0, M), dtype=np.complex128)
+        self._slots, self._channels, self._signal = 0.0, channels, signal
+        self._on_candidates = np.zeros(min(MOST_DIRECTIONS, M - 1))
+        if (rows := stored.columns.reshape(-1, M)).any() and signal > 0:
+            values, vectors = np.linalg.eigh(rows.T @ rows.conj())
+            values = np.maximum(values[::-1], 0) + stored.floor.sum()
+            self._slots, self._channels, self._signal = STORED_SLOTS, STORED_SLOTS * channels, STORED_SLOTS * signal
+            values *= self._signal / values.sum()
+            self._summary = (vectors[:, ::-1] * np.sqrt(values)).T[:SUMMARY_ROWS]
+            self._on_candidates = values[: len(self._on_candidates)]
+        self._choose_directions(1)
 
-    def start_from(self, stored: Profiles, signal: float, expected_count: float) -> None:
-        """Count stored profiles as ``STORED_SLOTS`` slots with this signal energy. Only their shape is trusted."""
-        rows = stored.columns.reshape(-1, stored.columns.shape[2])
-        if not (rows.any() and signal > 0):
-            return
-        values, vectors = np.linalg.eigh(rows.T @ rows.conj())
-        values = np.maximum(values[::-1], 0) + stored.floor.sum()
-        self._slots, self._senders, self._signal = STORED_SLOTS, STORED_SLOTS * expected_count, STORED_SLOTS * signal
-        values *= self._signal / values.sum()
-        self._summary = (vectors[:, ::-1] * np.sqrt(values)).T[:SUMMARY_ROWS]
-        self._on_candidates = values[: len(self._on_candidates)]
+    def add_slot(self, received: Complex, noise_variance: float, channels: float) -> None:
+        """Measure the power of some rows of Y on the candidate directions, and then add them to the summary.
 
-    def add_slot(self, received: Complex, noise_variance: float, expected_count: float) -> None:
-        """Set the directions and the spectrum for a slot, and then add its rows to a summary of low rank.
-
-        The candidates are the eigenvectors of the earlier slots alone, so their power is measured on rows that did not
+        The candidates are the eigenvectors of the earlier slots, so their power is measured on rows that did not
         choose them. A slot's own eigenvectors would stand out by chance, and make the detection worse than CWO's.
         """
-        (L, M), kept = received.shape, 1 - 1 / MEMORY_SLOTS
-        candidates = self._summary[: len(self._on_candidates)]
-        candidates = np.linalg.qr(candidates.T).Q if len(candidates) else candidates.T
+        (L, M), kept, candidates = received.shape, 1 - 1 / MEMORY_SLOTS, self._candidates
         signal = float(energy(received.ravel())) - received.size * noise_variance
         measured = np.full(len(self._on_candidates), signal / M)
         measured[: candidates.shape[1]] = energy((received @ candidates.conj()).T) - L * noise_variance
-        self._slots += 1
         recent = min(self._slots / (self._slots + 2), kept)  # the first slots had poor candidates, and count less
+        self._slots += 1
         self._on_candidates = recent * self._on_candidates + measured
-        self._signal, self._senders = recent * self._signal + signal, recent * self._senders + expected_count
+        self._signal, self._channels = recent * self._signal + signal, recent * self._channels + channels
         self.level_counts *= kept
 
-        # A device that is much weaker than this could not be told from an inactive one.
-        least, senders = noise_variance / math.sqrt(M) / 2, max(self._senders, 1)
-        values = self._on_candidates[: candidates.shape[1]] / senders
-        others = (self._signal / senders - values.cumsum()) / (M - 1 - np.arange(len(values)))
-        D = int(np.flatnonzero(values > STANDING_OUT * np.maximum(others, least)).max(initial=-1)) + 1
-        self.directions = np.ascontiguousarray(candidates[:, :D])
-        self.spectrum = np.maximum(np.append(values[:D], (self._signal / senders - values[:D].sum()) / (M - D)), least)
-
         rows = np.vstack([math.sqrt(kept) * self._summary, received])
-        rows = np.linalg.qr(rows, mode="r") if len(rows) > M else rows
-        self._summary = np.linalg.eigh(rows @ rows.conj().T)[1][:, : -SUMMARY_ROWS - 1 : -1].conj().T @ rows
+        self._summary = principal_rows(np.linalg.qr(rows, mode="r") if len(rows) > M else rows, SUMMARY_ROWS)[::-1]
+        self._choose_directions(noise_variance)
 
-    def correct_count(self, surplus: float) -> None:
-        """Take note that the last slot had this many more active devices than expected."""
-        self._senders += surplus
+    def _choose_directions(self, noise_variance: float) -> None:
+        self._candidates = np.linalg.qr(self._summary[: len(self._on_candidates)].T).Q
+        (M, count), channels = self._candidates.shape, max(self._channels, 1)
+        values, total = self._on_candidates[:count] / channels, self._signal / channels
+        least = noise_variance / math.sqrt(M) / 2  # a much weaker device could not be told from an inactive one
+        others = np.maximum((total - values.cumsum()) / (M - 1 - np.arange(count)), least)
+        D = int(np.flatnonzero(values > STANDING_OUT * others).max(initial=-1)) + 1
+        self.directions: Complex = np.ascontiguousarray(self._candidates[:, :D])
+        self.spectrum: Real = np.maximum(np.append(values[:D], (total - values[:D].sum()) / (M - D)), least)
 
 
 class PopulationPrior:
@@ -95,7 +92,7 @@ class PopulationPrior:
 
     def __init__(self, population: Population, received: Complex) -> None:
         spectrum, self._sizes = population.spectrum, group_sizes(population.directions)
-        self._spectrum, D = spectrum, len(spectrum) - 1
+        D = len(spectrum) - 1
         shared = float(spectrum[:D].mean()) if D else float(spectrum[D])
         most = 2 * max(float(energy(received.ravel())), shared)
         low = min(int(np.searchsorted(LEVELS, spectrum[D] / 1e4)), len(LEVELS) - 2)
@@ -109,10 +106,6 @@ class PopulationPrior:
         self._counts = np.zeros_like(self._past)
         self._weights = self._past / self._past.sum()
         self._likelihoods = (np.empty(0), np.empty(0))
-
-    def second_moments(self) -> Real:
-        """Return the prior mean of |h|² on each direction, and per coordinate of the rest, (D + 1,)."""
-        return self._spectrum
 
     def estimate(self, seen: Cavities) -> Estimate:
         """Return the likelihood ratio and the posterior moments."""

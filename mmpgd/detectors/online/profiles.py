@@ -1,17 +1,19 @@
 """Each device's own channel statistics, and the posterior of its channel given a cavity.
 
-A profile is a line of sight m of constant size and uniform phase φ, some factors F and a floor g:
+A profile is a line of sight m of constant size and uniform phase φ, some factors F, a floor g, and a multiple u of
+the population's spectrum s on the shared directions U:
 
-    h = exp(jφ) m + CN(0, g I + F F^H).
+    h = exp(jφ) m + CN(0, G + F F^H)          G = g I + u U diag(s) U^H.
 
-Given the cavity r = h + CN(0, T), put W = (T + g I + F F^H)⁻¹, z = m^H W r and q = m^H W m. Against an inactive
+Given the cavity r = h + CN(0, T), put W = (T + G + F F^H)⁻¹, z = m^H W r and q = m^H W m. Against an inactive
 device, the likelihood ratio is
 
     exp(r^H (T⁻¹ − W) r) / det(T⁻¹ W⁻¹) · exp(−q) I₀(2 |z|).
 
-All of it follows from the Cholesky factor C of I + [F m]^H (T + g I)⁻¹ [F m], whose last pivot is √(1 + q).
+All of it follows from the Cholesky factor C of I + [F m]^H (T + G)⁻¹ [F m], whose last pivot is √(1 + q).
 """
 
+import copy
 from dataclasses import dataclass
 from typing import Self
 
@@ -30,25 +32,27 @@ class Profiles:
     Args:
         columns: the columns of F and then m, each as a row, (devices, rank + 1, M).
         floor: g, (devices,).
+        shared: u, (devices,).
     """
 
     columns: Complex
     floor: Real
+    shared: Real
 
     @classmethod
     def empty(cls, n_devices: int, rank: int, n_antennas: int) -> Self:
         """Return profiles that are all zero."""
-        return cls(np.zeros((n_devices, rank + 1, n_antennas), dtype=np.complex128), np.zeros(n_devices))
+        return cls(np.zeros((n_devices, rank + 1, n_antennas), dtype=np.complex128), *np.zeros((2, n_devices)))
 
     def of(self, devices: Indices) -> "Profiles":
         """Return a copy of some devices' profiles."""
-        return Profiles(self.columns[devices], self.floor[devices])
+        return Profiles(self.columns[devices], self.floor[devices], self.shared[devices])
 
     def assign(self, devices: Indices, profiles: "Profiles") -> None:
         """Replace some devices' profiles with others, which may have a lower rank."""
         self.columns[devices] = 0
         self.columns[devices, -profiles.columns.shape[1] :] = profiles.columns
-        self.floor[devices] = profiles.floor
+        self.floor[devices], self.shared[devices] = profiles.floor, profiles.shared
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +82,11 @@ def group_energies(along: Complex, rest: Complex) -> Real:
     return np.concatenate([along.real**2 + along.imag**2, energy(rest)[..., None]], axis=-1)
 
 
+def cavities_of(seen: Cavities, rows: Indices) -> Cavities:
+    """Return some of the cavities."""
+    return Cavities(seen.along[rows], seen.rest[rows], seen.noise[rows])
+
+
 def split(rows: Complex, directions: Complex) -> tuple[Complex, Complex]:
     """Return the coordinates of rows (..., M) on orthonormal directions (M, D), and what is left of the rows."""
     flat = rows.reshape(-1, rows.shape[-1])
@@ -86,12 +95,22 @@ def split(rows: Complex, directions: Complex) -> tuple[Complex, Complex]:
 
 
 class ProfilePrior:
-    """Profiles, laid out for cavities that are split along these directions."""
+    """Profiles, laid out for cavities that are split along these directions, which have this spectrum, (D + 1,)."""
 
-    def __init__(self, profiles: Profiles, directions: Complex) -> None:
-        self._floor, self._sizes = profiles.floor[:, None], group_sizes(directions)
+    def __init__(self, profiles: Profiles, directions: Complex, spectrum: Real) -> None:
+        self._floor = profiles.floor[:, None] + np.outer(profiles.shared, np.append(spectrum[:-1], 0))
+        self._sizes = group_sizes(directions)
         self._along, self._rest = split(profiles.columns, directions)
         self._gram = self._rest.conj() @ self._rest.mT
+
+    def of(self, devices: Indices) -> Self:
+        """Return the prior of these devices. A device is repeated for each of its signatures."""
+        if np.array_equal(devices, np.arange(len(self._floor))):
+            return self
+        other = copy.copy(self)
+        other._floor, other._gram = self._floor[devices], self._gram[devices]
+        other._along, other._rest = self._along[devices], self._rest[devices]
+        return other
 
     def second_moments(self) -> Real:
         """Return the prior mean of |h|² on each direction, and per coordinate of the rest, (devices, D + 1)."""
@@ -108,7 +127,7 @@ class ProfilePrior:
         matched += (self._rest @ seen.rest.conj()[..., None]).conj() * precision[:, D, None, None]
         rows = np.concatenate([matched.mT, np.broadcast_to(np.eye(width), (count, width, width))], axis=1)
         log_determinant = whiten_each(matrix, rows)
-        white, inverse = rows[:, 0], rows[:, 1:].conj()  # C⁻¹ [F m]^H (T + g I)⁻¹ r, and C⁻ᴴ
+        white, inverse = rows[:, 0], rows[:, 1:].conj()  # C⁻¹ [F m]^H (T + G)⁻¹ r, and C⁻ᴴ
 
         pivot = 1 / inverse[:, -1, -1].real
         z, q = white[:, -1] * pivot, pivot**2 - 1
