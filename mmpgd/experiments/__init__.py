@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from mmpgd.experiments import callebaut, ganesan, liu_yu, marata, mismatch, out_of_step, wang_liu, wang_ollila
+from mmpgd.experiments import callebaut, ganesan, lasting, liu_yu, marata, mismatch, out_of_step, wang_liu, wang_ollila
 from mmpgd.experiments.wang import sweeps as wang
 from mmpgd.sweep.definition import Sweep
 from mmpgd.validation import match_name
@@ -11,7 +11,7 @@ from mmpgd.validation import match_name
 ALL = {**wang.SWEEPS, **mismatch.SWEEPS}
 """What ``mmpgd run all`` runs: the sweeps of the paper's scenario, whose fields can be set for them all."""
 OTHER_PAPERS = (marata.PAPER, liu_yu.PAPER, callebaut.PAPER, wang_ollila.PAPER, wang_liu.PAPER, ganesan.PAPER)
-FURTHER = out_of_step.SWEEPS | {sweep.name: sweep for paper in OTHER_PAPERS for sweep in paper.sweeps}
+FURTHER = out_of_step.SWEEPS | lasting.SWEEPS | {sweep.name: sweep for paper in OTHER_PAPERS for sweep in paper.sweeps}
 """The sweeps that run only by their own name."""
 EXPERIMENTS = ALL | FURTHER
 

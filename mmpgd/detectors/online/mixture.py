@@ -79,8 +79,8 @@ class Mixture:
         if (self.impulses.found or self._round % 3 == 1) and self.impulses.remove([sites]):
             self._last_change = self._round
         self.seen = sites.cavities(solved=True)
-        if (likely := candidates.likely()) is not None:
-            sites.remove_siblings(self.seen, candidates.bounds, likely)
+        if candidates.exclusive and self._round > 1:
+            sites.remove_siblings(self.seen, candidates.bounds)
         return self.seen
 
     def denoise(self, seen: Cavities, rate: float) -> Posterior[tuple[Complex, Real]]:
@@ -95,7 +95,7 @@ class Mixture:
         log_odds = ratios + self.prior_log_odds
 
         # A device that sends all its signatures follows the same hypothesis on all of them.
-        joint = priors[:, owners] + (each if candidates.prior_share < 1 else by_device[:, owners])
+        joint = priors[:, owners] + (each if candidates.exclusive else by_device[:, owners])
         active = candidates.weigh(np.logaddexp(*joint), ratios, expit(log_odds))
         chosen = np.ones(len(owners)) if candidates.chosen is None else candidates.chosen
         self.population.learn(active * chosen)
@@ -137,6 +137,6 @@ class Mixture:
     def sent(self) -> Indices:
         """Return the candidates that each device has sent if it was active, (1, N), or (Q, N) if it sends all."""
         candidates = self._candidates
-        if candidates.prior_share < 1:
+        if candidates.exclusive:
             return candidates.best[None]
         return np.arange(len(candidates.owners)).reshape(len(self._trust), -1).T
