@@ -49,12 +49,11 @@ class Learner:
         """Detect, and learn. If message passing diverges, learn nothing and return None."""
         known, devices = known_rate(problem), self._devices
         model, candidates = self._model(problem), Candidates(self._signatures, self._pool.sends)
-        rate = known or self._rate
-        slot = Mixture(
-            model, candidates, devices.profiles, self._population, devices.trust(), rate=rate, count=problem.n_active
-        )
+        rate, learn_rate = known or self._rate, known is None
+        priors = devices.profiles, self._population, devices.trust()
+        slot = Mixture(model, candidates, *priors, rate=rate, count=problem.n_active, learn_rate=learn_rate)
         beliefs = pass_messages(
-            model, slot, rate=rate, learn_rate=known is None, iterations=ITERATIONS, signal=slot.signal
+            model, slot, rate=rate, learn_rate=learn_rate, iterations=ITERATIONS, signal=slot.signal
         )
         if beliefs.diverged:
             return None

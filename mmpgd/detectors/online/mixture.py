@@ -17,6 +17,10 @@ from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import Complex, Indices, Real
 
 DAMPING = 0.6
+LEAST_DEFLECTION = 3.0
+"""Where the rate is unknown, an active device is at least this many standard deviations away from an inactive one.
+
+Otherwise noise alone would be explained as well by many very weak devices, and the receiver would learn those."""
 SUDDEN_CHANGES = np.array([0, 0.1, 0.3, 0.6, 0.95])
 """The shares of all profiles that may have become wrong at once, as when a stored pool is out of date."""
 EVIDENCE_OF_SUDDEN_CHANGE = 5.0
@@ -30,6 +34,7 @@ class Mixture:
         trust: the prior probability that a device's channel follows its profile, (N,).
         rate: the activity rate to start from.
         count: K, if it is known.
+        learn_rate: whether the rate is unknown too.
 
     Attributes:
         seen: the last cavities, one for each candidate signature.
@@ -52,11 +57,13 @@ class Mixture:
         *,
         rate: float,
         count: int | None,
+        learn_rate: bool,
     ) -> None:
         self._candidates, self._directions, self._trust, self._count = candidates, population.directions, trust, count
         self._profiles = ProfilePrior(profiles, self._directions, population.spectrum)
         self._of_candidates = self._profiles.of(candidates.owners)
-        self.population, self.impulses = PopulationPrior(population, model.received), Impulses(model.received)
+        weakest = LEAST_DEFLECTION * model.noise_variance if learn_rate else 0
+        self.population, self.impulses = PopulationPrior(population, model.received, weakest), Impulses(model.received)
         moments = trust[:, None] * self._profiles.second_moments() + np.outer(1 - trust, population.spectrum)
         mean = np.zeros((len(candidates.owners), len(self._directions)), dtype=np.complex128)
         variance = rate * candidates.prior_share * moments[candidates.owners]

@@ -88,13 +88,17 @@ class Population:
 
 
 class PopulationPrior:
-    """The population as the prior of one slot. The levels' distribution goes on learning from that slot's cavities."""
+    """The population as the prior of one slot. The levels' distribution goes on learning from that slot's cavities.
 
-    def __init__(self, population: Population, received: Complex) -> None:
+    Args:
+        weakest: levels are left out whose covariance has a smaller Frobenius norm than this.
+    """
+
+    def __init__(self, population: Population, received: Complex, weakest: float) -> None:
         spectrum, self._sizes = population.spectrum, group_sizes(population.directions)
         D = len(spectrum) - 1
         shared = float(spectrum[:D].mean()) if D else float(spectrum[D])
-        most = 2 * max(float(energy(received.ravel())), shared)
+        most = 2 * max(float(energy(received.ravel())), shared, weakest)
         low = min(int(np.searchsorted(LEVELS, spectrum[D] / 1e4)), len(LEVELS) - 2)
         self._window = window = slice(low, max(int(np.searchsorted(LEVELS, most)) + 1, low + 2))
         self._levels = LEVELS[window]
@@ -102,7 +106,9 @@ class PopulationPrior:
         u, v = (LEVELS_DB[window] - 10 * math.log10(mean) for mean in (shared, spectrum[D]))
         start = -(((u[:, None] + v) / 2) ** 2 + (u[:, None] - v) ** 2) / (2 * START_SPREAD_DB**2)
         start = np.exp(start - start.max()) + 1e-9
-        self._past = population.level_counts[window, window] + START_SAMPLES * start / start.sum()
+        allowed = (self._on_directions**2).sum(0).T + self._sizes[D] * self._levels**2 >= weakest**2
+        start *= allowed
+        self._past = population.level_counts[window, window] * allowed + START_SAMPLES * start / start.sum()
         self._counts = np.zeros_like(self._past)
         self._weights = self._past / self._past.sum()
         self._likelihoods = (np.empty(0), np.empty(0))
