@@ -58,7 +58,10 @@ def knowledge_note(labels: Iterable[str]) -> str:
     >>> knowledge_note(["amp-robust", "block-cd:sweeps=5", "cwo"])
     "AMP-Robust knows the devices' gains and the activity rate. CWO and Block-CD use neither."
     """
+    labels = list(labels)
     shown = set(map(base_name, labels))
+    if "amp-robust" in shown and any(base_name(x) == "amp-online" and "use_stored=false" in x.lower() for x in labels):
+        return "AMP-Robust is told each device's statistics of slot 0. AMP-Online starts without them."
     using = {what: [name for name in names if name in shown] for what, names in _USES_LESS.items()}
     if "amp-robust" not in shown or not any(group(name) == "Peers" for names in using.values() for name in names):
         return ""

@@ -21,6 +21,8 @@ OUTLIERS = 0.002
 YOUTH = 1.5
 SURELY_MOVED = 0.99
 PERHAPS_MOVED = 0.3
+SURPRISING = 1.5
+"""A move is in doubt above that probability, or after a sample that favours a move by this many nats."""
 START_MOVE_RATE = 1e-3
 MOVE_RATE_MEMORY = 500
 """In slots."""
@@ -82,7 +84,8 @@ class Devices:
             self._forget_before_move(device)
 
         # While a move is in doubt the profile stays as it is. Otherwise it would absorb the evidence.
-        due = (self._new_weight > REFIT_GROWTH * self._fitted_weight) & (self._moved < PERHAPS_MOVED)
+        in_doubt = (self._moved > PERHAPS_MOVED) | ((surprise > SURPRISING) & self.known)
+        due = (self._new_weight > REFIT_GROWTH * self._fitted_weight) & ~in_doubt
         colour = (slot.seen.noise / slot.seen.noise[:, -1:]).mean(0)
         due_devices = senders[due[senders]]
         for start in range(0, len(due_devices), FIT_BATCH):

@@ -11,6 +11,7 @@ from mmpgd.detectors.online.profiles import ProfilePrior, Profiles, group_energi
 from mmpgd.detectors.passing.candidates import Candidates
 from mmpgd.detectors.passing.cavities import Cavities, Sites
 from mmpgd.detectors.passing.impulses import Impulses
+from mmpgd.detectors.passing.interpolation import Interpolation
 from mmpgd.detectors.passing.learning import NOISE_STANDARD_ERRORS, PATIENCE, prior_given_count
 from mmpgd.detectors.passing.loop import Posterior
 from mmpgd.likelihood.model import Model
@@ -69,6 +70,7 @@ class Mixture:
         variance = rate * candidates.prior_share * moments[candidates.owners]
         self.sites = Sites(replace(model, pilots=candidates.rows.T), self._directions, mean, variance)
         self._ceiling, self._stated_noise = 2 * moments, model.noise_variance
+        self._interpolation = Interpolation.of(candidates)
         self._round = self._last_change = 0
         self.prior_log_odds = self.sudden_change = 0.0
 
@@ -128,8 +130,13 @@ class Mixture:
         sites, candidates = self.sites, self._candidates
         damping = DAMPING * min(1, PATIENCE / self._round)
         sites.match(seen, *posterior.spread, self._ceiling[candidates.owners], damping, candidates.chosen)
-        # A step of Fisher scoring for the noise variance. The stated one is kept unless the data contradict it.
-        before, stated = sites.noise_variance, self._stated_noise
+        self._learn_noise()
+        if self._interpolation is not None and self._round > 2:
+            self._interpolation.refine([sites], self._channels, np.flatnonzero(posterior.log_odds > 0), damping)
+
+    def _learn_noise(self) -> None:
+        """Take a step of Fisher scoring. The stated noise variance is kept unless the data contradict it."""
+        sites, before, stated = self.sites, self.sites.noise_variance, self._stated_noise
         score = sites.noise_score + before * self.impulses.removed_precision
         after = before * max(1 + score / sites.noise_information, 0.5)
         standard_errors = abs(after - stated) / before * math.sqrt(sites.noise_information)

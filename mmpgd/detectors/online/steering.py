@@ -20,6 +20,9 @@ FEWEST_ANTENNAS = 8
 LEAST_EXCESS = 0.08
 STANDARD_ERRORS = 4.0
 """Beams must be more concentrated than chance by ``LEAST_EXCESS``, and by this many standard errors."""
+RECTANGLE_SHARE = 0.85
+RECTANGLE_SAMPLES = 150
+"""A rectangle must reach that share of the line's statistic, on at least this many samples."""
 MEMORY_SAMPLES = 2000
 
 
@@ -89,8 +92,10 @@ class ArrayTest:
         kept = math.exp(-len(unit) / MEMORY_SAMPLES)
         self._count = kept * self._count + len(unit)
         self._sum, self._squares = kept * self._sum + excess.sum(1), kept * self._squares + (excess**2).sum(1)
-        # A line also fits every rectangle, with a step between rows that is just right. So a rectangle must do better.
-        best = int(self._sum.argmax()) if self._sum.max() > 1.1 * self._sum[0] else 0
+        # On average, a rectangle scores as much when it is read as a line. A line scores less when read as a rectangle.
+        rectangles, best = self._sum[1:], 0
+        if self._count > RECTANGLE_SAMPLES and rectangles.max(initial=0) > max(RECTANGLE_SHARE * self._sum[0], 0):
+            best = int(rectangles.argmax()) + 1
         total = self._sum[best]
         if total < max(LEAST_EXCESS * self._count, STANDARD_ERRORS * math.sqrt(self._squares[best])):
             self._best, self.array = -1, None
