@@ -150,6 +150,14 @@ def _run_options(parser: argparse.ArgumentParser) -> None:
         "--until-width", type=_number(), metavar="X", help="stop a point once every 95%% interval is this narrow"
     )
     what.add_argument(
+        "--recompute", action="append", default=[], metavar="A,B", help="compute these detectors again, though stored"
+    )
+    what.add_argument(
+        "--no-check",
+        action="store_true",
+        help="trust the stored rows of your own code, and the workers' rows, without computing a few of them again",
+    )
+    what.add_argument(
         "--replay", metavar="POINT:TRIAL:DETECTOR", help="run one trial in this process, and store nothing"
     )
     where = parser.add_argument_group("where to compute")

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from fractions import Fraction
 from typing import Any
 
-from mmpgd.cli.lists import file_names, unwrapped
+from mmpgd.cli.lists import file_names, names_a_file, unwrapped
 from mmpgd.sweep.entry import parse_value
 from mmpgd.validation import InputError, find_name
 
@@ -36,7 +36,11 @@ def parse_settings(
             raise InputError(f"cannot read {text!r}: write field=value, field=value,value or field=start:step:stop")
         field = find_name(name, fields) or name
         try:
-            values = file_names(grid) if field in files else parse_grid(grid, as_words=field in words)
+            values = (
+                file_names(grid)
+                if field in files or (field == "pilots" and names_a_file(grid))
+                else parse_grid(grid, as_words=field in words)
+            )
         except InputError as error:
             raise InputError(f"{field}: {error}") from None
         for value in values:

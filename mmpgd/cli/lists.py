@@ -39,6 +39,11 @@ def file_names(text: str) -> list[str]:
     return _items(text, _is_file)
 
 
+def names_a_file(text: str) -> bool:
+    """Say whether a list holds the name of an existing file."""
+    return any(map(_is_file, file_names(text)))
+
+
 def detector_names(texts: Iterable[str], labels: Collection[str]) -> list[str]:
     """Split ``--detectors``. The ``labels`` of a script's own detectors, and files' names, stay whole.
 

@@ -5,6 +5,7 @@ import sys
 from argparse import Namespace
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from mmpgd.cli.grids import parse_settings
@@ -13,8 +14,10 @@ from mmpgd.experiments import ALL, EXPERIMENTS
 from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.results.location import results_folder
 from mmpgd.runner.driver import Placement
+from mmpgd.runner.preparation import Trust, as_in_last_run
 from mmpgd.scenarios import DEFAULT, SCENARIOS
 from mmpgd.sweep.definition import Sweep
+from mmpgd.sweep.editions import edition_of
 from mmpgd.sweep.fields import settable, takes_text
 from mmpgd.sweep.slots import describe_slots
 from mmpgd.sweep.stopping import Until
@@ -42,9 +45,13 @@ def run(options: Namespace) -> int:
     if options.replay:
         from mmpgd.results.alignment import aligned
 
-        return _replay(options.replay, [aligned(sweep, results_folder(options.results)) for sweep, _ in sweeps])
+        folder = results_folder(options.results)
+        return _replay(options.replay, [aligned(sweep, folder) for sweep, _ in sweeps], folder)
     shown, passed = publisher(results_folder(options.results), options), True
-    tally = run_sweeps(sweeps, shown, placement)[0] if sweeps else None
+    labels = {entry.identity.label for sweep, _ in sweeps for entry in sweep.entries()} if options.recompute else set()
+    again = detector_names(options.recompute, labels) if options.recompute else []
+    trust = Trust(check=not options.no_check, recompute=again)
+    tally = run_sweeps(sweeps, shown, placement, trust)[0] if sweeps else None
     for name in studies:
         single = {field: given[0] for field, given in values.items()}
         seed, limit = options.seed or 0, options.memory_limit
@@ -115,18 +122,21 @@ def _changed(sweep: Sweep, options: Namespace, values: dict[str, list[Any]], axi
     return replace(sweep.with_values(values, axis=axis, scenario=options.scenario), **changes)
 
 
-def _replay(text: str, sweeps: list[Sweep]) -> int:
+def _replay(text: str, sweeps: list[Sweep], folder: Path) -> int:
     """Run one detector on one trial, and let its exception through to a debugger."""
     point_id, trial, label = [*text.split(":", 2), "", ""][:3]
-    points = {point.id: point for sweep in sweeps for point in sweep.points}
+    points = {point.id: (point, sweep) for sweep in sweeps for point in sweep.points}
     entries = {entry.identity.label: entry for sweep in sweeps for entry in sweep.entries()}
-    point_id, label = match_name("point", point_id, points), match_name("detector", label, entries)
+    first = next((one for one in points if edition_of(point_id, one) is not None), point_id)
+    (point, sweep), label = points[match_name("point", first, points)], match_name("detector", label, entries)
+    if point.built_in is None:
+        point = point.stored_as(edition=edition_of(point_id, first) or "")
     if not trial.isdecimal():
         raise InputError(f"--replay takes POINT:TRIAL:DETECTOR, not {text!r}")
-    point = points[point_id]
     print(f"Replaying {label} on {describe_slots(point, int(trial))}", flush=True)
     try:
-        replayed = run_trial(point, int(trial), [entries[label]], replay=True)
+        entry = as_in_last_run(entries[label], point, sweep, folder)
+        replayed = run_trial(point, int(trial), [entry], replay=True)
     except InputError as error:
         raise RuntimeError(f"{label} or the scenario failed") from error
     outcome = replayed.outcomes[0]

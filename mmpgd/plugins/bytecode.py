@@ -9,10 +9,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-IMPORTERS = frozenset({"import_module", "__import__"})
-LOADERS = IMPORTERS | {"spec_from_file_location", "SourceFileLoader", "run_path", "run_module", "resolve_name", "exec"}
-"""Functions that load code by a name or a path, which may be known only when they are called."""
-
 _LAYOUT = {"NOP", "EXTENDED_ARG", "NOT_TAKEN"}
 _GLOBAL = {"LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS"}
 
@@ -33,7 +29,6 @@ class Reading:
     Args:
         variables: the global variables that it reads.
         attributes: the names that it looks up on any object, or imports from a module.
-        loads_by_name: it loads code that ``imports`` does not list.
         assigned: the global variables that it sets, or sets an item or attribute of, and those attributes.
     """
 
@@ -42,7 +37,6 @@ class Reading:
     attributes: frozenset[str]
     strings: frozenset[str]
     imports: tuple[Import, ...]
-    loads_by_name: bool
     assigned: frozenset[str]
 
 
@@ -62,7 +56,7 @@ def nested(code: types.CodeType) -> Iterator[types.CodeType]:
 @functools.lru_cache(maxsize=4096)
 def read(code: types.CodeType) -> Reading:
     """Read a code object."""
-    variables, attributes, strings, imports, by_name = set(), set(), set[str](), [], False
+    variables, attributes, strings, imports = set(), set(), set[str](), []
     assigned: set[str] = set()
     for part in nested(code):
         steps = _steps(part)
@@ -76,23 +70,8 @@ def read(code: types.CodeType) -> Reading:
                 imports.append(Import(value, steps[index - 2][2], steps[index - 1][2] or ()))
             elif operation == "LOAD_CONST":
                 strings.update(_strings(value))
-            if operation.startswith("LOAD") and operation != "LOAD_CONST" and value in LOADERS:
-                name = _only_argument(steps[index + 1 : index + 4]) if value in IMPORTERS else None
-                imports += [Import(name)] if name else []
-                by_name |= name is None
-            elif operation == "IMPORT_FROM" and value in LOADERS:
-                by_name |= steps[index + 1][2] != value  # under another name
-            elif operation in ("LOAD_ATTR", "LOAD_METHOD") and value in ("path", "modules", "meta_path"):
-                by_name |= steps[index - 1][2] == "sys"
-    return Reading(
-        _digest(code),
-        frozenset(variables),
-        frozenset(attributes),
-        frozenset(strings),
-        tuple(imports),
-        by_name,
-        frozenset(assigned),
-    )
+    named = frozenset(variables), frozenset(attributes), frozenset(strings)
+    return Reading(_digest(code), *named, tuple(imports), frozenset(assigned))
 
 
 def _steps(code: types.CodeType) -> list[tuple[int, str, Any]]:
@@ -145,11 +124,3 @@ def _strings(value: object) -> Iterator[str]:
     elif isinstance(value, tuple | frozenset):
         for item in value:
             yield from _strings(item)
-
-
-def _only_argument(steps: list[tuple[int, str, Any]]) -> str | None:
-    """Return the argument of a call such as ``import_module("name")``, from the steps after the function's."""
-    steps = [step for step in steps if step[1] != "PUSH_NULL"]
-    if len(steps) > 1 and steps[0][1] == "LOAD_CONST" and steps[1][1:] in (("PRECALL", 1), ("CALL", 1)):
-        return steps[0][2] if isinstance(steps[0][2], str) else None
-    return None

@@ -19,6 +19,7 @@ import numpy as np
 
 from mmpgd.plugins.bytecode import digest_of, read
 from mmpgd.plugins.locations import is_users
+from mmpgd.plugins.recipes import as_new
 
 GLOBAL_GENERATORS: dict[str, Any] = {"numpy": np.random.mtrand._rand, "python": vars(random)["_inst"]}
 """What ``np.random.rand`` and ``random.random`` are methods of. A copy of either would escape the seeding."""
@@ -43,7 +44,8 @@ class Fingerprint:
     """
 
     def __init__(self) -> None:
-        self._known: dict[int, tuple[object, str]] = {}
+        self.met: dict[int, tuple[object, str]] = {}
+        """What the latest value holds, each with its hash."""
         self.generators: dict[int, Any] = {}
         """The random generators that were met."""
         self.shared: dict[int, object] = {}
@@ -51,7 +53,7 @@ class Fingerprint:
 
     def of(self, value: object) -> str:
         """Hash a value."""
-        self._known = {}
+        self.met = {}
         return digest_of(self._text(value))
 
     def _text(self, value: Any) -> str:
@@ -60,10 +62,10 @@ class Fingerprint:
             return ascii(value)
         if type(value) in _ATOMS or type(value) is int:
             return hex(value) if type(value) is int else ascii(value)
-        if id(value) not in self._known:
-            self._known[id(value)] = value, f"cycle {type(value).__name__}"
-            self._known[id(value)] = value, digest_of([self._text(part) for part in self._parts(value)])
-        return self._known[id(value)][1]
+        if id(value) not in self.met:
+            self.met[id(value)] = value, f"cycle {type(value).__name__}"
+            self.met[id(value)] = value, digest_of([self._text(part) for part in self._parts(value)])
+        return self.met[id(value)][1]
 
     def _parts(self, value: Any) -> Iterator[object]:
         kind = type(value)
@@ -123,7 +125,7 @@ class Fingerprint:
 
     def _pickled_parts(self, value: Any) -> Iterator[object]:
         try:
-            recipe = value.__reduce_ex__(2)
+            recipe = as_new(value) or value.__reduce_ex__(2)
         except Exception:
             self.shared[id(value)] = value
             recipe = ""

@@ -1,10 +1,9 @@
 """What identifies a user's detector or scenario, and what has changed between two forms of it."""
 
-import collections
 import contextlib
 import functools
 import types
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,47 +22,56 @@ class Code:
     """A value, with all the user's code and settings that it reaches.
 
     Args:
-        digest: a hash of it all, the same in every process of one minor version of Python.
+        root: a hash of the value itself.
         generators: the random generators that it reaches, for ``isolation.seeded``.
     """
 
-    digest: str
+    root: str
     files: Files
     generators: tuple[Any, ...] = ()
 
+    @property
+    def digest(self) -> str:
+        """A hash of it all, the same in every process of one minor version of Python."""
+        return digest_of(self.root, self.files)
 
-def reach_of(value: object) -> Reach:
+    def widened(self, files: Files) -> "Code | None":
+        """Count these files in place of its own, if they include them. An unset environment variable is an edit."""
+        fits = set(self.files) <= set(files) and not any(name[0] == "$" for name, _ in set(files) - set(self.files))
+        return replace(self, files=files) if fits else None
+
+
+def reach_of(value: object, kind: type[Reach] = Reach) -> Reach:
     """Follow a value. The package that defines it counts as the user's, even if it is installed."""
     inner = value
     while isinstance(inner, functools.partial | types.MethodType):
         inner = inner.func if isinstance(inner, functools.partial) else inner.__self__
     home = inner.__module__ if isinstance(inner, type | types.FunctionType) else type(inner).__module__
     try:
-        return Reach(value, inner.__name__ if isinstance(inner, types.ModuleType) else str(home))
+        return kind(value, inner.__name__ if isinstance(inner, types.ModuleType) else str(home))
     except RecursionError as error:
         raise InputError(f"a {type(value).__name__} holds data that is nested too deeply to be identified") from error
 
 
-def identify(value: object, more: Callable[[Reach], Mapping[str, str]] | None = None) -> Code:
-    """Identify a value as it is now. ``more`` adds the hashes of other things that the reached code names.
+def identify(value: object) -> Code:
+    """Identify a value as it is now.
 
     >>> def scale(x, by=2): ...
     >>> identify(functools.partial(scale, by=3)).digest == identify(functools.partial(scale, by=4)).digest
     False
     """
     reach = reach_of(value)
-    files = tuple(sorted({**reach.parts, **(more(reach) if more else {})}.items()))
-    code = Code(digest_of(reach.root, files), files)
+    code = Code(reach.root, tuple(sorted(reach.parts.items())))
     return replace(_before_running.get(code.digest, code), generators=tuple(reach.generators.values()))
 
 
 @contextlib.contextmanager
-def running(values: Iterable[object], identified: Callable[[object], Code] = identify) -> Iterator[None]:
+def running(values: Iterable[object]) -> Iterator[None]:
     """Let values run in this process, and keep their ids: a table that they fill, or a counter, is no edit.
 
     Their ``functools.cache``s start empty, as on a worker, since a setting may have changed after they were filled.
     """
-    before = [(value, identified(value)) for value in values]
+    before = [(value, identify(value)) for value in values]
     for value, _ in before:
         for cache in reach_of(value).caches.values():
             cache.cache_clear()
@@ -71,20 +79,8 @@ def running(values: Iterable[object], identified: Callable[[object], Code] = ide
         yield
     finally:
         for value, code in before:
-            if (after := identified(value).digest) != code.digest:
+            if (after := identify(value).digest) != code.digest:
                 _before_running[after] = replace(code, generators=())
-
-
-def meddlers(values: Sequence[object]) -> list[object]:
-    """Return the values whose code sets a global variable that another of them uses."""
-    reaches = [reach_of(value) for value in values]
-    used = [{(key, name) for key, space in reach.namespaces.items() for name in space.counted} for reach in reaches]
-    users = collections.Counter(variable for variables in used for variable in variables)
-    return [
-        value
-        for value, reach, variables in zip(values, reaches, used, strict=True)
-        if any(users[variable] > 1 and variable[1] in reach.assigned for variable in variables)
-    ]
 
 
 def changes(old: Files, new: Files) -> list[str]:

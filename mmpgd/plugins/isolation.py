@@ -1,11 +1,13 @@
 """What keeps a user's code from changing another's result: its own copies, and its own global state."""
 
+import collections
 import contextlib
 import contextvars
 import copy
 import os
 import random
 import sys
+import types
 import warnings
 import zlib
 from collections.abc import Iterator, Sequence
@@ -13,7 +15,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mmpgd.plugins.fingerprint import GLOBAL_GENERATORS, Fingerprint
+from mmpgd.plugins.fingerprint import GLOBAL_GENERATORS, Fingerprint, written_members
+from mmpgd.plugins.identity import reach_of
+from mmpgd.plugins.recipes import as_new
 
 T = TypeVar("T")
 
@@ -26,12 +30,75 @@ def private_copy(value: T) -> T:
     The copy's arrays are writable. LAPACK writes to read-only arrays too, so that flag protects nothing.
     """
     kept: dict[int, Any] = {id(generator): generator for generator in GLOBAL_GENERATORS.values()}
+    if "cvxpy" not in sys.modules:  # a plain copy of a solved problem can succeed, and be wrong
+        with contextlib.suppress(Exception):
+            return copy.deepcopy(value, dict(kept))
+    fingerprint = Fingerprint()
+    fingerprint.of(value)
+    parts = [part for part, _ in fingerprint.met.values()]
+    solved = {id(part): recipe for part in parts if (recipe := as_new(part))}
+
+    def copied(memo: dict[int, Any]) -> T:
+        for key, (kind, arguments) in solved.items():
+            memo[key] = kind(*copy.deepcopy(arguments, memo))
+        return copy.deepcopy(value, memo)
+
     try:
-        return copy.deepcopy(value, dict(kept))
+        return copied(dict(kept))
     except Exception:
-        fingerprint = Fingerprint()
-        fingerprint.of(value)
-        return copy.deepcopy(value, kept | fingerprint.shared)
+        return copied(kept | fingerprint.shared | {id(part): part for part in parts if _must_be_shared(part)})
+
+
+def _must_be_shared(part: Any) -> bool:
+    """A copy of what owns a file would close it when it is deleted. PyTorch copies no result of a computation."""
+    is_tensor = issubclass(type(part), getattr(sys.modules.get("torch"), "Tensor", ()))
+    return hasattr(type(part), "__del__") or (is_tensor and not part.is_leaf)
+
+
+def meddlers(values: Sequence[object]) -> list[object]:
+    """Return the values whose code sets a global variable that another of them uses."""
+    reaches = [reach_of(value) for value in values]
+    used = [{(key, name) for key, space in reach.namespaces.items() for name in space.counted} for reach in reaches]
+    users = collections.Counter(variable for variables in used for variable in variables)
+    return [
+        value
+        for value, reach, variables in zip(values, reaches, used, strict=True)
+        if any(users[variable] > 1 and variable[1] in reach.assigned for variable in variables)
+    ]
+
+
+@contextlib.contextmanager
+def variables_kept(values: Sequence[object]) -> Iterator[None]:
+    """Let values run, and then put back the global, class and closure variables that their code reaches.
+
+    A detector may keep a model there at its first call. That must not travel to the workers, and often cannot.
+    """
+    with contextlib.ExitStack() as undo:
+        for reach in map(reach_of, values):
+            held = []
+            for space in reach.namespaces.values():
+                held.append(variables := {name: space.variables[name] for name in space.counted})
+                undo.callback(space.variables.update, variables)
+            for made in reach.definitions.values():
+                if isinstance(made, type):
+                    held.append(members := dict(written_members(made)))
+                    undo.callback(_restore_members, made, members)
+                for cell in made.__closure__ or () if isinstance(made, types.FunctionType) else ():
+                    with contextlib.suppress(ValueError):  # not yet assigned
+                        held.append({"": cell.cell_contents})
+                        undo.callback(setattr, cell, "cell_contents", cell.cell_contents)
+            for table in (one for variables in held for one in variables.values() if type(one) in (dict, list)):
+                undo.callback(table.update if type(table) is dict else table.extend, table.copy())
+                undo.callback(table.clear)
+        yield
+
+
+def _restore_members(kind: type, members: dict[str, object]) -> None:
+    for name, member in written_members(kind):
+        if name not in members:
+            delattr(kind, name)
+        elif member is not members[name]:
+            setattr(kind, name, members[name])
 
 
 def trial_seed(seed: int, trial: int, purpose: str) -> int:

@@ -3,6 +3,9 @@
 A module counts whole, by its source, and so does every module of the user's that it imports anywhere. The script or
 notebook counts only by what is named, so that its trial count can change. A module's variables count with the values
 that they have now, since a script may have changed them, if reached code names them or looks names up at run time.
+
+Nothing here guesses at files that the code reads, or at code that it loads by a name or a path. A run finds a change of
+those by computing a few stored rows again.
 """
 
 import contextlib
@@ -19,7 +22,7 @@ from pathlib import Path
 from typing import Any
 
 from mmpgd.plugins import locations
-from mmpgd.plugins.bytecode import LOADERS, Import, Reading, digest_of, read
+from mmpgd.plugins.bytecode import Import, Reading, digest_of, read
 from mmpgd.plugins.fingerprint import CACHED, Fingerprint, is_ours, written_members
 from mmpgd.plugins.sources import Source, source_at, source_of
 
@@ -67,8 +70,7 @@ class Reach(Fingerprint):
         super().__init__()
         package = own.partition(".")[0]
         self._own = "" if is_ours(package) or package in sys.stdlib_module_names else package
-        self._covered: set[object] = set()
-        self._reflects = self._loads_by_name = False
+        self._reflects = False
         self.parts: dict[str, str] = {}
         """The hash of each file, variable and setting."""
         self.namespaces: dict[int, Namespace] = {}
@@ -79,16 +81,18 @@ class Reach(Fingerprint):
         self.assigned: set[str] = set()
         self.environment: dict[str, str] = {}
         self.caches: dict[int, Any] = {}
+        self.definitions: dict[int, Any] = {}
+        """The user's classes and functions, in the order in which they were met."""
         self.names, self.strings = {"detect", "revision", "__getattr__"}, set[str]()
         importlib.invalidate_caches()
         self.root = self.of(value)
-        while self._count_variables() or self._cover_all_nearby():
-            pass
+        self._count_variables()
         self._count_environment()
 
     def _class_parts(self, kind: type) -> Iterator[object]:
         yield from super()._class_parts(kind)
         if self._is_users(kind.__module__):
+            self.definitions[id(kind)] = kind
             self._cover(sys.modules.get(kind.__module__))
             yield from (type(kind), kind.__bases__, written_members(kind))
 
@@ -97,10 +101,8 @@ class Reach(Fingerprint):
         variables = function.__globals__
         if self._holds_users_code(variables):
             yield function.__code__
-            reading = read(function.__code__)
-            self._follow(reading, self._namespace(variables))
-            if _unpickles(reading) and function.__name__ not in ("__init__", "__post_init__"):
-                self._loads_by_name = self._reflects = True
+            self.definitions[id(function)] = function
+            self._follow(read(function.__code__), self._namespace(variables))
 
     def _module(self, module: types.ModuleType) -> str:
         if self._holds_users_code(vars(module)):
@@ -157,17 +159,13 @@ class Reach(Fingerprint):
         self.strings |= reading.strings
         self._reflects |= bool((reading.attributes | reading.variables) & (_ANY_ATTRIBUTE | _ANY_VARIABLE))
         self._reflects |= any("*" in statement.members for statement in reading.imports)
-        self._loads_by_name |= reading.loads_by_name
 
-    def _count_variables(self) -> bool:
-        found = [(namespace, name) for namespace in self.namespaces.values() for name in self._uncounted(namespace)]
-        for namespace, name in found:
-            namespace.counted.add(name)
-            value = namespace.variables[name]
-            where = "the script" if namespace.name == "__main__" else namespace.name
-            self._add(f"{name} in {where}", self.of(value))
-            self._loads_by_name |= name not in LOADERS and value is importlib.import_module
-        return bool(found)
+    def _count_variables(self) -> None:
+        while found := [(space, name) for space in self.namespaces.values() for name in self._uncounted(space)]:
+            for namespace, name in found:
+                namespace.counted.add(name)
+                where = "the script" if namespace.name == "__main__" else namespace.name
+                self._add(f"{name} in {where}", self.of(namespace.variables[name]))
 
     def _uncounted(self, namespace: Namespace) -> list[str]:
         present, names = set(namespace.variables), set(namespace.named)
@@ -229,53 +227,6 @@ class Reach(Fingerprint):
         places = [spec.origin] if spec.origin and spec.has_location else list(spec.submodule_search_locations or ())
         return spec if places and self._is_users_at(name, places) else None
 
-    def _cover_all_nearby(self) -> bool:
-        """Code that loads other code by a computed name can reach any of the user's files, so count them all."""
-        fresh = self.strings - self._covered
-        if not self._loads_by_name or ("nearby" in self._covered and not fresh):
-            return False
-        self._covered |= {"nearby", *fresh}
-        places = [text for text in fresh if os.path.isabs(text) and text.strip("/\\") and os.path.exists(text)]
-        places += [os.getcwd(), *(os.path.abspath(folder) for folder in sys.path)]
-        roots = [Path(place) for place in places if locations.is_users(os.path.join(place, "_"))]
-        files = [root for root in roots if root.suffix == ".py"] + [
-            Path(text) for text in fresh if text.endswith(".py")
-        ]
-        files += [file for _, found in locations.folders_below(roots) for file in found if file.suffix == ".py"]
-        script = getattr(sys.modules["__main__"], "__file__", "")
-        by_file = {
-            os.path.realpath(file): module
-            for module in list(sys.modules.values())
-            if isinstance(module, types.ModuleType) and isinstance(file := vars(module).get("__file__"), str)
-            if locations.is_users(file)
-        }
-        for file in sorted({file.resolve() for file in files if os.path.isfile(file)} - self._covered):
-            self._covered.add(file)
-            if locations.is_users(str(file)) and str(file) != os.path.realpath(script):
-                self._cover_file(file, by_file.get(str(file)))
-        for text in sorted(fresh):
-            if re.fullmatch(r"\w+(\.\w+)*", text):  # a package that is installed as editable is on no path
-                self._cover_by_name(text)
-        if "modules" in self.names or "__main__" in self.strings:
-            self._module(sys.modules["__main__"])
-        return True
-
-    def _cover_file(self, file: Path, module: types.ModuleType | None) -> None:
-        source = source_at(str(file))
-        self.importable.add(file.stem)
-        if module is not None:
-            self._module(module)
-            return
-        if source.code:
-            self._note(read(source.code))
-        for root in (Path(folder).resolve() for folder in sys.path):
-            if file.is_relative_to(root):
-                parts = file.relative_to(root).with_suffix("").parts
-                for name in itertools.accumulate(parts, "{}.{}".format):
-                    self._cover_by_name(name)
-        if source.digest not in self.parts.values():
-            self._add(file.name, source.digest)
-
     def _count_environment(self) -> None:
         """Count the environment variables that the code names, unless they describe the machine or a place on it."""
         if self.names & {"environ", "getenv"}:
@@ -283,13 +234,6 @@ class Reach(Fingerprint):
                 value = os.environ[name]
                 if not (_OF_THE_MACHINE.fullmatch(name) or os.sep in value or os.path.isdir(value)):
                     self.environment[name], self.parts[f"${name}"] = value, digest_of(value)
-
-
-def _unpickles(reading: Reading) -> bool:
-    """A pickle can name any class of any module, unless it holds only a network's weights."""
-    libraries = reading.variables | {statement.name for statement in reading.imports}
-    loads = reading.attributes & {"load", "loads"} and libraries & {"pickle", "cloudpickle", "dill", "joblib", "torch"}
-    return bool(loads) and "load_state_dict" not in reading.attributes
 
 
 def _imported(statements: tuple[Import, ...], package: str | None) -> Iterator[str]:

@@ -2,10 +2,14 @@
 
 import functools
 import importlib
+import io
+import os
 import sys
 import threading
 import types
 from typing import Any
+
+import numpy as np
 
 Recipe = tuple[Any, ...]
 _LOCK, _REENTRANT_LOCK = type(threading.Lock()), type(threading.RLock())
@@ -28,7 +32,44 @@ def recipe_for(value: Any) -> Recipe | None:
             for name, found in getattr(sys.modules.get(module), "__dict__", {}).items():
                 if found is value:
                     return _library_function, (module, name)
+    if kind is np.lib.npyio.NpzFile:
+        np.savez(content := io.BytesIO(), **value)
+        return _npz, (content.getvalue(), value.allow_pickle)
+    if _is(value, "torch.jit", "ScriptModule"):
+        sys.modules["torch.jit"].save(value, content := io.BytesIO())
+        return _torchscript, (content.getvalue(),)
+    if _is(value, "h5py", "HLObject"):
+        return _hdf5, (os.path.abspath(value.file.filename), None if _is(value, "h5py", "File") else value.name)
+    return as_new(value)
+
+
+def as_new(value: Any) -> Recipe | None:
+    """Return how to make a CVXPY problem as it was before it was solved, or None for any other value.
+
+    A solved problem holds its solver, its times, and tables of its variables' numbers, which are wrong for a copy.
+    """
+    if _is(value, "cvxpy", "Problem") and (value.status is not None or value.compilation_time is not None):
+        return type(value), (value.objective, value.constraints)
     return None
+
+
+def _is(value: object, module: str, name: str) -> bool:
+    """Test for a library's class, without importing the library."""
+    return issubclass(type(value), getattr(sys.modules.get(module), name, ()))
+
+
+def _npz(content: bytes, allow_pickle: bool) -> Any:
+    return np.load(io.BytesIO(content), allow_pickle=allow_pickle)
+
+
+def _torchscript(content: bytes) -> Any:
+    return importlib.import_module("torch.jit").load(io.BytesIO(content))
+
+
+def _hdf5(path: str, name: str | None) -> Any:
+    """The file can be far larger than what is read of it, so it does not travel, and must be on the worker."""
+    file = importlib.import_module("h5py").File(path, "r")
+    return file if name is None else file[name]
 
 
 def _lock(reentrant: bool) -> object:

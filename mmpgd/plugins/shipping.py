@@ -1,4 +1,4 @@
-"""Users' objects on their way to another process, with the code and settings that their ids cover.
+"""Users' objects on their way to another process, with the code and settings that they reach.
 
 Loaded modules travel as they are in memory, and are never imported again: the file may have been edited since, the
 script may have changed a setting, and the import may read files that a worker lacks.
@@ -24,6 +24,7 @@ from mmpgd.plugins.faults import MachineFaultError
 from mmpgd.plugins.fingerprint import CACHED, GLOBAL_GENERATORS
 from mmpgd.plugins.identity import reach_of
 from mmpgd.plugins.locations import is_users
+from mmpgd.plugins.nearby import WithNearbyCode
 from mmpgd.plugins.reach import Reach, Unloaded
 from mmpgd.plugins.recipes import recipe_for
 
@@ -32,7 +33,7 @@ _HEADER = ("__name__", "__package__", "__file__")
 
 def pack(value: object, users: Iterable[object]) -> bytes:
     """Pickle a value, with all that the user's objects in it reach."""
-    reaches = [reach_of(one) for one in users]
+    reaches = [reach_of(one, WithNearbyCode) for one in users]
     variables: list[_Variable] = []
     for namespace in (namespace for reach in reaches for namespace in reach.namespaces.values()):
         if _is_python(namespace.variables):

@@ -8,6 +8,7 @@ from mmpgd.plugins.identity import changes
 from mmpgd.results.format import log
 from mmpgd.results.records import Record, Records
 from mmpgd.sweep.definition import Sweep
+from mmpgd.sweep.editions import code_part
 from mmpgd.sweep.fields import column_of, from_stored, settable
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.rounding import meant, same
@@ -20,18 +21,33 @@ def aligned(sweep: Sweep, results: Path) -> Sweep:
     and in double precision.
     """
     sweep = sweep.with_points(point if point.code is None else replace(point) for point in sweep.points)
-    scenario, stored = sweep.scenario_identity(), dict[str, tuple[dict[str, Any], dict[str, Any]]]()
     records = Records(results).every()
+    sweep = _with_wider_ids(sweep, records)
+    scenario, stored = sweep.scenario_identity(), dict[str, tuple[dict[str, Any], dict[str, Any]]]()
     _say_if_edited(sweep, records)
     records = [one for one in records if (one.seed, one.scenario.id) == (sweep.seed, scenario.id)]
     for record in sorted(records, key=lambda one: one.name != sweep.name):
         exact = [record.keys(point_id) for point_id in record.points]
         short = {name: meant([fields[name] for fields in exact]) for name in exact[0]}
         for index, point_id in enumerate(record.points):
-            stored.setdefault(point_id, (exact[index], {name: values[index] for name, values in short.items()}))
-    points = {point.id: point for point in sweep.points}
+            stored.setdefault(
+                code_part(point_id), (exact[index], {name: values[index] for name, values in short.items()})
+            )
+    points = {code_part(point.id): point for point in sweep.points}
     unused = {point_id: forms for point_id, forms in stored.items() if point_id not in points}
-    return sweep.with_points(point if point.id in stored else _twin(point, unused) for point in points.values())
+    return sweep.with_points(point if key in stored else _twin(point, unused) for key, point in points.items())
+
+
+def _with_wider_ids(sweep: Sweep, records: list[Record]) -> Sweep:
+    """Take the ids of a stored scenario that is this one, but whose ids cover more files; see ``Entry.as_stored``."""
+    own = sweep.scenario_identity()
+    for record in reversed(records):
+        if not own.built_in and record.scenario.name == own.name and set(own.files) < set(record.scenario.files):
+            codes = [point.code and point.code.widened(record.scenario.files) for point in sweep.points]
+            points = [point.stored_as(code=code) for point, code in zip(sweep.points, codes, strict=True)]
+            if all(codes) and {code_part(point.id) for point in points} & set(map(code_part, record.points)):
+                return sweep.with_points(points, record.scenario)
+    return sweep
 
 
 def _say_if_edited(sweep: Sweep, records: list[Record]) -> None:
@@ -53,7 +69,7 @@ def _twin(point: Point, unused: dict[str, tuple[dict[str, Any], dict[str, Any]]]
         if all(same(value, exact.get(name)) or same(value, short.get(name)) for name, value in own.items()):
             columns = {name: column_of(name) for name in settable(point.scenario)}
             nearby = {name: exact[column] for name, column in columns.items() if exact[column] != own[column]}
-            if nearby and (twin := Point(replace(point.scenario, **nearby), point.seed)).id == point_id:
+            if nearby and code_part((twin := Point(replace(point.scenario, **nearby), point.seed)).id) == point_id:
                 del unused[point_id]
                 return twin
     return point

@@ -80,9 +80,11 @@ class Parts:
                 for name in part.replaces if (part := self._part(path)) else ():
                     (self.folder / Path(name).name).unlink(missing_ok=True)
 
-    def detector_ids(self) -> set[str]:
-        """Return the ids in the files that have been read."""
-        return {found for part in filter(None, self._checked.values()) for found in part.detectors}
+    def stored_ids(self) -> list[str]:
+        """Return the ids of the detectors that have rows."""
+        while True:
+            with contextlib.suppress(FileNotFoundError):  # a running driver has merged files: list them again
+                return sorted({one for part in filter(None, map(self._part, self.paths())) for one in part.detectors})
 
     def release(self) -> None:
         """Free the rows that were kept. The files stay known to be whole."""

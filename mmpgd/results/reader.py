@@ -16,6 +16,9 @@ from mmpgd.results.format import SCHEMA, log
 from mmpgd.results.location import results_folder
 from mmpgd.results.parts import Parts
 from mmpgd.results.records import Record, Records
+from mmpgd.results.unshown import notes_on
+from mmpgd.sweep.editions import code_part
+from mmpgd.sweep.stopping import Until
 from mmpgd.validation import InputError, find_name, match_name
 
 FALSE_ALARM_RATES = np.unique(np.concatenate([[0.0], np.round(np.geomspace(1e-5, 1, 101), 12)]))
@@ -31,17 +34,21 @@ class _Cell:
     detector: str
     detector_id: str
     trials: int
+    until: Until | None
+    fit_seconds: float | None
 
 
 class Results:
     """A results folder: the given one, else ``$MMPGD_RESULTS``, else ``./results``.
 
     A sweep that was run with other values or seeds has several variants. The methods return them all, in rows that
-    differ by scenario or seed, unless ``variant`` names one. Rows of a detector's earlier code are left out.
+    differ by scenario or seed, unless ``variant`` names one. Rows of a detector's earlier code are left out,
+    and a warning names them, like any other rows of the sweep that are stored but not shown.
     """
 
     def __init__(self, folder: str | os.PathLike[str] | None = None) -> None:
         self.folder = results_folder(folder)
+        self._said: set[str] = set()
 
     def __repr__(self) -> str:
         return f"Results({str(self.folder)!r})"
@@ -68,12 +75,16 @@ class Results:
         return _keys_first(pd.concat(frames, ignore_index=True), columns) if frames else self._empty(name, columns)
 
     def summary(self, name: str, *, variant: str | None = None) -> pd.DataFrame:
-        """Return a row per point and detector: every metric with its 95% interval, and mean solver seconds."""
-        lines = [
-            cell.keys | {"detector": cell.detector} | summary.summarise(rows, cell.keys)
-            for cell, rows in self._rows(name, variant, summary.READS)
-        ]
-        return _keys_first(pd.DataFrame(lines), summary.COLUMNS) if lines else self._empty(name, summary.COLUMNS)
+        """Return a row per point and detector: every metric with its 95% interval, and mean solver seconds.
+
+        If a detector was trained, a last column ``fit_seconds`` has the time of that.
+        """
+        lines, fits = [], []
+        for cell, rows in self._rows(name, variant, summary.READS):
+            lines.append(cell.keys | {"detector": cell.detector} | summary.summarise(rows, cell.keys, cell.until))
+            fits.append(np.nan if cell.fit_seconds is None else cell.fit_seconds)
+        frame = _keys_first(pd.DataFrame(lines), summary.COLUMNS) if lines else self._empty(name, summary.COLUMNS)
+        return frame if np.isnan(fits).all() else frame.assign(fit_seconds=fits)
 
     def paired(self, name: str, first: str, second: str, *, variant: str | None = None) -> pd.DataFrame:
         """Return a row per point: P_MD(first) − P_MD(second) on the trials that both ran, with its 95% interval."""
@@ -111,8 +122,8 @@ class Results:
                     lines.append(cell.keys | {"detector": cell.detector, "p_fa_target": target} | found)
         return pd.DataFrame(lines) if lines else self._empty(name, ["p_fa_target", "threshold", "p_fa", "p_md"])
 
-    def _records(self, name: str) -> list[Record]:
-        stored = Records(self.folder)
+    def _records(self, name: str, stored: Records | None = None) -> list[Record]:
+        stored = stored or Records(self.folder)
         records = stored.load(find_name(name, stored.names()) or name)
         if not records:
             if name in stored.names():
@@ -126,20 +137,26 @@ class Results:
         return pd.DataFrame(columns=[*record.keys(next(iter(record.points))), "detector", *columns])
 
     def _cells(self, name: str, variant: str | None) -> list[_Cell]:
-        records, cells = self._records(name), dict[tuple[str, str], _Cell]()
+        stored = Records(self.folder)
+        records, cells = self._records(name, stored), dict[tuple[str, str], _Cell]()
         if variant is not None:
             variant = match_name(f"variant of {name}", variant, [record.variant for record in records])
-        current = {found.label: found.id for record in records for found in record.detectors}
         files = {point: Parts(self.folder, point) for record in records for point in record.points}
-        for record in (record for record in records if variant in (None, record.variant)):
+        chosen = [record for record in records if variant in (None, record.variant)]
+        for note in notes_on(chosen, records, stored.every(), files, whole=variant is None):
+            if note not in self._said:
+                self._said.add(note)
+                log.warning("%s", note)
+        for record in chosen:
             for point in record.points:
                 keys = record.keys(point)
-                count = _count(record, files[point], keys)
+                count = _count(record, point, files[point], keys)
                 for found in record.detectors:
                     earlier = cells.get((point, found.label))
-                    trials = max(count, earlier.trials if earlier else 0)
+                    trials, until = (earlier.trials, earlier.until) if earlier and earlier.trials > count else (count, record.until)
+                    fit_seconds = found.editions.fit_seconds.get(code_part(point))
                     cells[point, found.label] = _Cell(
-                        point, files[point], keys, found.label, current[found.label], trials
+                        point, files[point], keys, found.label, found.id_at(point), trials, until, fit_seconds
                     )
         return list(cells.values())
 
@@ -149,7 +166,7 @@ class Results:
             for cell in cells:
                 if len(rows := _read(cell, columns)):
                     yield cell, rows
-                elif any(sum(map(str.__ne__, found, cell.detector_id)) == 1 for found in parts.detector_ids()):
+                elif any(sum(map(str.__ne__, found, cell.detector_id)) == 1 for found in parts.stored_ids()):
                     # Nothing else vouches for the id of a user's detector in a record of the first release.
                     where = self.folder / "sweeps" / name
                     log.warning(
@@ -158,13 +175,13 @@ class Results:
             parts.release()
 
 
-def _count(record: Record, parts: Parts, keys: dict[str, Any]) -> int:
+def _count(record: Record, point: str, parts: Parts, keys: dict[str, Any]) -> int:
     """Return how many trials count at a point. Rows past an early stop were only in flight, and do not."""
     if record.until is None or not record.detectors:
         return record.trials
     runs = []
     for found in record.detectors:
-        rows = parts.read(summary.COUNT_READS, found.id)
+        rows = parts.read(summary.COUNT_READS, found.id_at(point))
         unbroken = int((rows["trial"].to_numpy() == np.arange(len(rows))).sum())
         runs.append(np.array(summary.counts(rows, keys))[:, :unbroken])
     parts.release()

@@ -1,8 +1,12 @@
 """Which points and detectors were run under a sweep's name."""
 
+import contextlib
 import dataclasses
+import glob
 import re
 import time
+import uuid
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,13 +15,11 @@ from mmpgd import scenarios
 from mmpgd.results.documents import read_document, write_document
 from mmpgd.results.format import DamagedError, log, require
 from mmpgd.sweep.definition import Sweep, check_sweep_name, variant_id
+from mmpgd.sweep.editions import code_part
 from mmpgd.sweep.entry import RESERVED, Entry, Identity
 from mmpgd.sweep.fields import column_of, from_stored
 from mmpgd.sweep.point import built_in_id
 from mmpgd.sweep.stopping import Until
-
-Times = dict[Identity, float]
-"""When each detector last ran."""
 
 
 @dataclass(frozen=True)
@@ -78,23 +80,27 @@ class Record:
         own, other = self.scenario, later.scenario
         if own.built_in or other.built_in or own.name != other.name:
             return False
-        if own.is_older_form_of(other):
+        if own.is_older_form_of(other) or self.updated < other.editions.renewed:
             return True
         if self.name != later.name:
             return False
         # What a field holds, such as a function of the script's, can change under the same name.
-        ids = {repr(later.keys(point_id)): point_id for point_id in later.points}
-        if any(ids.get(repr(self.keys(point_id)), point_id) != point_id for point_id in self.points):
+        ids = {repr(later.keys(point_id)): code_part(point_id) for point_id in later.points}
+        if any(ids.get(repr(self.keys(one)), code_part(one)) != code_part(one) for one in self.points):
             return True
         return any(name in dict(other.files) and (name, digest) not in other.files for name, digest in own.files)
 
 
 class Records:
-    """The files ``sweeps/<name>/<variant>.json``. Each is read once."""
+    """The files ``sweeps/<name>/<variant>.json``. Each is read once.
+
+    Where one results folder is copied into another, such a file replaces the other's. So each has a copy under a name
+    of its own in ``sweep-copies/<name>/``, and the copies of one variant are read together.
+    """
 
     def __init__(self, results: Path) -> None:
-        self._folder = results / "sweeps"
-        self._read: dict[Path, tuple[Record, Times] | DamagedError] = {}
+        self._folder, self._copies = results / "sweeps", results / "sweep-copies"
+        self._read: dict[Path, Record | DamagedError] = {}
 
     def names(self) -> list[str]:
         """List the sweeps that have been run."""
@@ -102,67 +108,89 @@ class Records:
 
     def every(self) -> list[Record]:
         """Return every record that is whole, as it was saved, oldest first."""
-        return sorted((record for record, _ in self._all()), key=lambda record: record.updated)
+        for path in sorted(self._folder.glob("*/[!.]*.json")):
+            if path not in self._read:
+                self._read[path] = self._with_copies(path)
+        return sorted((one for one in self._read.values() if isinstance(one, Record)), key=lambda one: one.updated)
 
     def load(self, name: str) -> list[Record]:
-        """Return a sweep's variants, oldest first, without the code that has since been run in a newer form.
+        """Return a sweep's variants, oldest first, without the code that this sweep has since run in a newer form.
 
-        If only variants of an edited scenario are left, they come without detectors, and so show no row.
+        What another sweep has run changes nothing here: its detector of the same name may be another.
         """
         check_sweep_name(name)
-        runs = sorted((run for _, times in self._all() for run in times.items()), key=lambda run: run[1])
-        latest, records = {(found.name, found.built_in): found for found, _ in runs}, self.every()
+        own = [record for record in self.every() if record.name == name]
         for path, found in self._read.items():
             if isinstance(found, DamagedError) and path.parent.name == name:
                 log.warning("%s is damaged (%s). Its trials are safe: run that sweep again to restore it.", path, found)
-        own = [record for record in records if record.name == name]
-        newest = {record.scenario.name: record for record in own}
-        newest_anywhere = {record.scenario.name: record for record in records}
-        current = []
-        for record in own:
-            later = (newest[record.scenario.name], newest_anywhere[record.scenario.name])
-            if not any(record is not other and record.has_older_scenario_than(other) for other in later):
-                kept = [one for one in record.detectors if not one.is_older_form_of(latest[one.name, one.built_in])]
-                current.append(replace(record, detectors=kept))
-        return current or [replace(record, detectors=[]) for record in own[-1:]]
+        newest, ran = {record.scenario.name: record for record in own}, [d for one in own for d in one.detectors]
+        return [
+            replace(record, detectors=[one for one in record.detectors if not is_outdated(one, ran)])
+            for record in own
+            if record is newest[record.scenario.name]
+            or not record.has_older_scenario_than(newest[record.scenario.name])
+        ]
 
     def save(self, record: Record) -> None:
         """Add a run. Earlier detectors and budgets stay, unless the run has a new one of that label, or new points."""
-        times: Times = {}
-        for earlier, earlier_times in self._all():
-            if (earlier.name, earlier.variant, set(earlier.points)) == (
-                record.name,
-                record.variant,
-                set(record.points),
-            ):
-                times, record = earlier_times, replace(record, trials=max(record.trials, earlier.trials))
-        times = times | dict.fromkeys(record.detectors, record.updated)
-        by_label = {found.label: found for found in [*times, *record.detectors]}
-        detectors = [dataclasses.asdict(found) | {"updated": times[found]} for found in by_label.values()]
-        path = self._folder / record.name / f"{record.variant}.json"
-        write_document(path, dataclasses.asdict(record) | {"detectors": detectors}, indent=1)
+        record = replace(record, detectors=[replace(one, updated=record.updated) for one in record.detectors])
+        earlier = [one for one in self.every() if (one.name, one.variant) == (record.name, record.variant)]
+        data, path = (
+            dataclasses.asdict(_joined([*earlier, record])),
+            self._folder / record.name / f"{record.variant}.json",
+        )
+        copies = self._copies_of(path)
+        write_document(path, data, indent=1)
+        write_document(self._copies / record.name / f"{record.variant}-{uuid.uuid4().hex[:8]}.json", data)
+        for copy in copies:
+            copy.unlink(missing_ok=True)
         self._read.pop(path, None)
 
-    def _all(self) -> list[tuple[Record, Times]]:
-        for path in sorted(self._folder.glob("*/[!.]*.json")):
-            if path not in self._read:
-                try:
-                    self._read[path] = read_document(path, _parse)
-                except DamagedError as error:
-                    self._read[path] = error
-        return [found for found in self._read.values() if not isinstance(found, DamagedError)]
+    def _copies_of(self, path: Path) -> list[Path]:
+        return sorted((self._copies / path.parent.name).glob(f"{glob.escape(path.stem)}-*.json"))
+
+    def _with_copies(self, path: Path) -> Record | DamagedError:
+        try:
+            found = [read_document(path, _parse)]
+        except DamagedError as error:
+            return error
+        for copy in self._copies_of(path):
+            with contextlib.suppress(DamagedError, FileNotFoundError):
+                found.append(read_document(copy, _parse))
+        return _joined(sorted({one.updated: one for one in reversed(found)}.values(), key=lambda one: one.updated))
 
 
-def _parse(data: dict[str, Any], vouched: bool) -> tuple[Record, Times]:
-    times = {Identity.from_json(found): float(found["updated"]) for found in data["detectors"]}
+def is_outdated(one: Identity, others: Iterable[Identity]) -> bool:
+    """Say whether a detector's name has run later in a newer form."""
+    later = [o for o in others if (o.name, o.built_in) == (one.name, one.built_in) and o.updated > one.updated]
+    by_label = {other.label: other for other in sorted(later, key=lambda other: other.updated)}
+    if not by_label:
+        return False
+    latest = max(by_label.values(), key=lambda other: other.updated)
+    renewed = any(other.editions.renewed > one.updated for other in later)
+    return renewed or one.is_older_form_of(latest) or by_label.get(one.label, one).id != one.id
+
+
+def _joined(runs: list[Record]) -> Record:
+    """Return the last run of one variant, with the detectors and the budgets of earlier runs at the same points."""
+    same = [run for run in runs if set(run.points) == set(runs[-1].points)]
+    detectors: dict[str, Identity] = {}
+    for one in (one for run in same for one in run.detectors):
+        if one.updated >= detectors.get(one.label, one).updated:
+            detectors[one.label] = one
+    return replace(runs[-1], detectors=list(detectors.values()), trials=max(run.trials for run in same))
+
+
+def _parse(data: dict[str, Any], vouched: bool) -> Record:
+    detectors = [Identity.from_json(found | {"updated": found["updated"]}) for found in data["detectors"]]
     name = scenarios.implied_by(next(iter(data["points"].values()), ()))
     scenario = Identity.from_json(data["scenario"]) if "scenario" in data else Identity(name, name, "1", name)
     until = Until(**data["until"]) if data["until"] else None
-    data.update(detectors=list(times), until=until, scenario=scenario)
+    data.update(detectors=detectors, until=until, scenario=scenario)
     record = Record(**data)
     if not vouched:
         _check_consistency(record)
-    return record, times
+    return record
 
 
 def _check_consistency(record: Record) -> None:

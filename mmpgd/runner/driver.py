@@ -1,6 +1,7 @@
 """The loop that hands out missing trials, and stores what comes back."""
 
 import contextlib
+import functools
 import pickle
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -16,8 +17,12 @@ from mmpgd.runner.executor import Executor, Serial
 from mmpgd.runner.plan import Plan, Task
 from mmpgd.runner.pool import Cargo
 from mmpgd.runner.pools import caller_has_ray, open_pool
+from mmpgd.runner.preparation import Preparation, Trust
 from mmpgd.runner.progress import Progress, say
+from mmpgd.runner.recomputing import Recomputer
 from mmpgd.runner.users_code import supervised
+from mmpgd.runner.worker_check import WorkerCheck
+from mmpgd.sweep.calling import forget_notices
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.memory import check_memory
@@ -84,36 +89,67 @@ class Failure:
 
 @dataclass
 class Tally:
-    """How many trials a run computed, how many rows failed, and each detector's first failure."""
+    """How many trials a run computed, how many rows failed, and each detector's first failure.
+
+    Args:
+        records: the sweeps as they were run, each with the editions that it used.
+    """
 
     computed: int = 0
     failed: int = 0
     failures: dict[str, Failure] = field(default_factory=dict)
+    records: list[Record] = field(default_factory=list)
 
 
-def compute(sweeps: Sequence[Sweep], records: Sequence[Record], results: Path, placement: Placement) -> Tally:
+def compute(
+    sweeps: Sequence[Sweep], records: Sequence[Record], results: Path, placement: Placement, trust: Trust | None = None
+) -> Tally:
     """Compute and store the sweeps' missing trials, as one pool of tasks. Raises ``Stopped`` on a signal."""
     code_version()  # now, before anyone edits the files that this process has loaded
-    plan, tally = Plan(sweeps), Tally()
-    for index, point in enumerate(plan.points):
-        check_fits(point, plan.entries_at(index), placement)
+    sweeps = [
+        sweep.with_points(sweep.points, sweep.scenario_identity()).with_entries(sweep.entries()) for sweep in sweeps
+    ]
+    trust, tally = trust or Trust(), Tally()
+    for sweep in sweeps:
+        for point in sweep.points:
+            check_fits(point, sweep.entries(), placement)
     Records(results).load(sweeps[0].name)  # refuses a newer format before anything is written
-    with locked(results), StopRequest() as stop, supervised(plan, results, placement.time_limit):
-        writer = Writer(results)
-        for index, point in enumerate(plan.points):
-            plan.restore(index, writer.open(point))
-            stop.check()
-        for record in records:
-            Records(results).save(record)
+    with locked(results), StopRequest() as stop, supervised(sweeps, placement.time_limit) as supervisor:
+        workers = functools.partial(_executor, placement=placement, stop=stop)
+        recomputer = Recomputer(stop, supervisor.place, None if placement.serial else workers)
+        prepared, writer = Preparation(sweeps, results, recomputer, trust), Writer(results)
+        plan = _restored(prepared.sweeps(), writer, stop)
+        while untrained := prepared.untrained(plan):  # new rows can move a stopping rule's end
+            for number, (fits, point) in enumerate(untrained, 1):
+                with stop.at_once():
+                    fits.train(point, f"{number} of {len(untrained)}")
+                prepared.save(records)
+            plan = _restored(prepared.sweeps(), writer, stop)
+        prepared.tell_of_lost_fits()
+        forget_notices()  # those of the check's trials were not shown
+        plan.entries[:] = map(supervisor.place, plan.entries)
+        tally.records = prepared.save(records)
         if missing := plan.missing():
             say(f"Computing {missing} trials at {len(plan.points)} points.")
-            with _executor(plan, placement, stop) as executor:
-                _drive(plan, executor, writer, stop, tally)
+            own = {index: supervisor.in_driver(one, serial=placement.serial) for index, one in enumerate(plan.entries)}
+            check = WorkerCheck(
+                plan, recomputer, own if trust.check else {}, draws_apart=trust.check and not placement.serial
+            )
+            with workers(plan) as executor:
+                _drive(plan, executor, writer, stop, tally, check, prepared.rows.unrepeatable)
         else:
             say("Nothing to compute: every trial is stored.")
         for _ in writer.tidy():
             stop.check()
     return tally
+
+
+def _restored(sweeps: Sequence[Sweep], writer: Writer, stop: StopRequest) -> Plan:
+    plan = Plan(sweeps)
+    for index, point in enumerate(plan.points):
+        plan.restore(index, writer.open(point))
+        stop.check()
+    return plan
 
 
 def check_fits(point: Point, entries: Sequence[Entry], placement: Placement) -> None:
@@ -141,7 +177,15 @@ def _executor(plan: Plan, placement: Placement, stop: StopRequest) -> Iterator[E
         yield Dispatcher(plan, pool, most_workers=placement.workers, batch=placement.batch)
 
 
-def _drive(plan: Plan, executor: Executor, writer: Writer, stop: StopRequest, tally: Tally) -> None:
+def _drive(
+    plan: Plan,
+    executor: Executor,
+    writer: Writer,
+    stop: StopRequest,
+    tally: Tally,
+    check: WorkerCheck,
+    unrepeatable: set[str],
+) -> None:
     progress, tasks, said = Progress(plan.missing()), plan.tasks(), set[str]()
 
     def store(finished: list[tuple[Task, Trial]]) -> None:
@@ -153,7 +197,8 @@ def _drive(plan: Plan, executor: Executor, writer: Writer, stop: StopRequest, ta
             for detector, outcome in zip(detectors, trial.outcomes, strict=True):
                 for notice in (notice for notice in outcome.notices if notice not in said):
                     said.add(notice)
-                    say(notice)
+                    if not (detector.label in unrepeatable and "gave two answers" in notice):  # the check has said it
+                        say(notice)
                 if outcome.error is not None:
                     tally.failed += 1
                     if detector.label not in tally.failures:
@@ -171,14 +216,17 @@ def _drive(plan: Plan, executor: Executor, writer: Writer, stop: StopRequest, ta
             while task is not None and executor.has_room():
                 executor.submit(task)
                 task = next(tasks, None)
-            store(executor.collect(wait=True))
+            finished = executor.collect(wait=True)
+            for done, trial in finished:
+                check.compare(done, trial)
+            store(finished)
             writer.keep_up()
     except Stopped:
-        store(executor.collect(wait=False))
+        store(check.without_due(executor.collect(wait=False)))
         raise
     except InputError:
         with contextlib.suppress(InputError):
-            store(executor.collect(wait=False))
+            store(check.without_due(executor.collect(wait=False)))
         stop.check()  # a signal to a whole job reaches its workers too
         raise
     finally:

@@ -81,23 +81,34 @@ class _Progress:
 
 
 class Plan:
-    """The sweeps' points and detectors, each once, however many sweeps share it."""
+    """The sweeps' points and detectors, each once, however many sweeps share it.
+
+    A detector that is trained has an entry for each point, and so has each edition of a detector.
+    """
 
     def __init__(self, sweeps: Sequence[Sweep]) -> None:
         points: dict[str, tuple[Point, list[_Goal]]] = {}
-        entries: dict[str, Entry] = {}
+        entries: dict[tuple[str, str], tuple[int, Entry]] = {}
         for sweep in sweeps:
-            own = {entry.identity.id: entry for entry in sweep.entries()}
-            entries |= own
-            detectors = [list(entries).index(detector_id) for detector_id in own]
+            own = sweep.entries()
             for point in sweep.points:
+                detectors = []
+                for entry in own:
+                    key = entry.identity.id_at(point.id), point.id if point.id in entry.trained else ""
+                    detectors.append(entries.setdefault(key, (len(entries), entry.at(point.id)))[0])
                 points.setdefault(point.id, (point, []))[1].append(_Goal(detectors, sweep.trials, sweep.until))
-        self.entries, self.points = list(entries.values()), [point for point, _ in points.values()]
+        self.entries, self.points = [entry for _, entry in entries.values()], [point for point, _ in points.values()]
         self._progress = [_Progress(point, goals) for point, goals in points.values()]
 
     def entries_at(self, point: int) -> list[Entry]:
         """Return the detectors that run at a point."""
         return [self.entries[detector] for detector in self._progress[point].misses]
+
+    def unfinished_at(self, point: int) -> list[Entry]:
+        """Return the detectors that lack a trial at a point."""
+        progress = self._progress[point]
+        lacking = {d for goal in progress.goals for d in goal.detectors if not progress.misses[d][: goal.trials].all()}
+        return [self.entries[detector] for detector in sorted(lacking)]
 
     def restore(self, point: int, rows: pa.Table) -> None:
         """Take note of a point's stored rows. Failed trials count as missing, so they are tried again."""

@@ -2,50 +2,82 @@
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from pathlib import Path
+from dataclasses import replace
 
 from mmpgd.plugins import forms
-from mmpgd.plugins.identity import changes, meddlers, running
-from mmpgd.results.records import Records
-from mmpgd.runner.payload import end_processes, users_objects
-from mmpgd.runner.plan import Plan
+from mmpgd.plugins.identity import changes, running
+from mmpgd.plugins.isolation import meddlers
+from mmpgd.results.records import Record
+from mmpgd.runner.payload import end_processes
 from mmpgd.runner.progress import say
-from mmpgd.sweep.entry import Entry, Identity, code_of
+from mmpgd.sweep.definition import Sweep
+from mmpgd.sweep.editions import code_part
+from mmpgd.sweep.entry import Entry, Identity
 from mmpgd.validation import InputError
 
 MOST_NAMED = 5
 
 
+class Supervisor:
+    """Gives users' detectors their time limit, and a process of their own where they need one.
+
+    Args:
+        meddling: the ``code_part`` of the ids of those that set a global variable which another reads.
+    """
+
+    def __init__(self, time_limit: float | None, meddling: set[str]) -> None:
+        self._time_limit, self._meddling = time_limit, meddling
+        self.placed: dict[tuple[int, str], Entry] = {}
+
+    def place(self, entry: Entry) -> Entry:
+        """Return a detector as it is to run."""
+        key = id(entry.detector), entry.identity.id
+        if key not in self.placed:
+            self.placed[key] = self._apart_if_meddling(entry.limited(self._time_limit))
+        return self.placed[key]
+
+    def in_driver(self, entry: Entry, *, serial: bool) -> Entry | None:
+        """Return a user's detector as this process would run it, if the run has it run in another."""
+        if entry.identity.built_in or (serial and entry.remote is None) or self._meddles(entry):
+            return None
+        return entry if entry.remote is None else replace(entry, remote=None, time_limit=None)
+
+    def _meddles(self, entry: Entry) -> bool:
+        return code_part(entry.identity.id) in self._meddling
+
+    def _apart_if_meddling(self, entry: Entry) -> Entry:
+        if entry.remote is not None or not self._meddles(entry):
+            return entry
+        try:
+            return entry.apart()
+        except InputError as error:
+            label = entry.identity.label
+            say(f"{label} may change others' results: it sets a global variable that they read, and {error}.")
+            self._meddling.remove(code_part(entry.identity.id))
+            return entry
+
+
 @contextlib.contextmanager
-def supervised(plan: Plan, results: Path, time_limit: float | None) -> Iterator[None]:
-    """Enclose a run. Enter it before the run's records are saved."""
-    own = [entry.identity for entry in plan.entries if not entry.identity.built_in]
-    if own:
-        records = Records(results)
-        stored = sorted((record for name in records.names() for record in records.load(name)), key=lambda r: r.updated)
-        for notice in dict.fromkeys(why_again(one, [d for r in stored for d in r.detectors]) for one in own):
-            if notice:
-                say(notice)
-    objects = users_objects(plan)
-    try:
-        with running([*objects, *map(forms.template, objects)], code_of):
-            meddling = meddlers(objects) if len(objects) > 1 else []
-            plan.entries[:] = [_placed(entry.limited(time_limit), meddling) for entry in plan.entries]
-            yield
-    finally:
-        end_processes(plan.entries)
+def supervised(sweeps: Sequence[Sweep], time_limit: float | None) -> Iterator[Supervisor]:
+    """Enclose a run."""
+    entries = {e.identity.id: e for sweep in sweeps for e in sweep.entries() if not e.identity.built_in}.values()
+    points = {point.id: point for sweep in sweeps for point in sweep.points if point.built_in is None}.values()
+    objects = [*(entry.detector for entry in entries), *(point.scenario for point in points)]
+    with running([*objects, *map(forms.template, objects)]):
+        meddling = set(map(id, meddlers(objects))) if len(objects) > 1 else set()
+        supervisor = Supervisor(time_limit, {code_part(e.identity.id) for e in entries if id(e.detector) in meddling})
+        try:
+            yield supervisor
+        finally:
+            end_processes(list(supervisor.placed.values()))
 
 
-def _placed(entry: Entry, meddling: Sequence[object]) -> Entry:
-    """A detector that sets a variable which another reads gets a process, and so variables, of its own."""
-    if entry.remote is not None or not any(entry.detector is one for one in meddling):
-        return entry
-    try:
-        return entry.apart()
-    except InputError as error:
-        label = entry.identity.label
-        say(f"{label} may change others' results: it sets a global variable that they read, and {error}.")
-        return entry
+def say_what_is_edited(sweeps: Sequence[Sweep], records: Sequence[Record]) -> None:
+    """Say which detectors have a new id, and why. ``records`` are the folder's."""
+    stored = sorted((one for record in records for one in record.detectors), key=lambda one: one.updated)
+    own = [entry.identity for sweep in sweeps for entry in sweep.entries() if not entry.identity.built_in]
+    for notice in filter(None, dict.fromkeys(why_again(one, stored) for one in own)):
+        say(notice)
 
 
 def why_again(now: Identity, stored: Sequence[Identity]) -> str | None:
@@ -63,4 +95,4 @@ def why_again(now: Identity, stored: Sequence[Identity]) -> str | None:
         cause = f"{', '.join(names[:MOST_NAMED])}{' and more' * (len(names) > MOST_NAMED)} changed"
     else:
         cause = "its own code or settings changed"
-    return f"{now.label} has a new id, since {cause}. Rows of its earlier form are no longer used."
+    return f"{now.label} has a new id, since {cause}. This run does not use the rows of its earlier form."

@@ -12,12 +12,16 @@ from typing import Any
 
 from mmpgd import scenarios
 from mmpgd.metrics import METRICS
+from mmpgd.plugins.fingerprint import Fingerprint
+from mmpgd.plugins.identity import identify
 from mmpgd.problem import CheckedFields
 from mmpgd.scenarios.base import Drawable, round_half_up
-from mmpgd.sweep.entry import DetectorLike, Entry, Identity, code_of, entries_of, stable_id
+from mmpgd.scenarios.pilots import as_pilots
+from mmpgd.sweep.entry import DetectorLike, Entry, Identity, entries_of, stable_id
 from mmpgd.sweep.fields import as_declared, settable
 from mmpgd.sweep.point import Point, check_is_scenario
 from mmpgd.sweep.rounding import meant, same
+from mmpgd.sweep.slots import slot_counts
 from mmpgd.sweep.stopping import Until
 from mmpgd.validation import InputError, as_array, as_count, as_number, find_name, match_name, set_fields
 
@@ -64,6 +68,8 @@ class Sweep(CheckedFields):
     metric: str = "p_md"
     title: str = ""
     points: tuple[Point, ...] = field(init=False, repr=False)
+    _entries: tuple[Entry, ...] | None = field(init=False, default=None, repr=False)
+    _identity: Identity | None = field(init=False, default=None, repr=False)
 
     def __post_init__(self) -> None:
         check_sweep_name(self.name)
@@ -98,8 +104,10 @@ class Sweep(CheckedFields):
         )
         grid = {**self.panels, **self.axis}
         points = [self._point(dict(zip(grid, values, strict=True))) for values in itertools.product(*grid.values())]
-        set_fields(self, points=tuple({point.id: point for point in points}.values()))
-        if len({point.place for point in self.points}) < len(self.points):
+        unique = {point.id: point for point in points}
+        set_fields(self, points=tuple(unique.values()))
+        merged = any(_are_two(point, unique[point.id]) for point in points)
+        if merged or len({point.place for point in self.points}) < len(self.points):
             raise InputError(f"two different values of {' or '.join(grid)} would be shown alike: give them other names")
         self.entries()
 
@@ -118,6 +126,8 @@ class Sweep(CheckedFields):
             listed = [as_declared(settable(kind)[name], value) for value in listed]
         elif name == "channels":
             return tuple(map(_channels, listed))
+        elif name == "pilots":  # a file is read once
+            return tuple(map(as_pilots, listed))
         order = sorted((value, index) for index, value in enumerate(listed) if isinstance(value, float))
         again = {max(i, j) for (one, i), (other, j) in itertools.pairwise(order) if one != other and same(one, other)}
         return tuple(value for index, value in enumerate(listed) if index not in again)
@@ -129,7 +139,8 @@ class Sweep(CheckedFields):
                 raise InputError("active_fraction needs a scenario with the fields n_devices and n_active")
             n_devices = self._scenario(values | {"n_active": 1}).n_devices
             values["n_active"] = max(1, round_half_up(self.active_fraction * n_devices))
-        return Point(self._scenario(values), self.seed)
+        slot_counts(scenario := self._scenario(values))  # refuses a user's scenario whose slots cannot be drawn
+        return Point(scenario, self.seed)
 
     def _scenario(self, values: dict[str, Any]) -> Any:
         kind, base = self._kind(), self.scenario
@@ -149,21 +160,29 @@ class Sweep(CheckedFields):
             given = ", ".join(f"{name}={value!r:.80}" for name, value in values.items())
             raise InputError(f"{kind.__name__} cannot be made with {given}: {error!r}") from error
 
-    def with_points(self, points: Iterable[Point]) -> "Sweep":
-        """Return a copy that has these points in place of its own."""
+    def with_points(self, points: Iterable[Point], identity: Identity | None = None) -> "Sweep":
+        """Return a copy that has these points in place of its own, and perhaps a settled identity of its scenario."""
         other = copy.copy(self)
-        set_fields(other, points=tuple(points))
+        set_fields(other, points=tuple(points), _identity=identity or self._identity)
+        return other
+
+    def with_entries(self, entries: Iterable[Entry]) -> "Sweep":
+        """Return a copy whose detectors are settled."""
+        other = copy.copy(self)
+        set_fields(other, _entries=tuple(entries))
         return other
 
     def entries(self) -> list[Entry]:
-        """Identify the detectors, as their code and options are now."""
-        return entries_of(self.detectors)
+        """Identify the detectors, as their code and options are now, unless they are settled."""
+        return entries_of(self.detectors) if self._entries is None else list(self._entries)
 
     def scenario_identity(self) -> Identity:
         """Identify the scenario's class by the rules for detectors, with all the files that its points reach."""
+        if self._identity is not None:
+            return self._identity
         if name := scenarios.built_in_name(self.points[0].scenario):
             return Identity(name, name, "1", name)
-        name, revision = self._kind().__name__, code_of(self._kind()).digest
+        name, revision = self._kind().__name__, identify(self._kind()).digest
         files = {file for point in self.points if point.code for file in point.code.files}
         return Identity(name, name, revision, revision, tuple(sorted(files)))
 
@@ -202,6 +221,16 @@ def check_sweep_name(name: object) -> None:
     """Refuse a name that is not safe as a file's."""
     if not isinstance(name, str) or not re.fullmatch(r"[^\W_][\w.+-]{0,79}", name) or name == "all":
         raise InputError(f"a sweep's name is up to 80 letters, digits and . _ + -, and is not 'all'; got {name!r}")
+
+
+def _are_two(one: Point, other: Point) -> bool:
+    """Say whether two points of one id draw differently, as where their fields hold two open files or networks."""
+    if one.code is None or one is other:
+        return False
+    if all(getattr(one.scenario, name) is getattr(other.scenario, name) for name in settable(one.scenario)):
+        return False
+    first, again, second = (Fingerprint().of(point.draw(0).problem) for point in (one, one, other))
+    return first == again != second
 
 
 def _listed(name: str, values: Iterable[Any]) -> tuple[Any, ...]:

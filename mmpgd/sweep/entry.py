@@ -1,11 +1,10 @@
 """A detector as it is entered in a sweep: with a label for people, and an id for the store."""
 
-import contextlib
 import dataclasses
 import hashlib
 import json
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,12 +12,12 @@ from typing import Any
 from mmpgd.detectors.base import Detector, StatefulDetector
 from mmpgd.plugins import forms
 from mmpgd.plugins.faults import MachineFaultError
-from mmpgd.plugins.identity import Code, Files, identify
+from mmpgd.plugins.identity import Files, identify
 from mmpgd.plugins.octave.detector import MatlabDetector
-from mmpgd.plugins.octave.options import split, written
-from mmpgd.plugins.reach import Reach
+from mmpgd.plugins.octave.options import written
 from mmpgd.plugins.remote import Remote
 from mmpgd.problem import Problem
+from mmpgd.sweep.editions import Editions, in_edition
 from mmpgd.sweep.genie import Genie
 from mmpgd.sweep.spelling import BUILT_IN as BUILT_IN
 from mmpgd.sweep.spelling import parse_detector
@@ -59,6 +58,8 @@ class Identity:
         revision: a built-in's revision number, or a hash of a user's code.
         id: a hash of name, options and revision.
         files: the hash of each of the user's files and variables that the id covers.
+        editions: which of the rows of this id a sweep uses.
+        updated: when it last ran in that sweep, in seconds since 1970.
     """
 
     label: str
@@ -66,12 +67,19 @@ class Identity:
     revision: str
     id: str
     files: Files = field(default=(), compare=False)
+    editions: Editions = field(default=Editions(), compare=False)
+    updated: float = field(default=0.0, compare=False)
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "Identity":
         """Read what ``dataclasses.asdict`` wrote. The first release stored no files."""
         files = tuple((str(name), str(digest)) for name, digest in data.get("files", ()))
-        return cls(data["label"], data["name"], data["revision"], data["id"], files)
+        editions, updated = Editions.from_json(data.get("editions", {})), float(data.get("updated", 0))
+        return cls(data["label"], data["name"], data["revision"], data["id"], files, editions, updated)
+
+    def id_at(self, point_id: str) -> str:
+        """Return the id of its rows at a point."""
+        return in_edition(self.id, self.editions.at(point_id))
 
     @property
     def built_in(self) -> bool:
@@ -93,6 +101,7 @@ class Entry:
         generators: the random generators in the user's modules, which are seeded for each call.
         time_limit: the most seconds for a call.
         remote: where a Python detector with a time limit runs.
+        trained: by point, the copies that ``fit`` has trained.
     """
 
     detector: Any
@@ -100,6 +109,7 @@ class Entry:
     generators: tuple[Any, ...] = ()
     time_limit: float | None = None
     remote: Remote | None = None
+    trained: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, given: DetectorLike) -> "Entry":
@@ -114,11 +124,39 @@ class Entry:
         if isinstance(built, MatlabDetector):
             return cls(built, _identity_of_file(built))
         forms.check_takes_problem(built)
-        name, code, revision = _name(built), code_of(built), code_of(forms.template(built)).digest
+        name, code, revision = _name(built), identify(built), identify(forms.template(built)).digest
         label = _label(name, forms.settings(built))
         files = code.files or (("the detector", code.digest),)
         identity = Identity(label, name, revision, stable_id([name, code.digest, revision]), files)
         return cls(built, identity, code.generators)
+
+    def at(self, point_id: str) -> "Entry":
+        """Return the detector that runs at one point, with the id of its rows there."""
+        if not (self.identity.editions.used or self.trained):
+            return self
+        identity = replace(self.identity, id=self.identity.id_at(point_id), editions=Editions())
+        return replace(self, detector=self.trained.get(point_id, self.detector), identity=identity, trained={})
+
+    def with_editions(self, editions: Editions) -> "Entry":
+        """Return it with another choice of stored rows."""
+        return replace(self, identity=replace(self.identity, editions=editions))
+
+    def as_stored(self, stored: Sequence[Identity]) -> "Entry":
+        """Take the id of a stored detector that is this one, but whose id covers more files.
+
+        Earlier releases counted every file that the code might load by a name.
+        """
+        own = self.identity
+        if own.built_in or isinstance(self.detector, MatlabDetector) or any(one.id == own.id for one in stored):
+            return self
+        wider = [one for one in stored if one.label == own.label]
+        code = identify(self.detector) if wider else None
+        for one in reversed(wider):
+            if code and (widened := code.widened(one.files)):
+                plain = stable_id([_name(self.detector), widened.digest, one.revision])
+                if one.id in (plain, stable_id([own.name, plain])):
+                    return replace(self, identity=replace(own, revision=one.revision, id=one.id, files=one.files))
+        return self
 
     def limited(self, seconds: float | None) -> "Entry":
         """Give a user's detector a time limit. Python code then runs apart, since only a process can be stopped."""
@@ -141,12 +179,21 @@ class Entry:
 
 
 def entries_of(detectors: Iterable[DetectorLike]) -> list[Entry]:
-    """Identify a sweep's detectors as their code and options are now, each once.
+    """Identify a sweep's detectors as their code and options are now, each once."""
+    return with_own_labels([Entry.of(one) for one in detectors])
+
+
+def with_own_labels(every: Iterable[Entry], distinct: Sequence[object] = ()) -> list[Entry]:
+    """Keep one entry of each id, and give each a label of its own.
 
     Functions that share a name are numbered, and files get their folder's name. A built-in gives way to a user's
     detector of its name.
+
+    Args:
+        distinct: detectors that have the id of an earlier one, but other scores. They are numbered too.
     """
-    entries = list({entry.identity.id: entry for entry in map(Entry.of, detectors)}.values())
+    apart = {id(one): number for number, one in enumerate(distinct, 1)}
+    entries = list({(e.identity.id, apart.get(id(e.detector))): e for e in every}.values())
     users = {entry.identity.name for entry in entries if not entry.identity.built_in}
     files = {(e.identity.name, e.identity.revision) for e in entries if isinstance(e.detector, MatlabDetector)}
     settled: list[Entry] = []
@@ -157,7 +204,8 @@ def entries_of(detectors: Iterable[DetectorLike]) -> list[Entry]:
         elif isinstance(entry.detector, MatlabDetector) and sum(name == other for other, _ in files) > 1:
             entry = given._renamed(f"{name} ({_printable(Path(entry.detector.program.folder).name)})")
         while clash := _clash(entry.identity, [other.identity for other in settled]):
-            if not (isinstance(entry.detector, MatlabDetector) or forms.is_function(entry.detector)):
+            numbered = isinstance(entry.detector, MatlabDetector) or id(entry.detector) in apart
+            if not (numbered or forms.is_function(entry.detector)):
                 raise InputError(f"{clash}: set their names")
             number += 1
             entry = given._renamed(f"{name}-{number}")
@@ -171,23 +219,6 @@ def _clash(one: Identity, others: list[Identity]) -> str | None:
     if any(other.name == one.name and other.revision != one.revision for other in others):
         return f"two different classes are both called {one.name!r}"
     return None
-
-
-def code_of(value: object) -> Code:
-    """Identify a value of the user's, with the built-in and .m detectors that it asks for by name."""
-    return identify(value, _named_detectors)
-
-
-def _named_detectors(reach: Reach) -> dict[str, str]:
-    used = {name for name, kind in BUILT_IN.items() if kind.__name__ in reach.names}
-    files: dict[str, str] = {}
-    if reach.names & {"detector", "DETECTORS"}:
-        named = {find_name(text.partition(":")[0], BUILT_IN) for text in reach.strings} - {None}
-        used |= {name for name in BUILT_IN if name in named or not named}
-        for text in (text for text in reach.strings if text.lower().endswith(".m") or ".m:" in text.lower()):
-            with contextlib.suppress(InputError):
-                files |= MatlabDetector.read((split(text) or (text,))[0]).program.digests
-    return files | {f"mmpgd's {name}": str(BUILT_IN[name].revision) for name in used}
 
 
 def _identity_of_file(built: MatlabDetector) -> Identity:

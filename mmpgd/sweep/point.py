@@ -1,5 +1,6 @@
 """One operating point, with its seed."""
 
+import copy
 import dataclasses
 import hashlib
 from collections.abc import Mapping
@@ -10,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from mmpgd import scenarios
-from mmpgd.plugins.identity import Code
+from mmpgd.plugins.identity import Code, identify
 from mmpgd.plugins.isolation import private_copy, seeded
 from mmpgd.plugins.shipping import refuse_if_missing_here
 from mmpgd.scenarios.base import BuiltInScenario, Drawable
 from mmpgd.scenarios.realization import Realization
-from mmpgd.sweep.entry import code_of, stable_id
-from mmpgd.sweep.fields import column_of, settable, to_stored
+from mmpgd.sweep.editions import in_edition
+from mmpgd.sweep.entry import stable_id
+from mmpgd.sweep.fields import as_first_released, column_of, later_defaults, settable, to_stored
 from mmpgd.validation import InputError, set_fields
 
 
@@ -26,15 +28,24 @@ class Point:
 
     Args:
         code: a user's scenario with all that it reaches, as it was when the point was made.
+        edition: of a user's scenario.
     """
 
     scenario: Drawable
     seed: int
     code: Code | None = field(init=False, default=None, repr=False, compare=False)
+    edition: str = field(init=False, default="", repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if scenarios.built_in_name(self.scenario) is None:
-            set_fields(self, code=code_of(self.scenario))
+            set_fields(self, code=identify(as_first_released(self.scenario)))
+
+    def stored_as(self, *, code: Code | None = None, edition: str = "") -> "Point":
+        """Return a user's point with another id."""
+        other = copy.copy(self)
+        vars(other).pop("id", None)
+        set_fields(other, code=code or self.code, edition=edition)
+        return other
 
     @property
     def built_in(self) -> BuiltInScenario | None:
@@ -53,12 +64,16 @@ class Point:
         """What its rows are stored under."""
         if self.code is None:
             return built_in_id(str(scenarios.built_in_name(self.scenario)), self.fields, self.seed)
-        return stable_id([type(self.scenario).__name__, self.code.digest, self.seed])
+        return in_edition(stable_id([type(self.scenario).__name__, self.code.digest, self.seed]), self.edition)
 
     @property
     def place(self) -> str:
         """An id of its place in a grid, which an edit of a user's code leaves as it was."""
-        return self.id if self.code is None else stable_id([type(self.scenario).__name__, self.fields, self.seed])
+        if self.code is None:
+            return self.id
+        later = later_defaults(self.scenario)
+        fields = {name: value for name, value in self.fields.items() if name not in later}
+        return stable_id([type(self.scenario).__name__, fields, self.seed])
 
     def describe_draw(self, trial: int) -> str:
         """Return the call that draws a trial, for a message."""

@@ -24,11 +24,12 @@ from mmpgd.runner.payload import end_processes
 from mmpgd.scenarios.base import Drawable
 from mmpgd.scenarios.realization import Realization
 from mmpgd.sweep.calling import Caller, purpose_of
-from mmpgd.sweep.entry import DetectorLike, Entry, code_of
+from mmpgd.sweep.entry import DetectorLike, Entry
 from mmpgd.sweep.fields import settable
 from mmpgd.sweep.genie import Genie
 from mmpgd.sweep.point import Point, check_is_scenario
 from mmpgd.sweep.slots import slot_counts, slots_of
+from mmpgd.sweep.training import is_trainable, trained
 from mmpgd.validation import InputError
 
 SMALL = scenarios.build(n_devices=40, n_active=4, n_antennas=16, pilot_length=20, n_scatterers=3, snr_db=15)
@@ -49,6 +50,8 @@ def check_detector(
     A detector with ``start()`` gets the slots of one cell in order. It may keep state within a trial, but none may
     reach the next ``start()``. It must beat chance after the scenario's warm-up, or after 24 slots.
 
+    A detector with ``fit(draws)`` is trained once, in one deployment of the easy problem, and is checked only there.
+
     Args:
         detector: a function, an object with ``detect`` or ``start``, or a ``.m`` file with its options.
         scenario: where to check, for a detector that is built for certain sizes or for a scenario of one's own.
@@ -58,14 +61,30 @@ def check_detector(
     if isinstance(entry.detector, Genie):
         raise InputError(f"{entry.identity.name} needs the true activity, so it is no detector")
     check_is_scenario(scenario or SMALL)
-    with running([entry.detector, forms.template(entry.detector)], code_of):
-        entry = entry.limited(time_limit)
-        try:
-            faults = list(_faults(entry, scenario or SMALL))
-        finally:
-            end_processes([entry])
+    with running([entry.detector, forms.template(entry.detector)]):
+        faults = list(_every_fault(entry, scenario or SMALL, time_limit))
     if faults:
         raise InputError("\n- ".join([f"{entry.identity.label} does not conform:", *faults]))
+
+
+def _every_fault(entry: Entry, base: Any, time_limit: float | None) -> Iterator[str]:
+    if one_cell := is_trainable(entry.detector):
+        base = _easy(replace(base, deployment=0) if getattr(base, "deployment", 0) is None else base)
+        try:
+            entry = trained(entry, Point(base, 0))
+        except (Exception, SystemExit) as error:
+            yield _failure(entry, "in fit(draws)", error)
+            return
+    entry = entry.limited(time_limit)
+    try:
+        yield from _faults(entry, base, one_cell=one_cell)
+    finally:
+        end_processes([entry])
+
+
+def _easy(base: Any) -> Any:
+    easy = {name: value for name, value in {"near_fraction": 0, "snr_db": 15}.items() if name in settable(base)}
+    return replace(base, **easy)
 
 
 def _cases(base: Any, title: str) -> dict[str, Point]:
@@ -85,14 +104,15 @@ def _cases(base: Any, title: str) -> dict[str, Point]:
     return cases | {words: Point(replace(base, **fields), 0) for words, fields in usable.items()}
 
 
-def _faults(entry: Entry, base: Any) -> Iterator[str]:
+def _faults(entry: Entry, base: Any, *, one_cell: bool) -> Iterator[str]:
     lasting, title = forms.keeps_state(entry.detector), "a mixed pool" if base is SMALL else "the given scenario"
     if lasting and slot_counts(base) == (0, 1):
         counts = {"warmup_slots": WARM_UP, "n_slots": SCORED}
         with contextlib.suppress(InputError):  # the scenario may not allow more slots
             slot_counts(longer := replace(base, **{name: counts[name] for name in counts.keys() & settable(base)}))
             base = longer
-    for number, (description, point) in enumerate(_cases(base, title).items()):
+    cases = {"an easy problem": Point(base, 0)} if one_cell else _cases(base, title)
+    for number, (description, point) in enumerate(cases.items()):
         slots = list(itertools.islice(slots_of(point, 0, warm_up=lasting), 3 if lasting else 1))
         try:
             _scores(entry, slots)
@@ -100,8 +120,7 @@ def _faults(entry: Entry, base: Any) -> Iterator[str]:
             yield _failure(entry, f"on {description}", error)
             if number == 0:
                 return
-    easy = {name: value for name, value in {"near_fraction": 0, "snr_db": 15}.items() if name in settable(base)}
-    point = Point(replace(base, **easy), 0)
+    point = Point(_easy(base), 0)
     first, other = (list(itertools.islice(_slots(point, trial, lasting), SCORED)) for trial in (0, 1))
     try:
         scores = _scores(entry, first)

@@ -1,7 +1,7 @@
 """Running sweeps, and showing them."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -13,8 +13,10 @@ from mmpgd.results.location import results_folder
 from mmpgd.results.records import Record, Records
 from mmpgd.runner.batching import Batch
 from mmpgd.runner.driver import Placement, Tally, compute
+from mmpgd.runner.preparation import Trust
 from mmpgd.runner.progress import say
 from mmpgd.sweep.definition import Sweep
+from mmpgd.sweep.entry import DetectorLike
 from mmpgd.system.output import any_text_printable
 from mmpgd.validation import InputError
 from mmpgd.workflow.publishing import Publisher
@@ -39,6 +41,8 @@ def run(
     mlflow: bool = True,
     batch: Batch = 1,
     time_limit: float | None = None,
+    check: bool = True,
+    recompute: DetectorLike | Iterable[DetectorLike] = (),
 ) -> pd.DataFrame:
     """Compute what is missing, print the table, save the figure, log to MLflow, and return the summary.
 
@@ -53,6 +57,10 @@ def run(
         mlflow: whether to log.
         batch: the trials in one Ray task, or ``"auto"`` for about a second's worth. It changes no result.
         time_limit: fail a call of your own detector after so many seconds.
+        check: compute a few stored trials of your own detectors and scenario again, and a few of the workers' trials in
+            this process, to see that they agree.
+        recompute: detectors whose stored rows are not to be used, each by its label, its name or the object itself.
+            The name of your own scenario's class works too.
 
     Raises:
         TrialsFailedError: after everything else is done, if a detector failed.
@@ -66,7 +74,8 @@ def run(
         batch=batch,
         time_limit=time_limit,
     )
-    tally, summaries = run_sweeps([(sweep, sweep)], Publisher(results_folder(results), mlflow=mlflow), placement)
+    publisher, trust = Publisher(results_folder(results), mlflow=mlflow), Trust(check=check, recompute=recompute)
+    tally, summaries = run_sweeps([(sweep, sweep)], publisher, placement, trust)
     if tally.failed:
         notes = [
             f"{failure.detector} failed on {failure.point.describe_draw(failure.trial)}:\n{failure.traceback}"
@@ -80,7 +89,7 @@ def run(
 
 @any_text_printable()
 def run_sweeps(
-    sweeps: Sequence[tuple[Sweep, Sweep]], publisher: Publisher, placement: Placement
+    sweeps: Sequence[tuple[Sweep, Sweep]], publisher: Publisher, placement: Placement, trust: Trust | None = None
 ) -> tuple[Tally, list[pd.DataFrame]]:
     """Compute and show sweeps, each given as (what to run, what it was before the command line changed it).
 
@@ -94,9 +103,9 @@ def run_sweeps(
         wanted.append(own := aligned(sweep, publisher.folder))
         records.append(Record.of(own, f"{own.name}-{own.variant()}" if changed else own.name))
     print(f"Results: {publisher.folder}", flush=True)
-    tally = compute(wanted, records, publisher.folder, placement)
+    tally = compute(wanted, records, publisher.folder, placement, trust)
     summaries = []
-    for record in records:
+    for record in tally.records:
         stored = stored_variant(publisher.folder, record)
         if stored.trials > record.trials:
             say(
