@@ -153,7 +153,9 @@ class Results:
                 count = _count(record, point, files[point], keys)
                 for found in record.detectors:
                     earlier = cells.get((point, found.label))
-                    trials, until = (earlier.trials, earlier.until) if earlier and earlier.trials > count else (count, record.until)
+                    trials, until = (
+                        (earlier.trials, earlier.until) if earlier and earlier.trials > count else (count, record.until)
+                    )
                     fit_seconds = found.editions.fit_seconds.get(code_part(point))
                     cells[point, found.label] = _Cell(
                         point, files[point], keys, found.label, found.id_at(point), trials, until, fit_seconds
