@@ -58,7 +58,9 @@ def export(options: Namespace) -> int:
         )
     results.variants(options.experiment)
     folder = Path(options.output).expanduser().resolve() if options.output else results.folder / "exports"
-    views = {record.stem: View.of(results, record) for record in Records(results.folder).load(options.experiment)}
+    views: dict[str, View] = {}
+    for record in reversed(Records(results.folder).load(options.experiment)):  # scripts give all variants one stem
+        views[f"{record.name}-{record.variant}" if record.stem in views else record.stem] = View.of(results, record)
     if all(view.summary.empty for view in views.values()):
         raise InputError(f"no trial of {options.experiment} is stored yet")
     for stem, view in views.items():

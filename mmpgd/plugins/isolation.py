@@ -7,7 +7,6 @@ import copy
 import os
 import random
 import sys
-import types
 import warnings
 import zlib
 from collections.abc import Iterator, Sequence
@@ -17,7 +16,7 @@ import numpy as np
 
 from mmpgd.plugins.fingerprint import GLOBAL_GENERATORS, Fingerprint, written_members
 from mmpgd.plugins.identity import reach_of
-from mmpgd.plugins.recipes import as_new
+from mmpgd.plugins.recipes import copies_of_cvxpy
 
 T = TypeVar("T")
 
@@ -30,23 +29,17 @@ def private_copy(value: T) -> T:
     The copy's arrays are writable. LAPACK writes to read-only arrays too, so that flag protects nothing.
     """
     kept: dict[int, Any] = {id(generator): generator for generator in GLOBAL_GENERATORS.values()}
-    if "cvxpy" not in sys.modules:  # a plain copy of a solved problem can succeed, and be wrong
+    if "cvxpy" not in sys.modules:  # a plain copy of its objects can succeed, and be wrong
         with contextlib.suppress(Exception):
             return copy.deepcopy(value, dict(kept))
     fingerprint = Fingerprint()
     fingerprint.of(value)
     parts = [part for part, _ in fingerprint.met.values()]
-    solved = {id(part): recipe for part in parts if (recipe := as_new(part))}
-
-    def copied(memo: dict[int, Any]) -> T:
-        for key, (kind, arguments) in solved.items():
-            memo[key] = kind(*copy.deepcopy(arguments, memo))
-        return copy.deepcopy(value, memo)
-
+    kept |= copies_of_cvxpy(parts)
     try:
-        return copied(dict(kept))
+        return copy.deepcopy(value, dict(kept))
     except Exception:
-        return copied(kept | fingerprint.shared | {id(part): part for part in parts if _must_be_shared(part)})
+        return copy.deepcopy(value, fingerprint.shared | {id(p): p for p in parts if _must_be_shared(p)} | kept)
 
 
 def _must_be_shared(part: Any) -> bool:
@@ -79,11 +72,15 @@ def variables_kept(values: Sequence[object]) -> Iterator[None]:
             for space in reach.namespaces.values():
                 held.append(variables := {name: space.variables[name] for name in space.counted})
                 undo.callback(space.variables.update, variables)
+                for name in (reach.assigned & space.named) - set(space.variables):
+                    undo.callback(space.variables.pop, name, None)
             for made in reach.definitions.values():
                 if isinstance(made, type):
                     held.append(members := dict(written_members(made)))
                     undo.callback(_restore_members, made, members)
-                for cell in made.__closure__ or () if isinstance(made, types.FunctionType) else ():
+                    continue
+                held.append({"": vars(made)})
+                for cell in made.__closure__ or ():
                     with contextlib.suppress(ValueError):  # not yet assigned
                         held.append({"": cell.cell_contents})
                         undo.callback(setattr, cell, "cell_contents", cell.cell_contents)

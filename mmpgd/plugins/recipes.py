@@ -4,11 +4,13 @@ import functools
 import importlib
 import io
 import os
+import pickle
 import sys
 import threading
 import types
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 Recipe = tuple[Any, ...]
@@ -40,17 +42,47 @@ def recipe_for(value: Any) -> Recipe | None:
         return _torchscript, (content.getvalue(),)
     if _is(value, "h5py", "HLObject"):
         return _hdf5, (os.path.abspath(value.file.filename), None if _is(value, "h5py", "File") else value.name)
-    return as_new(value)
+    if _is(value, "cvxpy", "Problem"):
+        return _problem, (kind, value.objective, value.constraints, _cvxpy_numbers().count)
+    return None
 
 
 def as_new(value: Any) -> Recipe | None:
     """Return how to make a CVXPY problem as it was before it was solved, or None for any other value.
 
-    A solved problem holds its solver, its times, and tables of its variables' numbers, which are wrong for a copy.
+    A solved problem holds its solver and its times.
     """
     if _is(value, "cvxpy", "Problem") and (value.status is not None or value.compilation_time is not None):
         return type(value), (value.objective, value.constraints)
     return None
+
+
+def copies_of_cvxpy(parts: list[Any]) -> dict[int, Any]:
+    """Copy the CVXPY objects among some values together. Return the copies by the ``id`` of their originals.
+
+    ``copy.deepcopy`` gives variables new numbers, but leaves the old ones in the tables that solving has made.
+    """
+    own = [part for part in parts if any(kind.__module__.startswith("cvxpy.") for kind in type(part).__mro__)]
+    if not own:
+        return {}
+    numbers = _cvxpy_numbers()  # an object from another process must not share a number with one that is made here
+    numbers.count = max([numbers.count, *(part.id + 1 for part in own if isinstance(getattr(part, "id", None), int))])
+    _Pickler(content := io.BytesIO()).dump(own)
+    return dict(zip(map(id, own), pickle.loads(content.getvalue()), strict=True))
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> Any:
+        return as_new(value) or super().reducer_override(value)
+
+
+def _cvxpy_numbers() -> Any:
+    return importlib.import_module("cvxpy.lin_ops.lin_utils").ID_COUNTER
+
+
+def _problem(kind: Any, objective: Any, constraints: Any, count: int) -> Any:
+    _cvxpy_numbers().count = max(_cvxpy_numbers().count, count)
+    return kind(objective, constraints)
 
 
 def _is(value: object, module: str, name: str) -> bool:

@@ -131,5 +131,5 @@ class View:
             notes.append(f"{failures} trial{'s' * int(failures != 1)} failed. {labels.FAILED_NOTE}")
         if "fit_seconds" in self.summary:
             for label, seconds in self.summary.groupby("detector", sort=False)["fit_seconds"].mean().dropna().items():
-                notes.append(f"Training {label} took {seconds:.3g} s a point, which its time a trial leaves out.")
+                notes.append(f"Training {label} took {seconds:.3g} s a point. Its other times leave that out.")
         return notes

@@ -5,7 +5,8 @@ detector or scenario are computed again. If they differ, the run starts a new ed
 """
 
 import collections
-from collections.abc import Callable, Collection, Iterable, Sequence
+import functools
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -57,8 +58,15 @@ class History:
 
     def at(self, point: Point) -> list[str]:
         """List the editions that were used at a point."""
-        key = code_part(point.id)
-        return [one.editions.at(key) for record, one in self.runs if key in map(code_part, record.points)]
+        return self._by_point.get(code_part(point.id), [])
+
+    @functools.cached_property
+    def _by_point(self) -> dict[str, list[str]]:
+        found = collections.defaultdict(list)
+        for record, one in self.runs:
+            for point_id in record.points:
+                found[code_part(point_id)].append(one.editions.at(point_id))
+        return found
 
     def carried(self) -> Editions:
         """Return what a new record takes over."""
@@ -83,6 +91,7 @@ class _Subject:
     verdict: Callable[[str, Sequence[Point]], Verdict] | None
     has_rows: Callable[[str, str], bool]
     recompute: bool
+    built_in: bool = False
 
 
 class RowCheck:
@@ -148,13 +157,11 @@ class RowCheck:
         def has_rows(edition: str, point_id: str) -> bool:
             return in_edition(own.id, edition) in self.stored.counts(point_id)
 
-        history = self.history(own, names)
-        subject = _Subject(
-            own.label, history, lambda p: self.held(own, p), verdict if checked else None, has_rows, recompute
-        )
-        if own.built_in and not (checked or recompute or any(history.editions()) or history.carried().dismissed):
+        history, held = self.history(own, names), functools.partial(self.held, own)
+        if own.built_in and not (checked or recompute or any(history.editions())):
             return entry
-        return entry.with_editions(self._choose(subject, points, is_ours=own.built_in))
+        subject = _Subject(own.label, history, held, verdict if checked else None, has_rows, recompute, own.built_in)
+        return entry.with_editions(self._choose(subject, points))
 
     def held(self, identity: Identity, point: Point) -> dict[str, int]:
         """Count the rows of each of a detector's editions at a point."""
@@ -180,7 +187,7 @@ class RowCheck:
         if verdict.finding is Finding.DIFFERENT:
             say(
                 f"{label} has changed: its results differ from its stored rows, on {verdict.detail}. A file that it "
-                f"reads or a library may be new. {again}"
+                f"reads, a library or mmpgd may be new. {again}"
             )
         elif verdict.finding is Finding.FAILED:
             say(f"{label} has changed: it now fails on trials that are stored ({verdict.detail}). {again}")
@@ -202,57 +209,65 @@ class RowCheck:
             return [Sample(point, trial, entries, self.stored.trial(point.id, trial, ids))]
         return []
 
-    def _choose(self, subject: _Subject, points: Sequence[Point], *, is_ours: bool = False) -> Editions:
+    def _choose(self, subject: _Subject, points: Sequence[Point]) -> Editions:
         """Use each point's fullest edition that has passed the check. New rows never join rows that have not."""
         carried, history = subject.history.carried(), subject.history
         held = {point.id: subject.held(point) for point in points}
         present = sorted({edition for counts in held.values() for edition in counts})
-        if subject.recompute:
-            carried = replace(carried, dismissed=tuple(sorted({*carried.dismissed, *history.editions(), *present})))
+        if subject.recompute:  # a built-in detector has not changed, so its rows at other points stay in use
+            dismissed = () if subject.built_in else sorted({*carried.dismissed, *history.editions(), *present})
+            return _using(replace(carried, dismissed=tuple(dismissed)), dict.fromkeys(held, new_edition()))
         order = [one for one in dict.fromkeys([*history.editions(), *present, ""]) if one not in carried.dismissed]
-        latest = history.editions(slice(min(history.own, 1))) or order[:1]
+        checked = self._passed(subject, points, held, order)
+        if checked is None:
+            usual = "" if subject.built_in else order[0] if order else new_edition()
+            return _using(carried, {p.id: next((one for one in history.at(p) if one in order), usual) for p in points})
+        passed, has_changed = checked
+        stored = [(one.editions.at(point), point) for record, one in history.runs for point in record.points]
 
-        def unchecked() -> Editions:
-            usual = next((one for one in order if one or not (history.runs or present) or one in latest), None)
-            usual = new_edition() if usual is None else usual
-            used = {p.id: next((e for e in history.at(p) if e in order), usual) for p in points}
-            return replace(carried, used={code_part(key): edition for key, edition in used.items() if edition})
+        def is_empty(edition: str) -> bool:
+            elsewhere = (subject.has_rows(edition, point) for one, point in stored if one == edition)
+            return edition not in present and (subject.built_in or not any(elsewhere))
 
+        usual = passed[0] if passed else next(filter(is_empty, order), new_edition())
+        used = {key: max([usual, *passed], key=lambda one: counts.get(one, 0)) for key, counts in held.items()}
+        return _using(replace(carried, renewed=self.now) if has_changed else carried, used)
+
+    def _passed(
+        self, subject: _Subject, points: Sequence[Point], held: dict[str, dict[str, int]], order: list[str]
+    ) -> tuple[list[str], bool] | None:
+        """Return the editions that pass, and whether the code has changed. None if its rows cannot be checked."""
         if subject.verdict is None:
-            return unchecked()
-        passed, refused, first_refusal = list[str](), list[str](), None
+            return None
+        latest = subject.history.editions(slice(min(subject.history.own, 1)))
+        passed, tried, refusals = list[str](), 0, list[Verdict]()
         for edition in order:
             places = [point for point in points if edition in held[point.id]]
             if passed and all(max(held[p.id].get(one, 0) for one in passed) >= held[p.id][edition] for p in places):
                 continue
-            if not places and edition in latest and not is_ours:
-                places = [one for one in _other_points(history, points) if edition in subject.held(one)]
-            if not places or len(passed) + len(refused) >= MOST_EDITIONS:
+            if not places and edition in latest and not subject.built_in:
+                places = [one for one in _other_points(subject.history, points) if edition in subject.held(one)]
+            if not places or tried == MOST_EDITIONS:
                 continue
-            verdict = subject.verdict(edition, places)
-            if verdict.finding in (Finding.UNREPEATABLE, Finding.UNKNOWN) and not (passed or refused):
+            verdict, tried = subject.verdict(edition, places), tried + 1
+            if verdict.finding is Finding.SAME:
+                passed.append(edition)
+            elif verdict.finding in (Finding.DIFFERENT, Finding.FAILED):
+                is_own_point = places[0].id in held
+                if (edition in latest or not passed) and (is_own_point or verdict.finding is Finding.DIFFERENT):
+                    refusals.append(verdict)
+            elif tried == 1:
                 self.tell(subject.label, verdict)
-                return unchecked()
-            (passed if verdict.finding is Finding.SAME else refused).append(edition)
-            if verdict.finding in (Finding.DIFFERENT, Finding.FAILED) and (edition in latest or not passed):
-                first_refusal = first_refusal or verdict
-        if first_refusal is not None:
-            carried = replace(carried, renewed=self.now)
-            if passed:
-                say(f"{subject.label} has changed, and now gives the rows that an earlier run stored. Those are used.")
-            else:
-                self.tell(subject.label, first_refusal)
-        stored = [(one.editions.at(point), point) for record, one in history.runs for point in record.points]
-        empty = (
-            edition
-            for edition in order
-            if edition not in present
-            and (is_ours or not any(e == edition and subject.has_rows(e, point) for e, point in stored))
-        )
-        usual = passed[0] if passed else next(empty, None)
-        usual = new_edition() if usual is None else usual
-        used = {key: max([usual, *passed], key=lambda one: counts.get(one, 0)) for key, counts in held.items()}
-        return replace(carried, used={code_part(key): edition for key, edition in used.items() if edition})
+                return None
+        if refusals and passed:
+            say(f"{subject.label} has changed, and now gives the rows that an earlier run stored. Those are used.")
+        elif refusals:
+            self.tell(subject.label, refusals[0])
+        return passed, bool(refusals)
+
+
+def _using(editions: Editions, by_point: Mapping[str, str]) -> Editions:
+    return replace(editions, used={code_part(point_id): edition for point_id, edition in by_point.items() if edition})
 
 
 def _other_points(history: History, points: Sequence[Point]) -> list[Point]:

@@ -13,7 +13,6 @@ from typing import Any
 from mmpgd import scenarios
 from mmpgd.metrics import METRICS
 from mmpgd.plugins.fingerprint import Fingerprint
-from mmpgd.plugins.identity import identify
 from mmpgd.problem import CheckedFields
 from mmpgd.scenarios.base import Drawable, round_half_up
 from mmpgd.scenarios.pilots import as_pilots
@@ -23,6 +22,7 @@ from mmpgd.sweep.point import Point, check_is_scenario
 from mmpgd.sweep.rounding import meant, same
 from mmpgd.sweep.slots import slot_counts
 from mmpgd.sweep.stopping import Until
+from mmpgd.sweep.subclasses import scenario_code
 from mmpgd.validation import InputError, as_array, as_count, as_number, find_name, match_name, set_fields
 
 PAPER_DETECTORS = ("mm-pgd", "cwo-mmle", "cwo", "cl-mp", "sbl", "sniht", "somp")
@@ -182,7 +182,7 @@ class Sweep(CheckedFields):
             return self._identity
         if name := scenarios.built_in_name(self.points[0].scenario):
             return Identity(name, name, "1", name)
-        name, revision = self._kind().__name__, identify(self._kind()).digest
+        name, revision = self._kind().__name__, scenario_code(self._kind()).digest
         files = {file for point in self.points if point.code for file in point.code.files}
         return Identity(name, name, revision, revision, tuple(sorted(files)))
 

@@ -1,9 +1,7 @@
 """A scenario's fields: the values that they are given, and the names and values under which they are stored."""
 
-import copy
 import dataclasses
 import enum
-import inspect
 import math
 import os
 import re
@@ -15,7 +13,6 @@ import numpy as np
 
 from mmpgd import scenarios
 from mmpgd.metrics import METRICS
-from mmpgd.plugins.fingerprint import is_ours
 from mmpgd.plugins.forms import shown
 from mmpgd.validation import match_name
 
@@ -37,17 +34,6 @@ _TAKEN = {
 }
 """The columns that results have beside a scenario's fields."""
 
-_SIZES = "n_devices n_active n_antennas pilot_length snr_db"
-_RELEASED_FIELDS = {
-    "mixed-field": f"{_SIZES} rician_db near_fraction n_scatterers scatterers carrier_hz cell_radius_m "
-    "scatterer_radius_m angle_error_deg gain_error_db power_spread_db phase_error_deg moved_fraction noise_error_db "
-    "path_correlation pilots activity",
-    "rayleigh": f"{_SIZES} pilots activity power_spread_db path_loss_exponent inner_radius_m cell_radius_m",
-    "sampled": f"channels {_SIZES} training_samples split rank power_control phase_error_deg noise_error_db pilots "
-    "activity",
-}
-"""The stored ids of users' subclasses cover these fields in this order, even at their defaults. Never change them."""
-
 
 def column_of(field: str) -> str:
     """Return the column that holds a field. A name that results use themselves gets a prefix.
@@ -61,32 +47,6 @@ def column_of(field: str) -> str:
 def settable(scenario: Any) -> dict[str, "dataclasses.Field[Any]"]:
     """Return the fields that a dataclass's constructor takes."""
     return {field.name: field for field in dataclasses.fields(scenario) if field.init}
-
-
-def later_defaults(scenario: Any) -> set[str]:
-    """Name the fields that a subclass has gained from a later release of its built-in scenario, at their defaults."""
-    found: set[str] = set()
-    for name, released in _RELEASED_FIELDS.items():
-        if isinstance(scenario, kind := scenarios.SCENARIOS[name]):
-            own = settable(scenario)
-            inherited = [item for item in dataclasses.fields(kind) if own.get(item.name) is item]
-            found |= {item.name for item in inherited if repr(getattr(scenario, item.name)) == repr(item.default)}
-            found -= set(released.split())
-    return found
-
-
-def as_first_released(scenario: Any) -> Any:
-    """Return a user's scenario as its id sees it. A new field of its built-in base class must not change that id."""
-    if not (later := later_defaults(scenario)) or not hasattr(scenario, "__dict__"):
-        return scenario
-    base = next(name for name in _RELEASED_FIELDS if isinstance(scenario, scenarios.SCENARIOS[name]))
-    users = [kind for kind in reversed(type(scenario).__mro__) if not is_ours(kind.__module__)]
-    declared = [name for kind in users for name in inspect.get_annotations(kind)]
-    order = [name for name in (*_RELEASED_FIELDS[base].split(), *declared) if name in vars(scenario)]
-    bare = copy.copy(scenario)
-    vars(bare).clear()
-    vars(bare).update({name: vars(scenario)[name] for name in [*order, *vars(scenario)] if name not in later})
-    return bare
 
 
 def as_declared(field: "dataclasses.Field[Any]", value: Any) -> Any:

@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 
 from mmpgd import scenarios
-from mmpgd.plugins.identity import Code, identify
+from mmpgd.plugins.identity import Code
 from mmpgd.plugins.isolation import private_copy, seeded
 from mmpgd.plugins.shipping import refuse_if_missing_here
 from mmpgd.scenarios.base import BuiltInScenario, Drawable
 from mmpgd.scenarios.realization import Realization
 from mmpgd.sweep.editions import in_edition
 from mmpgd.sweep.entry import stable_id
-from mmpgd.sweep.fields import as_first_released, column_of, later_defaults, settable, to_stored
+from mmpgd.sweep.fields import column_of, settable, to_stored
+from mmpgd.sweep.subclasses import later_defaults, scenario_code
 from mmpgd.validation import InputError, set_fields
 
 
@@ -38,7 +39,7 @@ class Point:
 
     def __post_init__(self) -> None:
         if scenarios.built_in_name(self.scenario) is None:
-            set_fields(self, code=identify(as_first_released(self.scenario)))
+            set_fields(self, code=scenario_code(self.scenario))
 
     def stored_as(self, *, code: Code | None = None, edition: str = "") -> "Point":
         """Return a user's point with another id."""

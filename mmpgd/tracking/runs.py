@@ -14,6 +14,7 @@ from mmpgd.report.looks import looks
 from mmpgd.report.view import View
 from mmpgd.results.records import Record
 from mmpgd.scenarios import implied_by
+from mmpgd.sweep.entry import Identity
 
 SWEEP_METRICS = (
     *(column for metric in METRICS.values() for column in metric.columns[:3]),
@@ -43,17 +44,22 @@ def sweep_runs(view: View, record: Record) -> list[Run]:
         for label, own in rows.groupby("detector", sort=False):
             found = identities[str(label)]
             params = {"detector": found.label, "detector_name": found.name, "detector_id": found.id}
-            params |= {"detector_revision": found.revision, "axis": view.axis or "none"}
+            params |= {"detector_revision": _revision(found), "axis": view.axis or "none"}
             if not record.scenario.built_in:
-                params |= {"scenario_name": record.scenario.name, "scenario_revision": record.scenario.revision}
+                params |= {"scenario_name": record.scenario.name, "scenario_revision": _revision(record.scenario)}
             elif record.scenario.name != implied_by(list(own.columns)):
                 params["scenario_name"] = record.scenario.name
             name = ", ".join(filter(None, [found.label, labels.plain_setting(panel)]))
             name += f" [{record.variant}]" * (record.stem != record.name)
             note = meaning + f" This detector {labels.COARSE_NOTE}." * (found.name in labels.GREEDY)
-            run = _run(name, own, params, view.axis, steps, SWEEP_METRICS, note)
+            run = _run(name, own, params, view.axis, steps, [*SWEEP_METRICS, *{"fit_seconds"} & set(own)], note)
             runs.append(replace(run, colour=next(iter(looks([view.titled(found.label)]).values()))["color"]))
     return runs
+
+
+def _revision(found: Identity) -> str:
+    """Return what changes with an edit, and also when a run has found that stored rows are out of date."""
+    return f"{found.revision}-{found.editions.renewed:.0f}" if found.editions.renewed else found.revision
 
 
 def study_runs(summary: pd.DataFrame) -> list[Run]:

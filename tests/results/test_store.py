@@ -66,13 +66,15 @@ def test_seeds_and_changed_values_are_never_pooled():
     assert results.summary("tiny", variant=results.variants("tiny")[-1])["rician_db"].tolist() == [-np.inf] * 4
 
 
-def test_rows_of_edited_code_are_not_shown(monkeypatch):
+def test_rows_of_edited_code_are_not_shown(monkeypatch, caplog):
     store(tiny(detectors=["cwo", Matched(), Matched(order=1)]), tiny(name="other", detectors=[Matched()], seed=4))
     monkeypatch.setattr(Matched, "detect", lambda self, problem: mmpgd.Detection(np.arange(24)))
     assert store(tiny(detectors=[Matched()], trials=2)).computed == 4
     summary = mmpgd.Results().summary("tiny")
     assert dict(zip(summary["detector"], summary["trials"], strict=True)) == {"cwo": 6, "matched": 2}
-    assert mmpgd.Results().summary("other").empty
+    assert mmpgd.Results().summary("other")["trials"].tolist() == [6, 6]
+    assert "12 rows of an earlier form of matched;" in caplog.text.replace(".\n", ";")
+    assert "tiny has since run another matched" in caplog.text
 
 
 def test_failures_are_counted_and_tried_again():

@@ -1,12 +1,14 @@
 """Stored rows are computed again before they are trusted, and every stored row of a sweep is shown or named."""
 
 import shutil
+import sys
+import types
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import TINY, Matched, raw, tiny
+from support import DATA, TINY, Matched, raw, tiny
 
 import mmpgd
 from mmpgd.cli import main
@@ -257,3 +259,22 @@ def test_given_pilots_and_deployments_are_swept_and_stored_as_text():
     assert summary["pilots"].str[:6].tolist() == ["given-"] * 2 + ["qpsk"] * 2
     fixed = TINY | {"pilots": pilots}
     assert run(tiny(axis={"deployment": [None, 3]}, fixed=fixed, detectors=["somp"], trials=1)) == 0
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="ids of users' code depend on Python's minor version")
+def test_rows_that_the_second_release_stored_for_users_code_stay_in_use(monkeypatch, caplog):
+    shutil.copytree(DATA / "users-code", ".", dirs_exist_ok=True)
+    monkeypatch.syspath_prepend(Path.cwd())
+    monkeypatch.setitem(sys.modules, "__main__", script := types.ModuleType("__main__"))
+    exec(compile(Path("job.py").read_text(), "job.py", "exec"), vars(script))
+    try:
+        assert [run(sweep) for sweep in script.sweeps * 2] == [0] * 6
+    finally:
+        sys.modules.pop("helper", None)
+    results = mmpgd.Results()
+    assert [(len(results.variants(one.name)), len(results.summary(one.name))) for one in script.sweeps] == [
+        (1, 4),
+        (1, 2),
+        (1, 1),
+    ]
+    assert not caplog.text

@@ -1,0 +1,2 @@
+def score(energies):
+    return energies**2
