@@ -5,7 +5,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
 
 from mmpgd.numerics.native import one_thread
-from mmpgd.runner import quiet
+from mmpgd.runner import fit_cache, quiet
 from mmpgd.tracking import store
 
 for name in ("MMPGD_RESULTS", "MLFLOW_TRACKING_URI", "RAY_ADDRESS"):
@@ -25,5 +25,6 @@ providers._get_local_constants = providers.Constants
 @pytest.fixture(autouse=True)
 def _own_folder_and_one_thread(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(fit_cache, "folder", lambda: tmp_path / "cache")
     with one_thread():
         yield

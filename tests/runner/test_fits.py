@@ -11,7 +11,6 @@ import pytest
 from support import ROOT, TINY, call, store, tiny
 
 import mmpgd
-from mmpgd.runner import fit_cache
 
 CELL = TINY | {"deployment": 0}
 
@@ -31,11 +30,6 @@ class Learns:
     def detect(self, problem):
         scores = np.linalg.norm(self.pilots.conj().T @ problem.received, axis=1) * (1 + Path("edited").exists())
         return np.where(scores == scores.min(), self.mark, scores)
-
-
-@pytest.fixture(autouse=True)
-def _own_cache(monkeypatch, tmp_path):
-    monkeypatch.setattr(fit_cache, "folder", lambda: tmp_path / "cache")
 
 
 def learning(trials=3, **more):
