@@ -276,16 +276,21 @@ def test_labels_and_refusals(project, caplog):
             detector(text)
 
 
-def test_a_python_wrapper_changes_id_with_the_file(project):
-    for script in (
-        "mine = lambda p: mmpgd.detector('a.m').detect(p)",
-        "d = mmpgd.detector('a.m')\nmine = lambda p: d.detect(p)",
-    ):
-        ids = []
-        for body in ("s = 1;", "s = 1; % why", "s = 2;"):
-            project.write({"a.m": function(body)})
-            ids.append(Entry.of(project.run(script).mine).identity.id)
-        assert ids[0] == ids[1] != ids[2]
+def test_a_python_wrapper_changes_id_with_the_file_that_it_holds(project):
+    ids = []
+    for body in ("s = 1;", "s = 1; % why", "s = 2;"):
+        project.write({"a.m": function(body)})
+        ids.append(Entry.of(project.run("d = mmpgd.detector('a.m')\nmine = lambda p: d.detect(p)").mine).identity.id)
+    assert ids[0] == ids[1] != ids[2]
+
+
+def test_a_python_wrapper_is_computed_again_when_the_file_that_it_reads_changes(project):
+    misses = []
+    for sign, results in ("+", "../kept"), ("-", "../kept"), ("-", "../fresh"):
+        project.write({"a.m": function(f"s = {sign}sum(abs(p.S' * p.Y) .^ 2, 2);")})
+        sweep = tiny(detectors=[project.run("mine = lambda p: mmpgd.detector('a.m').detect(p)").mine])
+        misses.append(mmpgd.run(sweep, results=results, serial=True, mlflow=False).misses.tolist())
+    assert misses[0] != misses[1] == misses[2]
 
 
 @pytest.mark.parametrize(
