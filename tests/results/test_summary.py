@@ -81,6 +81,14 @@ def test_the_run_and_the_summary_stop_at_the_same_trial_when_k_varies(until):
     assert store(sweep).computed == 0
 
 
+def test_a_sweep_that_stops_on_the_width_shows_the_interval_that_it_stopped_on():
+    clean = replace(SPARSE, snr_db=30, pilot_length=16, activity="fixed")
+    store(replace(SWEEP, scenario=clean, detectors=["somp"], trials=200, until=mmpgd.Until(width=0.03)))
+    row = mmpgd.Results().summary("sparse").iloc[0]
+    assert (row["misses"], row["trials"]) == (0, 122)  # the least n with 1 − 0.025^(1/n) ≤ 0.03
+    assert row["p_md_high"] == pytest.approx(1 - 0.025 ** (1 / 122))
+
+
 def test_the_first_releases_rows_give_every_metric_but_the_nmse():
     shutil.copytree(DATA / "format-1", "results")
     before = {path: path.read_bytes() for path in Path("results").rglob("*.*")}
