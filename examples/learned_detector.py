@@ -24,8 +24,8 @@ class Network:
     """One hidden layer, from the covariance to each device's log-odds. It is not given the pilots: it learns them."""
 
     name: str = "network"
-    draws: int = 4000
-    steps: int = 600
+    draws: int = 2000
+    steps: int = 300
 
     def fit(self, draws: Iterator[mmpgd.Realization]) -> None:
         examples = [(features(one.problem), torch.tensor(one.active)) for one in itertools.islice(draws, self.draws)]

@@ -278,3 +278,27 @@ def test_rows_that_the_second_release_stored_for_users_code_stay_in_use(monkeypa
         (1, 1),
     ]
     assert not caplog.text
+
+
+def test_stored_rows_are_checked_on_a_worker_if_the_driver_cannot_run_the_detector(monkeypatch):
+    def on_workers_only(problem):
+        assert not hasattr(np, "is_driver")
+        return energy(problem)
+
+    run(sweep := mine(on_workers_only))
+    monkeypatch.setattr(np, "is_driver", True, raising=False)
+    assert compute([sweep], [Record.of(sweep)], Path("results").resolve(), Placement(workers=1)).computed == 0
+
+
+@pytest.mark.skipif(not shutil.which("octave"), reason="needs GNU Octave")
+def test_a_matlab_helper_outside_the_detectors_folder_is_checked():
+    for name in ("code", "library"):
+        Path(name).mkdir()
+    body = f"addpath('{Path('library').resolve()}'); s = helper(sum(abs(p.S' * p.Y).^2, 2));"
+    Path("code/mine.m").write_text(f"function s = mine(p)\n{body}\nend\n")
+    misses = []
+    for sign in "+-":
+        Path("library/helper.m").write_text(f"function y = helper(x)\ny = {sign}x;\nend\n")
+        assert run(mine("code/mine.m", grid=[5])) == 3
+        misses.append(shown()[0][3])
+    assert misses[0] < misses[1]
