@@ -52,8 +52,8 @@ shutil.rmtree(sys.argv[2], ignore_errors=True)
 """
 
 
-class _OwnKillError(DetectorError):
-    """The child's own code has sent it SIGKILL."""
+class _CrashError(DetectorError):
+    """The child has died of a signal that its own code causes, though a person can send most of these too."""
 
 
 class Child:
@@ -136,7 +136,7 @@ class Child:
         if status in (-9, 137) and _memory_kills() > earlier_kills:
             return memory_fault(self.title, "the system has killed it for lack of memory")
         if (self.folder / _OWN_KILL).exists():
-            return _OwnKillError(f"{self.title} killed itself")
+            return _CrashError(f"{self.title} killed itself")
         if name := outside_signal(status):
             return killed(self.title, name)
         if self._listener is not None:
@@ -144,8 +144,9 @@ class Child:
             self._listener.join(10)
         if line := lack_of_memory_in(b"".join(self._printed.copy())[-4000:].decode(errors="replace")):
             return memory_fault(self.title, line)
-        how = f"crashed ({signal.strsignal(-status)})" if status < 0 else f"exited with status {status}"
-        return DetectorError(f"{self.title} {how}")
+        if status < 0:
+            return _CrashError(f"{self.title} crashed ({signal.strsignal(-status)})")
+        return DetectorError(f"{self.title} exited with status {status}")
 
     def _kill_group(self) -> None:
         if self.process is not None:
@@ -170,11 +171,18 @@ class Child:
 
 
 def again_if_killed(attempt: Callable[[], T]) -> T:
-    """Try once more if a signal ends the child. A second signal from outside stops the run."""
+    """Try once more if a signal ends the child.
+
+    A second signal from outside stops the run. A crash is the detector's unless the second attempt succeeds.
+    """
     try:
         return attempt()
-    except (KilledError, _OwnKillError):
+    except KilledError:
         return attempt()
+    except _CrashError:
+        with contextlib.suppress(KilledError):  # as when a detector that keeps state cannot go on in a new process
+            return attempt()
+        raise
 
 
 def own_folder() -> Path:

@@ -105,12 +105,15 @@ class Remote:
 
 def _listen(stream: IO[bytes], answers: queue.SimpleQueue[tuple[str, Any]]) -> None:
     with stream, contextlib.suppress(EOFError, pickle.UnpicklingError):
-        while True:
-            data = pickle.load(stream)
-            try:
-                answers.put(pickle.loads(data))
-            except Exception as error:
-                answers.put(("error", ("its answer cannot be read", repr(error))))
+        try:
+            while True:
+                data = pickle.load(stream)
+                try:
+                    answers.put(pickle.loads(data))
+                except Exception as error:
+                    answers.put(("error", ("its answer cannot be read", repr(error))))
+        except MemoryError as error:  # else the caller would wait until the time limit
+            answers.put(_failure(error))
 
 
 def _call_method(value: object, method: str, arguments: tuple[object, ...], keywords: dict[str, object]) -> Any:

@@ -14,6 +14,8 @@ def sqlite_uri(path: Path) -> str:
     """Return the URI under which MLflow finds this file."""
     from sqlalchemy import URL, make_url
 
+    if any("\ud800" <= character <= "\udfff" for character in str(path)):
+        raise InputError(f"MLflow cannot name a database in {path.parent}, whose name is not UTF-8: rename that folder")
     for uri in (f"sqlite:///{path}", URL.create("sqlite", database=str(path)).render_as_string()):
         if make_url(uri).database == str(path):
             return uri

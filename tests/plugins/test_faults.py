@@ -138,8 +138,9 @@ def from_outside(name):
     return f"subprocess.run(['sh', '-c', 'kill -{name} $PPID']); time.sleep(600)"
 
 
-def test_a_child_that_a_signal_ends_is_started_again(run):
-    assert run(f"if count == 1: {from_outside('INT')}") == 2
+@pytest.mark.parametrize("name", ["INT", "ABRT"])
+def test_a_child_that_a_signal_ends_is_started_again(run, name):
+    assert run(f"if count == 1: {from_outside(name)}") == 2
 
 
 @pytest.mark.parametrize(
