@@ -23,7 +23,7 @@ EVIDENCE_OF_SAMPLES = 7.0
 """Impulses on samples must explain Y better than their absence by this many nats."""
 EVIDENCE_OF_SYMBOL = 12.0
 """And an impulse on a symbol by this many. Once they are found, half of each is enough to keep them."""
-MOST_STEPS = 4
+MOST_STEPS = 6
 """In one round."""
 
 
@@ -41,6 +41,7 @@ class Impulses:
         self._received, self._estimate = received, np.zeros_like(received)
         self.symbol_noise = np.zeros(len(received))
         self.rate = self.power = self.removed_precision = 0.0
+        self._confirmed, self._variance = np.zeros(len(received), dtype=bool), np.zeros(received.shape)
 
     @property
     def found(self) -> bool:
@@ -59,17 +60,27 @@ class Impulses:
 
     def remove(self, access_points: list[Sites]) -> bool:
         """Update the impulses, give them to the solved sites, and solve those again. Say if much has changed."""
-        for step in range(MOST_STEPS):
-            before, changed = self.found, self._step(access_points)
-            if before or self.found:
-                cleaned = np.split(self._received - self._estimate, len(access_points), axis=1)
-                for sites, received in zip(access_points, cleaned, strict=True):
-                    sites.symbol_noise = self.symbol_noise
-                    sites.set_received(received)
-                    sites.solve()
+        before = self.symbol_noise > 0, self._estimate.copy()
+        for _ in range(MOST_STEPS):
+            found, changed = self.found, self._step(access_points)
+            if found or self.found:
+                self._give(access_points)
             if not changed:
-                return step > 0
-        return True
+                break
+        if not self._confirmed[self.symbol_noise > 0].all():
+            self.symbol_noise = self.symbol_noise * self._confirmed
+            self._give(access_points)
+        if not (self.found or before[0].any() or before[1].any()):
+            return False
+        moved = np.abs(self._estimate - before[1]) ** 2 > OUTLIER * self._variance
+        return bool(moved.any() or (before[0] != (self.symbol_noise > 0)).any())
+
+    def _give(self, access_points: list[Sites]) -> None:
+        cleaned = np.split(self._received - self._estimate, len(access_points), axis=1)
+        for sites, received in zip(access_points, cleaned, strict=True):
+            sites.symbol_noise = self.symbol_noise
+            sites.set_received(received)
+            sites.solve()
 
     def _step(self, access_points: list[Sites]) -> bool:
         solved = np.hstack([sites.solved() for sites in access_points])
@@ -78,7 +89,7 @@ class Impulses:
         if not self.found and squares.max() < OUTLIER and _symbol_evidence(squares).max() < EVIDENCE_OF_SYMBOL:
             return False
         scale = _scale(squares)
-        variance = np.maximum(1 / precision - self.symbol_noise[:, None], 1e-6 / precision) * scale
+        self._variance = variance = np.maximum(1 / precision - self.symbol_noise[:, None], 1e-6 / precision) * scale
         errors = np.abs(residuals := solved / precision + self._estimate) ** 2
         if self._update_symbols(errors, variance, _independent_share(residuals / np.sqrt(variance))):
             return True
@@ -93,7 +104,10 @@ class Impulses:
         ratios, before = errors / variance, self.symbol_noise
         rate, power = _fit(errors, variance)
         as_samples = np.maximum(_sample_evidence(errors, variance, rate, power).sum(1), 0)
-        hit = independent * (_symbol_evidence(ratios) - as_samples) > EVIDENCE_OF_SYMBOL * np.where(before > 0, 0.5, 1)
+        evidence, needed = _symbol_evidence(ratios) - as_samples, EVIDENCE_OF_SYMBOL * np.where(before > 0, 0.5, 1)
+        # A strong impulse shows in all other symbols' e, and makes them look dependent. So a symbol is first given its
+        # variance on trial, and must be confirmed when the steps have ended.
+        hit, self._confirmed = evidence > needed, independent * evidence > EVIDENCE_OF_SYMBOL / 2
         self.symbol_noise = np.where(hit, np.maximum(ratios.mean(1) - 1, 0) / (1 / variance).mean(1), 0)
         self._estimate[hit] = 0
         floor = variance.mean(1)
