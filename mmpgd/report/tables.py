@@ -61,6 +61,9 @@ def sweep_table(view: View, false_alarm_target: float) -> str:
             _thresholds(view.roc[view.roc["p_fa_target"] == false_alarm_target], view.panels, false_alarm_target)
         )
     notes = [f"* {labels.COARSE_NOTE}."] * bool(coarse.any()) + view.notes()
+    if "fit_seconds" in summary:
+        for label, seconds in summary.groupby("detector", sort=False)["fit_seconds"].mean().dropna().items():
+            notes.append(f"The training of {label} took {seconds:.3g} s a point, which the column seconds leaves out.")
     return "\n\n".join([*blocks, "\n".join(notes)]).strip()
 
 

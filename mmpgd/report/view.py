@@ -129,7 +129,4 @@ class View:
             notes.append(f"{metric.heading} is empty without {metric.needs}.")
         if failures := self.summary["failures"].sum():
             notes.append(f"{failures} trial{'s' * int(failures != 1)} failed. {labels.FAILED_NOTE}")
-        if "fit_seconds" in self.summary:
-            for label, seconds in self.summary.groupby("detector", sort=False)["fit_seconds"].mean().dropna().items():
-                notes.append(f"Training {label} took {seconds:.3g} s a point. Its other times leave that out.")
         return notes

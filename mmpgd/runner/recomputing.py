@@ -79,10 +79,12 @@ def detector_verdict(samples: Sequence[Sample], compute: Compute) -> Verdict:
         elif same_outcome(expected, found):
             agreed = True
         else:
-            again = compute(sample).outcomes[0]
-            if not same_ranking(found, again):
-                return Verdict(Finding.UNREPEATABLE)
-            if not (same_ranking(expected, found) and _rounds_otherwise(found, again)):
+            rounds_otherwise = False
+            for _ in range(TRIALS):  # a random detector whose scores are 0 and 1 often repeats itself by chance
+                if not same_ranking(found, again := compute(sample).outcomes[0]):
+                    return Verdict(Finding.UNREPEATABLE)
+                rounds_otherwise |= _rounds_otherwise(found, again)
+            if not (rounds_otherwise and same_ranking(expected, found)):
                 return Verdict(Finding.DIFFERENT, f"trial {sample.trial} of point {sample.point.id}")
             agreed = True
     if agreed or not errors:

@@ -11,6 +11,11 @@ import pytest
 from support import ROOT, TINY, call, store, tiny
 
 import mmpgd
+from mmpgd.cli import main
+from mmpgd.report.tables import sweep_table
+from mmpgd.report.view import View
+from mmpgd.results.records import Records
+from mmpgd.tracking.runs import sweep_runs
 
 CELL = TINY | {"deployment": 0}
 
@@ -95,6 +100,37 @@ def test_a_replay_uses_the_fit_of_the_stored_rows(capsys):
         mmpgd.job(sweep, [f"--replay={sweep.points[1].id}:2:Learns"])
     missed = mmpgd.Results().trials("tiny").query("detector == 'Learns'")["misses"].iloc[-1]
     assert (f"It missed {missed} of 5" in capsys.readouterr().out, len(fits())) == (True, 2)
+
+
+def test_its_training_time_is_shown_exported_and_logged():
+    store(learning())
+    (record,) = Records(Path("results")).load("tiny")
+    view = View.of(mmpgd.Results(), record)
+    assert "The training of Learns took" in sweep_table(view, 0.01)
+    assert ["fit_seconds" in {name for name, *_ in run.metrics} for run in sweep_runs(view, record)] == [True, False]
+    assert main(["export", "tiny", "--output=."]) == 0
+    assert "fit_seconds" in Path("tiny.csv").read_text()
+
+
+def test_it_may_keep_state_and_return_the_trained_detector_and_is_told_of_a_scenario_that_repeats(capsys):
+    class Receiver(Learns):
+        def fit(self, draws):
+            (trained := Receiver()).pilots = [next(draws) for _ in range(4)][-1].problem.pool.pilots
+            return trained
+
+        def start(self):
+            self.mark = 0
+            return self
+
+    @dataclass
+    class DataSet:
+        def draw(self, *, seed, trial):
+            return mmpgd.Scenario(**CELL).draw(seed=seed, trial=trial % 4)
+
+    assert not store(learning(2, fixed=CELL | {"n_slots": 2, "warmup_slots": 1}, detectors=[Receiver()])).failed
+    assert "also scored" not in capsys.readouterr().err
+    store(mmpgd.Sweep(name="set", scenario=DataSet(), detectors=[Receiver()], trials=2))
+    assert "also scored" in capsys.readouterr().err
 
 
 def test_a_sweep_without_a_deployment_is_told(capsys):

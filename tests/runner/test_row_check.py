@@ -12,10 +12,12 @@ from support import DATA, TINY, Matched, raw, tiny
 
 import mmpgd
 from mmpgd.cli import main
+from mmpgd.report.view import View
 from mmpgd.results.alignment import aligned
-from mmpgd.results.records import Record
+from mmpgd.results.records import Record, Records
 from mmpgd.runner.driver import Placement, compute
 from mmpgd.runner.preparation import Trust
+from mmpgd.tracking.runs import sweep_runs
 
 
 def energy(problem):
@@ -197,6 +199,19 @@ def test_two_detectors_of_one_id_are_both_run():
     assert (first, second, good < bad) == ("Opened", "Opened-2", True)
 
 
+def test_two_points_of_one_id_are_refused():
+    @dataclass
+    class Holds:
+        file: object
+
+        def draw(self, *, seed, trial):
+            return FromFile(weight(self.file.name)).draw(seed=seed, trial=trial)
+
+    rewrite(9, "other")
+    with open("weight") as one, open("other") as other, pytest.raises(mmpgd.InputError, match="shown alike"):
+        mmpgd.Sweep(name="s", scenario=Holds(one), axis={"file": [one, other]})
+
+
 def test_a_setting_inside_a_library_that_another_process_lacks_stops_the_run(monkeypatch):
     def posterior(problem):
         return 1 / (1 + np.exp(-(20 + energy(problem)).astype(getattr(np, "precision", np.float32))))
@@ -257,6 +272,9 @@ def test_given_pilots_and_deployments_are_swept_and_stored_as_text():
     summary = mmpgd.Results().summary("given")
     assert summary["deployment"].tolist() == ["none", 3] * 2
     assert summary["pilots"].str[:6].tolist() == ["given-"] * 2 + ["qpsk"] * 2
+    (record,) = Records(Path("results")).load("given")
+    logged = sweep_runs(View.of(mmpgd.Results(), record), record)[0].params
+    assert (logged["pilots"], logged["deployment"]) == (summary["pilots"][0], "none,3")
     fixed = TINY | {"pilots": pilots}
     assert run(tiny(axis={"deployment": [None, 3]}, fixed=fixed, detectors=["somp"], trials=1)) == 0
 
