@@ -94,18 +94,22 @@ def as_flag(field: str, value: object) -> bool:
     return bool(value)
 
 
+def _is_from(value: object, library: str, kind: str) -> bool:
+    return isinstance(value, getattr(sys.modules.get(library), kind, ()))
+
+
 def in_memory(value: Any) -> NDArray[Any]:
     """Return a NumPy array of a value, which may be another library's: on a GPU, with a gradient, or sparse."""
     if type(value) is np.ndarray:
         return value
-    if isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ())):
+    if _is_from(value, "torch", "Tensor"):
         value = value.detach().to_dense()
         return np.asarray((value.double() if value.is_floating_point() else value).numpy(force=True))
     if isinstance(value, list | tuple) and any(hasattr(part, "detach") for part in value):
         return np.asarray([in_memory(part) for part in value])
     if hasattr(value, "toarray"):
         value = value.toarray()
-    if isinstance(value, getattr(sys.modules.get("cupy"), "ndarray", ())):
+    if _is_from(value, "cupy", "ndarray"):
         value = value.get()
     array = np.asarray(value)
     return array.astype(float) if "float" in array.dtype.name and array.dtype.kind == "V" else array
@@ -163,9 +167,9 @@ def as_scalar(value: object) -> object:
     """Return the number in an array of one entry, from any library. Any other value stays as it is."""
     if hasattr(value, "shape") and not isinstance(value, np.generic) and (given := in_memory(value)).size == 1:
         value = given.item()
-    return (
-        value.real if isinstance(value, complex | np.complex64) and abs(value.imag) <= 1e-6 * abs(value.real) else value
-    )
+    if isinstance(value, complex | np.complex64) and abs((number := complex(value)).imag) <= 1e-6 * abs(number.real):
+        return number.real
+    return value
 
 
 def as_array(field: str, value: object, dtype: type, **axes: int | None) -> NDArray[Any]:

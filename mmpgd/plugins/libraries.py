@@ -35,7 +35,9 @@ def preparations() -> tuple[int, ...]:
     """Count the imports and the compilations so far. A timing across which this changes is void."""
     if "jax" not in _listening and (monitoring := sys.modules.get("jax.monitoring")):
         _listening.add("jax")
-        monitoring.register_event_duration_secs_listener(lambda name, *_, **__: "/compile/" in name and _count())
+        monitoring.register_event_duration_secs_listener(
+            lambda name, *_, **__: _count() if "/compile/" in name else None
+        )
     if "numba" not in _listening and (event := sys.modules.get("numba.core.event")):
         _listening.add("numba")
         methods = {"on_start": lambda *_: _count(), "on_end": lambda *_: None}

@@ -28,7 +28,7 @@ def check_memory(point: Point, entries: Sequence[Entry], limit_gb: float, reason
     """Refuse a point that would not fit."""
     needed = trial_bytes(point, entries) / 1e9
     if needed > limit_gb:
-        named = [name for name in ("n_devices", "n_antennas", "pilot_length") if name in point.fields]
+        named: list[str] = [name for name in ("n_devices", "n_antennas", "pilot_length") if name in point.fields]
         named += [name for name in SIZE_FIELDS if point.built_in and point.fields.get(name, 0) > SIZE_FIELDS[name]]
         sizes = ", ".join(f"{name}={point.fields[name]}" for name in named) or f"point {point.id}"
         raise InputError(

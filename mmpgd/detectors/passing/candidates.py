@@ -56,7 +56,8 @@ class Candidates:
     @property
     def signature(self) -> Indices:
         """Each device's likeliest signature, (N,)."""
-        return self._kept[self.best] % self._Q
+        signature: Indices = self._kept[self.best] % self._Q
+        return signature
 
     def update(self) -> tuple[Indices, Indices] | None:
         """Drop or restore signatures as ``weigh`` has decided. Return the old and new indices of those that stay."""
@@ -100,7 +101,7 @@ class Candidates:
         """
         self._sent = active[self.owners]
         if not self.exclusive:
-            return self._sent
+            return active[self.owners]
         self.chosen = np.exp(ratios - device_ratios[self.owners]) / self._Q
         self._sent *= self.chosen
         self.best = np.lexsort((-ratios, self.owners))[self.bounds[:-1]]
@@ -112,4 +113,4 @@ class Candidates:
         self.confirmed = moved < UNSETTLED and (self.confirmed or (complete and self._restored))
         self._restored = not self.confirmed and (moved < NEARLY_SETTLED or self._absence >= LONGEST_ABSENCE)
         self._wanted = np.arange(len(self._all_rows)) if self._restored else self._kept[kept]
-        return active[self.owners] * kept
+        return np.where(kept, active[self.owners], 0.0)

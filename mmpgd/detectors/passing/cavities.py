@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas
 
+from mmpgd.detectors.passing.siblings import remove_sibling_sites
 from mmpgd.likelihood import hermitian
 from mmpgd.likelihood.model import Model
-from mmpgd.numerics.arrays import Complex, Indices, Mask, Real, energy, largest
+from mmpgd.numerics.arrays import Complex, Indices, Real, energy, largest
 from mmpgd.numerics.native import compiled
 
 MOST_DIRECTIONS = 8
@@ -106,7 +107,7 @@ class Sites:
 
     def solve(self) -> None:
         """Compute each group's A⁻¹ and A⁻¹ E, and the slope and the Fisher information of the likelihood in log σ²."""
-        level, diagonal = self.noise_variance, np.diag(self.noise_variance + self.symbol_noise + 0j)
+        level, diagonal = self.noise_variance, np.diag((self.noise_variance + self.symbol_noise).astype(np.complex128))
         self._present = np.where(self.variance > NEGLIGIBLE * level, self.variance, 0)
         self._whiteners = []
         for group, variance in enumerate(self._present.T):
@@ -124,7 +125,8 @@ class Sites:
 
     def solved(self) -> Complex:
         """Return Σ⁻¹ E of the last ``solve`` in antenna coordinates, (L, M). Σ is the covariance of all of E."""
-        return self._solved_rest + self._solved_along @ self._directions.T
+        solved: Complex = self._solved_rest + self._solved_along @ self._directions.T
+        return solved
 
     def cavities(self, *, solved: bool = False) -> Cavities:
         """Return the cavities. With ``solved``, nothing has changed since the last ``solve``."""
@@ -153,7 +155,7 @@ class Sites:
             means, observed = (self._rest, rest) if last else (self._along, along)
             coordinates = (0, rest.shape[1]) if last else (group, group + 1)
             solved = self._pilots[with_site] @ inverse.T
-            _remove_siblings(
+            remove_sibling_sites(
                 bounds,
                 with_site,
                 self._pilots_h,
@@ -161,7 +163,7 @@ class Sites:
                 self._precision,
                 self._present,
                 group,
-                *coordinates,
+                coordinates,
                 means,
                 observed,
                 noise,
@@ -222,55 +224,3 @@ def _move(site: Complex, posterior: Complex, cavity: Complex, ratio: Real, weigh
             site[n, m] += share * (weights[n] * target - site[n, m])
         energies[n] = total
     return energies
-
-
-@compiled
-def _remove_siblings(
-    bounds: Indices,
-    with_site: Mask,
-    pilots_h: Complex,
-    solved: Complex,
-    precision: Real,
-    variance: Real,
-    group: int,
-    first: int,
-    end: int,
-    means: Complex,
-    observed: Complex,
-    noise: Real,
-) -> None:
-    """Overwrite one group's r and T. ``solved`` has A⁻¹ s of each column with a site.
-
-    With G = S^H A⁻¹ S and u = S^H A⁻¹ E on one device's columns, taking out site j adds G_qj (μ_j + v_j u_j) / δ to
-    u_q, and G_qj G_jp v_j / δ to G_qp, where δ = 1 − v_j G_jj.
-    """
-    done = 0
-    for n in range(len(bounds) - 1):
-        start, count = bounds[n], bounds[n + 1] - bounds[n]
-        own = np.flatnonzero(with_site[start : start + count])
-        done += len(own)
-        if len(own) == 0:
-            continue
-        G, diagonal = np.zeros((len(own), count), np.complex128), precision[start : start + count, group].copy()
-        u, step = np.empty((count, end - first), np.complex128), np.empty(end - first, np.complex128)
-        for q in range(count):
-            for m in range(first, end):
-                u[q, m - first] = (observed[start + q, m] - means[start + q, m]) * diagonal[q]
-            for i in range(len(own)):
-                for k in range(pilots_h.shape[1]):
-                    G[i, q] += pilots_h[start + q, k] * solved[done - len(own) + i, k]
-        for i, j in enumerate(own):
-            v = variance[start + j, group]
-            scale = 1 / max(1 - v * diagonal[j], 1e-14)
-            for m in range(first, end):
-                step[m - first] = (means[start + j, m] + v * u[j, m - first]) * scale
-            for q in range(count):
-                for m in range(end - first):
-                    u[q, m] += G[i, q] * step[m]
-                diagonal[q] += (G[i, q].real ** 2 + G[i, q].imag ** 2) * v * scale
-                for later in range(i + 1, len(own)):
-                    G[later, q] += G[i, q] * G[i, own[later]].conjugate() * (v * scale)
-        for q in range(count):
-            noise[start + q, group] = 1 / diagonal[q]
-            for m in range(first, end):
-                observed[start + q, m] = u[q, m - first] * (1 / diagonal[q])

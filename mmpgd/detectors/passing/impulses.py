@@ -51,7 +51,7 @@ class Impulses:
     @property
     def samples(self) -> int:
         """The expected number of single samples that were hit."""
-        return math.ceil(self.rate * self._received[self.symbol_noise == 0].size - 0.5)
+        return math.ceil(self.rate * int(self._received[self.symbol_noise == 0].size) - 0.5)
 
     def cleaned(self) -> Complex:
         """Return the symbols that were not hit as a whole, without the impulses on their samples."""
