@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from mmpgd.detectors.base import BuiltIn, Look
+from mmpgd.detectors.online.devices import FIT_BATCH
 from mmpgd.detectors.online.paths import MOST_PATHS
 from mmpgd.detectors.online.receiver import Receiver
 from mmpgd.problem import Detection, Problem, Sizes
@@ -55,7 +56,10 @@ class AmpOnline(BuiltIn):
 
     def working_entries(self, sizes: Sizes) -> int:
         N, M = sizes.n_devices, sizes.n_antennas
-        return N * M * (self.memory + 6 * max(MOST_PATHS, sizes.rank) + 16) + 32 * M * (5 * self.memory + 200)
+        width = max(MOST_PATHS, sizes.rank) + 1
+        each_signature = M * (3 * width + 16) + 8 * width**2 + 6 * sizes.pilot_length + 600
+        fitting = FIT_BATCH * M * (5 * self.memory + 200)
+        return N * (M * (self.memory + 3 * width) + sizes.signatures * each_signature) + fitting
 
     def _solve(self, problem: Problem) -> Detection:
         return self.start().detect(problem)

@@ -73,11 +73,12 @@ class Population:
         self.level_counts *= kept
 
         rows = np.vstack([math.sqrt(kept) * self._summary, received])
-        self._summary = principal_rows(np.linalg.qr(rows, mode="r") if len(rows) > M else rows, SUMMARY_ROWS)[::-1]
+        rows = np.asarray(np.linalg.qr(rows, mode="r")) if len(rows) > M else rows
+        self._summary = principal_rows(rows, SUMMARY_ROWS)[::-1]
         self._choose_directions(noise_variance)
 
     def _choose_directions(self, noise_variance: float) -> None:
-        self._candidates = np.linalg.qr(self._summary[: len(self._on_candidates)].T).Q
+        self._candidates: Complex = np.asarray(np.linalg.qr(self._summary[: len(self._on_candidates)].T).Q)
         (M, count), channels = self._candidates.shape, max(self._channels, 1)
         values, total = self._on_candidates[:count] / channels, self._signal / channels
         least = noise_variance / math.sqrt(M) / 2  # a much weaker device could not be told from an inactive one
