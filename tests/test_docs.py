@@ -17,9 +17,10 @@ from mmpgd.cli import main
 from mmpgd.runner.driver import Placement
 
 NOTEBOOKS = sorted((ROOT / "analysis").glob("*.ipynb"))
+HOW_TOS = sorted(page for name in ("your-*", "out-of-step", "lasting-cell") for page in ROOT.glob(f"docs/{name}.md"))
 
 
-@pytest.mark.parametrize("page", sorted((ROOT / "docs").glob("your-*.md")), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", HOW_TOS, ids=lambda page: page.stem)
 def test_how_to(page, monkeypatch):
     if page.stem != "your-detector":  # that page runs on Ray as written; the others spare its start-up
         monkeypatch.setattr(Placement, "__post_init__", lambda self: object.__setattr__(self, "serial", True))
