@@ -4,6 +4,7 @@
 import argparse
 import contextlib
 import io
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -77,6 +78,20 @@ class Bench:
         misses = table.groupby("detector").misses.sum()
         yield f"exp6 and exp8, {table.trials.min()} trials each: {misses[ROBUST]} misses, amp-map {misses['amp-map']}"
 
+    def times(self) -> Iterator[str]:
+        """Give its time with signatures or impulses, over that without them, on the same trials in turn."""
+        detector, trials = mmpgd.detector(ROBUST), max(2, round(self.share * 20))
+        cases = [{}, {"max_delay": 7}, {"data_bits": 3}, {"max_frequency_offset": 1}, {"impulse_rate": 0.02}]
+        seconds = np.zeros((trials + 1, len(cases)))
+        for trial, case in np.ndindex(seconds.shape):
+            problem = mmpgd.Scenario(**PHASE, **cases[case]).draw(trial=trial).problem
+            start = time.process_time()
+            detector.detect(problem)
+            seconds[trial, case] = time.process_time() - start
+        totals = seconds[1:].sum(0)  # The first trial loads the compiled loops.
+        for fields, total in zip(cases[1:], totals[1:], strict=True):
+            yield f"{fields}: {total / totals[0]:.2f} times the time, {trials} trials"
+
     def unknown(self) -> Iterator[str]:
         self.run(mmpgd.Sweep(name="no-k", axis={"phase_error_deg": [180]}, detectors=[ROBUST, WITHOUT_K]))
         rows = dict(list(mmpgd.Results(self.results).trials("no-k").groupby("detector")))
@@ -94,7 +109,7 @@ class Bench:
 
 
 if __name__ == "__main__":
-    parts = ["single", "errors", "rivals", "right", "unknown"]
+    parts = ["single", "errors", "rivals", "right", "unknown", "times"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--share", type=float, default=1.0, help="of the usual trials")

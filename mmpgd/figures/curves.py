@@ -104,7 +104,9 @@ def _draw_curve(axes: Axes, curve: pd.DataFrame, look: dict[str, Any]) -> None:
     seen = ~bound & ~np.isnan(high)
     axes.errorbar(x[seen], value[seen], np.abs([value - low, high - value])[:, seen], **bars)
     if (bound := bound & ~np.isnan(high)).any():
-        axes.plot(x[bound], high[bound], **style.varied(look, linestyle="none"))
-        axes.errorbar(x[bound], high[bound], 0.45 * high[bound], uplims=True, **style.varied(bars, capsize=2))
+        floor = curve["floor"].to_numpy(float)[bound]
+        axes.plot(x[bound], floor, **style.varied(look, linestyle="none"))
+        axes.errorbar(x[bound], floor, [0 * floor, high[bound] - floor], **bars)
+        axes.errorbar(x[bound], floor, 0.45 * floor, uplims=True, **style.varied(bars, capsize=2))
     failed = curve["failed"].to_numpy(bool)
     axes.plot(x[failed], value[failed], "s", color="black", markerfacecolor="none", markersize=10)

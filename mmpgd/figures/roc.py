@@ -51,7 +51,8 @@ def roc_figure(view: View, false_alarm_target: float) -> Figure:
 
 def time_figure(rows: pd.DataFrame, remark: str = "") -> Figure:
     """Draw P_MD against solver time, from one point's summary."""
-    bounded = rows.assign(p_md=rows["p_md"].where(rows["misses"] > 0, rows["p_md_high"]), none=rows["misses"] == 0)
+    floor = rows["p_md"].where(rows["misses"] > 0, rows["p_md_high"]).min() / 2.5
+    bounded = rows.assign(p_md=rows["p_md"].where(rows["misses"] != 0, floor), none=rows["misses"] == 0)
     with style.journal():
         figure, styles = style.JournalFigure(figsize=(style.COLUMN_INCHES, 3)), looks(list(rows["detector"]))
         axes = figure.add_subplot(ylabel=r"$P_\mathrm{MD}$")
@@ -60,7 +61,7 @@ def time_figure(rows: pd.DataFrame, remark: str = "") -> Figure:
         style.frame(
             figure,
             styles,
-            note + " Arrows: no miss, drawn at the upper bound." * bool(bounded["none"].any()),
+            note + f" {labels.BOUND_NOTE}" * bool(bounded["none"].any()),
             height=2.7,
         )
     return figure

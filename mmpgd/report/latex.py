@@ -115,8 +115,8 @@ def _curve(series: pd.DataFrame, pen: str, theory_pen: str) -> list[str]:
         bars = "" if math.isnan(high) else f" += (0,{high - value:.6g}) -= (0,{(value - row['low']) * 0.9999:.6g})"
         points.append(f"({x},nan)" if row["bound"] or math.isnan(value) else f"({x},{value:.6g}){bars}")
         if row["bound"] and bars:
-            arrow = f"({x},{high:.6g}) ({x},{high / 2:.6g})"
-            others.append(rf"\addplot[forget plot, {pen}, solid, ->, mark indices=1] coordinates {{{arrow}}};")
+            arrow = " ".join(f"({x},{y:.6g})" for y in (high, row["floor"], row["floor"] / 2))
+            others.append(rf"\addplot[forget plot, {pen}, solid, ->, mark indices=2] coordinates {{{arrow}}};")
     if series["theory"].notna().any():
         line = " ".join(f"({x},{y:.6g})" for x, y in zip(series["x"], series["theory"], strict=True))
         others.append(rf"\addplot[forget plot, {theory_pen}] coordinates {{{line}}};")

@@ -87,7 +87,8 @@ class View:
         """The metric, row by row as in the summary.
 
         It has the ``value`` with its ``low`` and ``high`` end, NaN where there is none, and the ``theory``'s value. A
-        ``bound`` is a rate of which no error was seen. Only its upper end can be drawn.
+        ``bound`` is a rate of which no error was seen. A logarithmic axis has no 0, so it is drawn at the ``floor``,
+        which lies below every other value and every upper end.
         """
         metric = METRICS[self.metric]
         numbers = self.summary[list(metric.columns[:3])].astype(float).set_axis(["value", "low", "high"], axis=1)
@@ -95,7 +96,8 @@ class View:
         series = series.where(np.isfinite(series))
         if metric.logarithmic:
             series["theory"] = series["theory"].where(series["theory"] > 0)
-        return series.assign(bound=metric.logarithmic & (series["value"] == 0))
+        bound = metric.logarithmic & (series["value"] == 0)
+        return series.assign(bound=bound, floor=series["value"].where(~bound, series["high"]).min() / 2.5)
 
     def limits(self) -> tuple[float, float]:
         """Return the ends of the vertical axis.
@@ -104,7 +106,7 @@ class View:
         theory's line does after one decade.
         """
         series = self.series
-        drawn = series["value"].where(~series["bound"], series["high"] / 2).dropna()
+        drawn = series["value"].where(~series["bound"], series["floor"]).dropna()
         if drawn.empty:
             return 0.01, 1
         if METRICS[self.metric].logarithmic:

@@ -36,7 +36,8 @@ def test_the_figure_shows_the_summary(summary):
     lines = [line for line in axes.lines if line.get_marker() == "*"]
     assert (rows["misses"] == 0).any()
     assert lines[0].get_ydata().tolist() == pytest.approx(rows["p_md"].where(rows["misses"] > 0).tolist(), nan_ok=True)
-    assert lines[1].get_ydata().tolist() == rows.query("misses == 0")["p_md_high"].tolist()
+    assert len(lines[1].get_ydata()) == (rows["misses"] == 0).sum()
+    assert axes.get_ylim()[0] < lines[1].get_ydata().max() < summary.query("misses > 0")["p_md"].min()
     assert (axes.get_yscale(), axes.get_xticklabels()[0].get_text()) == ("log", "Rayleigh")
     assert "6 trials a point" in figure.texts[-1].get_text().replace("\n", " ")
     assert Path("figure.pdf").read_bytes().startswith(b"%PDF")
