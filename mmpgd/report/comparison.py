@@ -12,7 +12,7 @@ from mmpgd.experiments.paper import Paper
 from mmpgd.experiments.verdicts import AGREES, DIFFERS, NOT_RUN, UNRESOLVED, Claim, Finding, NotRunError
 from mmpgd.experiments.wang import claims
 from mmpgd.experiments.wang.studies import RUNTIME_AXES
-from mmpgd.report.labels import knowledge_note
+from mmpgd.report.labels import base_name, knowledge_note
 
 _METHOD = """\
 A value **agrees** if it lies within three standard errors (s.e.) of the difference. The paper's own sampling error is
@@ -101,7 +101,9 @@ def _cost(tables: Mapping[str, pd.DataFrame]) -> str:
         if name in tables:
             table, fields = tables[name], [*sweep.points[0].fields, "detector"]
             table = table[table["detector"].isin(sweep.detectors)].dropna(subset="cpu_seconds")
-            hours = table["cpu_seconds"] * sweep.trials / 3600
+            keeps_state = table["detector"].map(base_name) == "amp-online"
+            slots = table.get("n_slots", 1) + table.get("warmup_slots", 0) * keeps_state  # a row's time is of one slot
+            hours = table["cpu_seconds"] * slots * sweep.trials / 3600
             for key, cost in zip(table[fields].itertuples(index=False), hours * (name in ALL), strict=True):
                 shared[tuple(key)] = max(cost, shared.get(tuple(key), 0))
             partial = " (some points or detectors only)" * (len(table) < len(sweep.points) * len(sweep.detectors))
