@@ -180,7 +180,12 @@ def test_a_format_1_folder_opens_whole_and_tops_up():
     shutil.copytree(DATA / "format-1", "results")
     saved = pd.read_csv("results/tables/tiny.csv")
     summary = mmpgd.Results().summary("tiny")
-    pd.testing.assert_frame_equal(summary[saved.columns], saved, check_dtype=False)
+    # That release's intervals of few trials were too narrow where errors come in bursts. All else is as it was.
+    low, high = (saved.filter(like=end).columns for end in ("_low", "_high"))
+    same = saved.columns.difference([*low, *high])
+    pd.testing.assert_frame_equal(summary[same], saved[same], check_dtype=False)
+    assert (summary["p_md_high"] >= saved["p_md_high"] - 1e-9).all() and summary[[*low, *high]].notna().all(axis=None)
+    assert summary["p_md_low"].tolist() == pytest.approx(saved["p_md_low"].tolist(), abs=0.02)
     assert len(mmpgd.Results().trials("tiny")) == len(raw("results")) == 18
     assert mmpgd.Analysis().summary("convergence")["iteration"].max() == 100
     assert store(tiny(axis={"rician_db": [-np.inf, 0]}, trials=3)).computed == 0
