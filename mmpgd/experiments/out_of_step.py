@@ -40,7 +40,7 @@ SWEEPS = {
             scenario="rayleigh",
             axis={"n_taps": (1, 2, 4, 8)},
             fixed={"n_devices": 200, "n_active": 15, "n_antennas": 8, "pilot_length": 64, "snr_db": -10},
-            detectors=("cwo", "block-cd", "amp-robust"),
+            detectors=("cwo", "block-cd", "amp-robust", "true-genie"),
             trials=_TRIALS,
         ),
     )

@@ -26,6 +26,7 @@ def comparison_page(tables: Mapping[str, pd.DataFrame], seed: int) -> str:
 
     The other papers come last, and only those of which something is stored.
     """
+    tables = {name: table.copy() for name, table in tables.items()}  # a copy holds its columns in few, quick blocks
     order = [*EXPERIMENTS, "convergence", "runtime"]
     sections = {
         "Printed values": _judged(claims.values(), tables),
