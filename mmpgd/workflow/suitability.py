@@ -17,7 +17,7 @@ POWER_RANGE_DB = {"mm-pgd": 10, "sniht": 10, "somp": 10, "cwo-mmle": 20}
 """From the weakest device to the strongest."""
 ACTIVE_PER_SYMBOL = {"sniht": 0.5, "somp": 0.5, "cl-mp": 1, "rcl-mp": 1, "cwo": 1, "rcwo": 1, "block-cd": 1, "sbl": 1}
 BEST_WITHOUT_STATISTICS = ("cwo", "rcwo", "block-cd", "sbl")
-USE_SIGNATURES = ("block-cd", "amp-robust")
+USE_SIGNATURES = ("block-cd", "amp-robust", "amp-online")
 USE_LINK_GAINS = ("cluster-cd", "amp-robust")
 TRUST_STATISTICS = ("mm-pgd", "cwo-mmle", "nf-cd", "amp-map")
 MISMATCH = 10**0.5
