@@ -61,7 +61,7 @@ def test_an_experiment_in_any_case_but_a_new_name_stays_new(planned, capsys):
 
 def test_placement_flags_reach_the_runner(monkeypatch):
     seen = []
-    monkeypatch.setattr(sweeps, "run_sweeps", lambda _, __, placement, **___: seen.append(placement) or [None])
+    monkeypatch.setattr(sweeps, "run_sweeps", lambda _, __, placement, *___: seen.append(placement) or [None])
     assert main(["run", "exp8", "--no-mlflow", "--batch", "AUTO", "--time_limit", "1e-1"]) == 0
     assert (seen[0].batch, seen[0].time_limit) == ("auto", 0.1)
 

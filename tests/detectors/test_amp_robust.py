@@ -8,6 +8,7 @@ from hypothesis import given
 from scipy.special import expit, logit, logsumexp, softmax
 
 import mmpgd
+from mmpgd import scenarios
 from mmpgd.detectors.passing.cavities import Sites
 
 ROBUST = mmpgd.detector("amp-robust")
@@ -87,6 +88,12 @@ def test_it_reports_the_error_that_there_is_and_no_other(fields, name, low, high
 def test_with_wrong_statistics_it_misses_far_less_than_the_others(fields):
     drawn = [replace(MEDIUM, **fields).draw(seed=1, trial=trial) for trial in range(20)]
     assert 1.5 * misses("amp-robust", drawn) < min(misses(name, drawn) for name in ("amp-map", "cwo", "phase-ml"))
+
+
+def test_weak_means_in_a_crowd_do_not_make_it_trust_unknown_phases():
+    scenario = scenarios.build("partial-csi", csi_error=0.9)
+    found = [learnt(scenario.draw(seed=1, trial=trial).problem)["phase_error_deg"] for trial in range(8)]
+    assert np.median(found) > 90
 
 
 def test_without_k_its_probabilities_are_calibrated():

@@ -22,6 +22,9 @@ EVIDENCE_OF_ERROR = 3.0
 """Each kind of error must explain the observation better than its absence by this many nats."""
 EVIDENCE_OF_CHANGE = 0.5
 """And a rung better than the present one by this many, so that near-ties do not alternate."""
+WIDE_PHASE = 4
+"""From this rung on, right phases get no such advantage. Trusted too early, they would confirm themselves, since the
+devices whose phases happen to fit are then taken as the active ones."""
 NOISE_STANDARD_ERRORS = 3.0
 """The stated noise variance is kept unless the estimate is this far from it."""
 QUIETEST = 1e-9
@@ -193,6 +196,8 @@ class Learning:
                 EVIDENCE_OF_CHANGE * (one == self.errors) - EVIDENCE_OF_ERROR * (getattr(one, kind) > 0)
                 for one in options
             ]
+            if kind == "phase" and self.errors.phase >= WIDE_PHASE:
+                bias[0] = -EVIDENCE_OF_ERROR
             if (best := options[int(np.argmax(evidence + bias))]) != self.errors:
                 self.errors, self._last_change = best, self._round
 
