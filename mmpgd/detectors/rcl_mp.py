@@ -31,7 +31,7 @@ class RclMp(BuiltIn):
     """
 
     name: ClassVar[str] = "rcl-mp"
-    look: ClassVar[Look] = Look("RCL-MP", "#c51b7d", "d", group="Peers", coarse=True)
+    look: ClassVar[Look] = Look("RCL-MP", "#c51b7d", "D", group="Peers", coarse=True)
 
     def _solve(self, problem: Problem) -> Detection:
         picks, power = self.pursue(problem)

@@ -28,7 +28,7 @@ class Rcwo(BuiltIn):
     """
 
     name: ClassVar[str] = "rcwo"
-    look: ClassVar[Look] = Look("RCWO", "#4d7f17", "H", group="Peers")
+    look: ClassVar[Look] = Look("RCWO", "#4d7f17", "h", group="Peers")
     sweeps: int = 20
     tolerance: float = 5e-3
 
