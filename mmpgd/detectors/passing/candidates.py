@@ -99,11 +99,12 @@ class Candidates:
 
         Returns the probability that each candidate's device is active, or 0 for a candidate that is dropped.
         """
-        self._sent = active[self.owners]
+        of_owners: Real = active[self.owners]
         if not self.exclusive:
-            return active[self.owners]
+            self._sent = of_owners
+            return of_owners
         self.chosen = np.exp(ratios - device_ratios[self.owners]) / self._Q
-        self._sent *= self.chosen
+        self._sent = of_owners * self.chosen
         self.best = np.lexsort((-ratios, self.owners))[self.bounds[:-1]]
         kept = self._sent > RULED_OUT / self._Q
         kept[self.best] = True
@@ -113,4 +114,4 @@ class Candidates:
         self.confirmed = moved < UNSETTLED and (self.confirmed or (complete and self._restored))
         self._restored = not self.confirmed and (moved < NEARLY_SETTLED or self._absence >= LONGEST_ABSENCE)
         self._wanted = np.arange(len(self._all_rows)) if self._restored else self._kept[kept]
-        return np.where(kept, active[self.owners], 0.0)
+        return np.where(kept, of_owners, 0.0)
