@@ -213,6 +213,12 @@ class Problem(CheckedFields):
             raise InputError(f"n_active is {self.n_active}, but the pool has only {self.pool.n_devices} devices")
 
 
+def check_is_problem(problem: object) -> None:
+    """Refuse anything else that a detector is given."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a Problem, such as realization.problem, not {type(problem).__name__}")
+
+
 @dataclass(frozen=True, eq=False)
 class Detection:
     """A detector's answer.

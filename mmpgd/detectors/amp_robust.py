@@ -7,16 +7,15 @@ from typing import ClassVar
 import numpy as np
 
 from mmpgd.detectors.amp_map import AmpMap
-from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Look, known_rate
+from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Look, known_rate, signatures_of
 from mmpgd.detectors.cwo import Cwo
 from mmpgd.detectors.passing.candidates import Candidates
 from mmpgd.detectors.passing.errors import MOST_RAMPS, Errors
 from mmpgd.detectors.passing.impulses import Impulses
 from mmpgd.detectors.passing.learning import WIDE, Learning
-from mmpgd.detectors.passing.loop import Beliefs, pass_messages, pilot_norms, with_unit_pilots
+from mmpgd.detectors.passing.loop import Beliefs, pass_messages, signature_norms, with_unit_pilots
 from mmpgd.detectors.passing.relocation import relocated
 from mmpgd.likelihood.model import Model
-from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.problem import Detection, Pool, Problem, Sizes
 from mmpgd.validation import as_count, as_flag, as_number, set_fields
 
@@ -70,7 +69,7 @@ class AmpRobust(BuiltIn):
         start = WIDE
         if not problem.pool.channel_power.any():
             problem, start = _with_guessed_power(problem), replace(WIDE, gain=5)
-        model = with_unit_pilots(Model.of(problem), norms := _signature_norms(problem.pool))
+        model = with_unit_pilots(Model.of(problem), norms := signature_norms(problem.pool))
         scheme, beliefs = self._pass(model, problem, start)
         if beliefs.diverged:
             return self._fall_back(problem, beliefs.iterations)
@@ -110,7 +109,7 @@ class AmpRobust(BuiltIn):
             count=problem.n_active,
             damping=self.damping,
             start=start,
-            candidates=Candidates(_signatures(pool) / _signature_norms(pool)[:, None], pool.sends),
+            candidates=Candidates(signatures_of(pool) / signature_norms(pool)[:, None], pool.sends),
             link_gains=pool.link_gains,
         )
         return scheme, pass_messages(
@@ -127,18 +126,6 @@ class AmpRobust(BuiltIn):
         return replace(found, iterations=rounds + found.iterations, status=f"fallback to amp-map ({found.status})")
 
 
-def _signatures(pool: Pool) -> Complex:
-    return pool.pilots[..., None] if pool.signatures is None else pool.signatures
-
-
-def _signature_norms(pool: Pool) -> Real:
-    """Return the root mean square of the norms of each device's signatures, (N,)."""
-    if pool.signatures is None:
-        return pilot_norms(pool.pilots)
-    norms: Real = np.sqrt((np.abs(pool.signatures) ** 2).sum(0).mean(1))
-    return norms
-
-
 def _impulse_fields(impulses: Impulses, noise_variance: float) -> dict[str, float]:
     """Describe the impulses for the status: how many symbols and samples were hit, and their mean strength."""
     symbols, samples = np.count_nonzero(impulses.symbol_noise), impulses.samples
@@ -153,11 +140,11 @@ def _impulse_fields(impulses: Impulses, noise_variance: float) -> dict[str, floa
 
 def _with_guessed_power(problem: Problem) -> Problem:
     """Give a pool without statistics Rayleigh fading, at the geometric mean of the strongest powers that CWO finds."""
-    pool, (L, N, Q) = problem.pool, _signatures(problem.pool).shape
-    every = Pool(pilots=_signatures(pool).reshape(L, -1))
+    pool, (L, N, Q) = problem.pool, signatures_of(problem.pool).shape
+    every = Pool(pilots=signatures_of(pool).reshape(L, -1))
     powers = Cwo(sweeps=15).detect(replace(problem, pool=every)).scores.reshape(N, Q).sum(1)
     powers = np.sort(powers if pool.sends == "one" else powers / Q)[::-1]
     strongest = powers[: max(1, round((known_rate(problem) or ACTIVITY_GUESS) * N))]
-    noise = problem.noise_variance / np.mean(_signature_norms(pool) ** 2)
+    noise = problem.noise_variance / np.mean(signature_norms(pool) ** 2)
     power = np.exp(np.average(np.log(np.maximum(strongest, noise / 4)), weights=np.log1p(strongest / noise) + 1e-9))
     return replace(problem, pool=replace(pool, mean=None, factors=None, isotropic=np.full(N, power)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.numerics.native import one_thread
-from mmpgd.problem import Detection, Problem, Sizes
+from mmpgd.problem import Detection, Pool, Problem, Sizes, check_is_problem
 from mmpgd.validation import InputError
 
 ACTIVITY_GUESS = 0.1
@@ -61,8 +61,7 @@ class BuiltIn(abc.ABC):
 
     def detect(self, problem: Problem) -> Detection:
         """Score every device of the problem's pool, on one BLAS thread."""
-        if not isinstance(problem, Problem):
-            raise InputError(f"problem must be a Problem, such as realization.problem, not {type(problem).__name__}")
+        check_is_problem(problem)
         with one_thread():
             return self._solve(problem)
 
@@ -93,6 +92,11 @@ def known_rate(problem: Problem) -> float | None:
 def typical_power(problem: Problem) -> float:
     """Return the median stored channel power per antenna, or 1 for a pool without statistics."""
     return float(np.median(problem.pool.channel_power)) or 1.0
+
+
+def signatures_of(pool: Pool) -> Complex:
+    """Return the signatures, (L, N, Q). A pool without any has each pilot as the only one."""
+    return pool.pilots[..., None] if pool.signatures is None else pool.signatures
 
 
 def compressed(received: Complex) -> Complex:

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.detectors.base import BuiltIn, Look, compressed, typical_power
+from mmpgd.detectors.base import BuiltIn, Look, compressed, signatures_of, typical_power
 from mmpgd.numerics.arrays import Complex, Indices, Real
 from mmpgd.numerics.native import compiled
 from mmpgd.problem import Detection, Problem, Sizes
@@ -50,9 +50,8 @@ class BlockCd(BuiltIn):
 
     def _solve(self, problem: Problem) -> Detection:
         pool, (L, M) = problem.pool, problem.received.shape
-        signatures = pool.pilots[:, :, None] if pool.signatures is None else pool.signatures
         sent = pool.n_signatures if pool.sends == "all" else 1
-        blocks = np.moveaxis(signatures, 0, 2).reshape(pool.n_devices * sent, -1, L).copy()
+        blocks = np.moveaxis(signatures_of(pool), 0, 2).reshape(pool.n_devices * sent, -1, L).copy()
         # These are the complex conjugates of C⁻¹ and of a square root of Y Y^H / M, since signatures are rows here.
         root = compressed(problem.received).conj() / np.sqrt(M)
         inverse = np.diag(np.full(L, 1 / problem.noise_variance, np.complex128))

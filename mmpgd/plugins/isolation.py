@@ -16,7 +16,7 @@ import numpy as np
 
 from mmpgd.plugins.fingerprint import GLOBAL_GENERATORS, Fingerprint, written_members
 from mmpgd.plugins.identity import reach_of
-from mmpgd.plugins.recipes import copies_of_cvxpy
+from mmpgd.plugins.recipes import copies_of_cvxpy, is_from_library
 
 T = TypeVar("T")
 
@@ -44,8 +44,7 @@ def private_copy(value: T) -> T:
 
 def _must_be_shared(part: Any) -> bool:
     """A copy of what owns a file would close it when it is deleted. PyTorch copies no result of a computation."""
-    is_tensor = issubclass(type(part), getattr(sys.modules.get("torch"), "Tensor", ()))
-    return hasattr(type(part), "__del__") or (is_tensor and not part.is_leaf)
+    return hasattr(type(part), "__del__") or (is_from_library(part, "torch", "Tensor") and not part.is_leaf)
 
 
 def meddlers(values: Sequence[object]) -> list[object]:

@@ -37,12 +37,15 @@ def recipe_for(value: Any) -> Recipe | None:
     if kind is np.lib.npyio.NpzFile:
         np.savez(content := io.BytesIO(), **value)
         return _npz, (content.getvalue(), value.allow_pickle)
-    if _is(value, "torch.jit", "ScriptModule"):
+    if is_from_library(value, "torch.jit", "ScriptModule"):
         sys.modules["torch.jit"].save(value, content := io.BytesIO())
         return _torchscript, (content.getvalue(),)
-    if _is(value, "h5py", "HLObject"):
-        return _hdf5, (os.path.abspath(value.file.filename), None if _is(value, "h5py", "File") else value.name)
-    if _is(value, "cvxpy", "Problem"):
+    if is_from_library(value, "h5py", "HLObject"):
+        return _hdf5, (
+            os.path.abspath(value.file.filename),
+            None if is_from_library(value, "h5py", "File") else value.name,
+        )
+    if is_from_library(value, "cvxpy", "Problem"):
         return _problem, (kind, value.objective, value.constraints, _cvxpy_numbers().count)
     return None
 
@@ -52,7 +55,7 @@ def as_new(value: Any) -> Recipe | None:
 
     A solved problem holds its solver and its times.
     """
-    if _is(value, "cvxpy", "Problem") and (value.status is not None or value.compilation_time is not None):
+    if is_from_library(value, "cvxpy", "Problem") and (value.status is not None or value.compilation_time is not None):
         return type(value), (value.objective, value.constraints)
     return None
 
@@ -85,7 +88,7 @@ def _problem(kind: Any, objective: Any, constraints: Any, count: int) -> Any:
     return kind(objective, constraints)
 
 
-def _is(value: object, module: str, name: str) -> bool:
+def is_from_library(value: object, module: str, name: str) -> bool:
     """Test for a library's class, without importing the library."""
     return issubclass(type(value), getattr(sys.modules.get(module), name, ()))
 

@@ -4,6 +4,7 @@ Earlier releases gave every tie to the lower index, also in a user's scenario wh
 """
 
 import functools
+import math
 
 import numpy as np
 import pyarrow as pa
@@ -18,7 +19,7 @@ DEVIATIONS = 4.5
 def warn_if_ties_were_unfair(rows: pa.Table) -> None:
     """Hold the misses of one detector's rows against those expected with ties in a random order."""
     rows = rows.select(["detector", "misses", "scores", "active", "slot_misses"])
-    if not _active_devices_come_first(rows):
+    if not index_bias(rows) > 3:
         return
     rows = rows.filter(pc.and_(pc.is_valid(rows["misses"]), pc.is_null(rows["slot_misses"])))
     expected = variance = 0.0
@@ -33,10 +34,12 @@ def warn_if_ties_were_unfair(rows: pa.Table) -> None:
         _warn(rows["detector"][0].as_py(), stored, round(expected))
 
 
-def _active_devices_come_first(rows: pa.Table) -> bool:
-    """Say quickly whether the active devices' indices are lower than chance allows."""
+def index_bias(rows: pa.Table) -> float:
+    """Return by how many standard deviations the active devices' mean index is below the middle. NaN without any."""
     indices, devices = pc.list_flatten(rows["active"]).to_numpy(), pc.mean(pc.list_value_length(rows["scores"])).as_py()
-    return bool(len(indices) and devices and (0.5 - (indices.mean() + 0.5) / devices) * (12 * len(indices)) ** 0.5 > 3)
+    if not (len(indices) and devices):
+        return math.nan
+    return float((0.5 - (indices.mean() + 0.5) / devices) * (12 * len(indices)) ** 0.5)
 
 
 @functools.cache

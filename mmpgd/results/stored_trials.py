@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mmpgd.results.old_ties import index_bias
 from mmpgd.results.parts import Parts, latest
 from mmpgd.sweep.trial import Outcome, Trial
 
@@ -57,7 +58,7 @@ class StoredTrials:
             rows = self._read(point_id, [*_OUTCOME, "scores", "active", "checksum", "channel_energy"], detector_id)
             (row,) = rows.filter(pc.equal(rows["trial"], index)).to_pylist()
             best = sorted(row["scores"], reverse=True)[len(row["active"]) - 1 :][:2]
-            if len(best) > len(set(best)) and _indices_are_fair(rows):
+            if len(best) > len(set(best)) and abs(index_bias(rows)) < 3:
                 row |= dict.fromkeys(["misses", "signature_misses", "error_energy"])
             found.append(row)
         outcomes = [Outcome(scores=np.array(row["scores"]), **{name: row[name] for name in _OUTCOME}) for row in found]
@@ -74,12 +75,6 @@ class StoredTrials:
         rows = self._files(point_id).read(columns, detector_id)
         self._files(point_id).release()
         return rows.filter(pc.is_valid(rows["misses"]))
-
-
-def _indices_are_fair(rows: pa.Table) -> bool:
-    """Say whether the active devices' mean index is within three standard deviations of the middle."""
-    indices, devices = pc.list_flatten(rows["active"]).to_numpy(), pc.mean(pc.list_value_length(rows["scores"])).as_py()
-    return bool(len(indices) and abs(0.5 - (indices.mean() + 0.5) / devices) * (12 * len(indices)) ** 0.5 < 3)
 
 
 def contradictions(parts: Parts, detector_id: str) -> int:

@@ -43,8 +43,8 @@ class Access:
         stored, wrong = self._cell.stored_statistics(draws)
         if self._snapshot and self._phase_error_deg:
             stored = stored | {"mean": stored["mean"] * self._phase_rotations(draws)}
-        self._sequences = self._signatures.pool_fields(self._pilots)
-        self._pool = Pool(**self._sequences, **stored if scenario.statistics == "stored" else {})
+        sequences = self._signatures.pool_fields(self._pilots)
+        self._pool = Pool(**sequences, **stored if scenario.statistics == "stored" else {})
         untold = (self._phase_error_deg, self._noise_error_db, scenario.impulse_rate, scenario.move_rate)
         self._told_all = not (wrong or any(untold) or self._signatures.sends_one or scenario.statistics == "none")
         self._noise_variance = scenario.noise_variance()
@@ -82,7 +82,7 @@ class Access:
 
     def _expected_power(self) -> float:
         """Return the mean power of one received sample, without the noise."""
-        powers = Pool(**self._sequences, **self._cell.statistics()).channel_power
+        powers = Pool(pilots=self._pool.pilots, **self._cell.statistics()).channel_power
         return float(self._scenario.n_active * powers.mean() / self._scenario.pilot_length)
 
     def _noise_below(self, power: float) -> float:

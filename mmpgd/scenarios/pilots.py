@@ -4,14 +4,15 @@ import hashlib
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from mmpgd.numerics.arrays import Complex, energy
+from mmpgd.problem import Pool
 from mmpgd.scenarios.streams import Draws, Stream
-from mmpgd.validation import InputError, as_array, find_name, match_name
+from mmpgd.validation import as_array, find_name, match_name
 
 DISTRIBUTIONS = ("qpsk", "gaussian", "phase", "iid-gaussian")
 
@@ -42,11 +43,7 @@ def as_pilots(value: object) -> str | GivenPilots:
         from mmpgd.files.pilots import read_pilots
 
         value = read_pilots(value)
-    pilots = as_array("pilots", value, complex, L=None, N=None)
-    if pilots.size == 0:
-        raise InputError(f"pilots is empty, with shape {pilots.shape}")
-    if len(zero := np.flatnonzero(~pilots.any(0))):
-        raise InputError(f"pilots: the pilot of device {zero[0]} (0-based) is all zero")
+    pilots = Pool(pilots=cast("Complex", value)).pilots
     digest = hashlib.sha256(str(pilots.shape).encode() + (pilots + 0.0).astype("<c16").tobytes()).hexdigest()[:16]
     norms = np.sqrt(energy(pilots.T))
     unit = pilots if np.abs(norms - 1).max() < 1e-14 else as_array("pilots", pilots / norms, complex, L=None, N=None)

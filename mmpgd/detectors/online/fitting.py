@@ -5,8 +5,9 @@ from scipy.special import i0e, logsumexp, softmax
 
 from mmpgd.detectors.online.paths import MOST_PATHS, Background, find_paths
 from mmpgd.detectors.online.population import Population
-from mmpgd.detectors.online.profiles import Profiles, group_energies, group_sizes, split
+from mmpgd.detectors.online.profiles import Profiles, group_energies, split
 from mmpgd.detectors.online.steering import UniformArray
+from mmpgd.detectors.passing.cavities import group_sizes
 from mmpgd.numerics.arrays import Complex, Real, energy
 
 POWER_SAMPLES = 0.2

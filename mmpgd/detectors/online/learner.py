@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from mmpgd.detectors.base import ACTIVITY_GUESS, known_rate
+from mmpgd.detectors.base import ACTIVITY_GUESS, known_rate, signatures_of
 from mmpgd.detectors.online.devices import Devices
 from mmpgd.detectors.online.mixture import Mixture
 from mmpgd.detectors.online.population import Population
@@ -15,7 +15,7 @@ from mmpgd.detectors.online.steering import ArrayTest
 from mmpgd.detectors.online.stored import as_profiles, as_statistics
 from mmpgd.detectors.passing.candidates import Candidates
 from mmpgd.detectors.passing.learning import QUIETEST
-from mmpgd.detectors.passing.loop import pass_messages
+from mmpgd.detectors.passing.loop import pass_messages, signature_norms
 from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import Real, energy
 from mmpgd.problem import Detection, Pool, Problem
@@ -33,9 +33,8 @@ class Learner:
 
     def __init__(self, first: Problem, memory: int) -> None:
         pool, M = first.pool, first.received.shape[1]
-        signatures = pool.pilots[..., None] if pool.signatures is None else pool.signatures
-        norms = np.sqrt((np.abs(signatures) ** 2).sum(0).mean(1))
-        self._pool, self._signatures = pool, signatures / norms[:, None]
+        norms = signature_norms(pool)
+        self._pool, self._signatures = pool, signatures_of(pool) / norms[:, None]
         self._unit = math.sqrt(_noise_variance(first))
         self._scale = norms / self._unit
         self._channels_each = pool.n_signatures if pool.sends == "all" else 1

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from mmpgd.detectors.online.paths import principal_rows
-from mmpgd.detectors.online.profiles import Estimate, Profiles, group_energies, group_sizes
-from mmpgd.detectors.passing.cavities import MOST_DIRECTIONS, Cavities
+from mmpgd.detectors.online.profiles import Estimate, Profiles, group_energies
+from mmpgd.detectors.passing.cavities import MOST_DIRECTIONS, Cavities, group_sizes
 from mmpgd.numerics.arrays import Complex, Real, energy
 
 LEVELS_DB = np.arange(-30.0, 112, 2)

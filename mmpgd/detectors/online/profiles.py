@@ -20,7 +20,7 @@ from typing import Self
 import numpy as np
 from scipy.special import i0e, i1e
 
-from mmpgd.detectors.passing.cavities import Cavities
+from mmpgd.detectors.passing.cavities import Cavities, group_sizes
 from mmpgd.likelihood.hermitian import whiten_each
 from mmpgd.numerics.arrays import Complex, Indices, Real, energy
 
@@ -69,12 +69,6 @@ class Estimate:
     along: Complex
     rest: Complex
     power: Real
-
-
-def group_sizes(directions: Complex) -> Real:
-    """Return how many coordinates each direction has, which is one, and how many the rest has, (D + 1,)."""
-    M, D = directions.shape
-    return np.append(np.ones(D), M - D)
 
 
 def group_energies(along: Complex, rest: Complex) -> Real:

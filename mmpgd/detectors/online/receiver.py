@@ -9,7 +9,7 @@ from mmpgd.detectors.online.learner import Learner
 from mmpgd.detectors.online.threshold import FalseAlarmThreshold
 from mmpgd.numerics.arrays import Complex
 from mmpgd.numerics.native import one_thread
-from mmpgd.problem import Detection, Pool, Problem
+from mmpgd.problem import Detection, Pool, Problem, check_is_problem
 from mmpgd.validation import InputError
 
 SAME_PILOTS = 1e-10
@@ -35,8 +35,7 @@ class Receiver:
 
         Raises ``InputError`` for a slot with other pilots or sizes than the first, and is then as it was before.
         """
-        if not isinstance(problem, Problem):
-            raise InputError(f"problem must be a Problem, such as realization.problem, not {type(problem).__name__}")
+        check_is_problem(problem)
         if not self._use_n_active:
             problem = replace(problem, n_active=None, activity_rate=None)
         if not self._use_stored:

@@ -52,6 +52,12 @@ def leading_directions(model: Model, rate: float) -> Complex:
     return np.ascontiguousarray(vectors[:, :count])
 
 
+def group_sizes(directions: Complex) -> Real:
+    """Return how many coordinates each direction has, which is one, and how many the rest has, (D + 1,)."""
+    M, D = directions.shape
+    return np.append(np.ones(D), M - D)
+
+
 class Sites:
     """Each device stands in as a Gaussian, its site, with a variance on each direction and one in the rest.
 
@@ -71,7 +77,7 @@ class Sites:
         self._directions, self.variance, L = directions, variance, len(model.pilots)
         self.set_pilots(np.ascontiguousarray(model.pilots.T))
         self.noise_variance, self.symbol_noise = model.noise_variance, np.zeros(L)
-        self.sizes = np.append(np.ones(directions.shape[1]), len(directions) - directions.shape[1])
+        self.sizes = group_sizes(directions)
         self._along, self._rest = self._split(mean)
         self.set_received(model.received)
         self.noise_score = self.noise_information = 0.0

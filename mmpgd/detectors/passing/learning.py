@@ -59,7 +59,7 @@ class Learning:
     Args:
         rate: the activity rate to start from.
         count: K, if it is known.
-        candidates: the devices' signatures. By default each device has only its pilot.
+        candidates: the devices' signatures.
         link_gains: as in ``Pool``.
     """
 
@@ -70,9 +70,9 @@ class Learning:
         rate: float,
         count: int | None,
         damping: float,
-        start: Errors = WIDE,
-        candidates: Candidates | None = None,
-        link_gains: Real | None = None,
+        start: Errors,
+        candidates: Candidates,
+        link_gains: Real | None,
     ) -> None:
         self._least_noise = QUIETEST * float(np.mean(np.abs(model.received) ** 2))
         model = replace(model, noise_variance=max(model.noise_variance, self._least_noise))
@@ -80,7 +80,7 @@ class Learning:
         possible = {"phase": has_means, "angle": has_means, "moved": len(model.structured) > 0, "gain": True}
         self._kinds = [kind for kind in LADDERS if possible[kind]]
         self.errors = Errors(**{kind: getattr(start, kind) for kind in self._kinds})
-        self.candidates = candidates or Candidates(model.pilots[..., None], "one")
+        self.candidates = candidates
         self._interpolation = Interpolation.of(self.candidates)
         self.impulses = Impulses(model.received)
         self.access_points = [self._access_point(part, rate) for part in model.by_access_point(link_gains)]

@@ -9,6 +9,7 @@ from scipy.special import expit, logit
 
 from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import Complex, Real, energy
+from mmpgd.problem import Pool
 
 SETTLED = 0.02
 """Message passing has settled when no activity probability moves by more than this."""
@@ -94,6 +95,14 @@ def pass_messages(
 def pilot_norms(pilots: Complex) -> Real:
     """Return ‖s_n‖, (N,)."""
     return np.sqrt(energy(pilots.T))
+
+
+def signature_norms(pool: Pool) -> Real:
+    """Return the root mean square of the norms of each device's signatures, (N,)."""
+    if pool.signatures is None:
+        return pilot_norms(pool.pilots)
+    norms: Real = np.sqrt((np.abs(pool.signatures) ** 2).sum(0).mean(1))
+    return norms
 
 
 def with_unit_pilots(model: Model, norm: Real | None = None) -> Model:

@@ -22,7 +22,7 @@ from mmpgd.plugins.octave.language import IDENTIFIER, signature
 from mmpgd.plugins.octave.options import Value, checked
 from mmpgd.plugins.octave.program import Program, code_in, copied_name
 from mmpgd.plugins.octave.session import session_for
-from mmpgd.problem import Detection, Pool, Problem
+from mmpgd.problem import Detection, Pool, Problem, check_is_problem
 from mmpgd.validation import InputError, find_name
 
 _TEST_OF_K = r"\b(isempty|isscalar)\b|\b(numel|length)\([\w.]*K\)"
@@ -73,8 +73,7 @@ class MatlabDetector:
 
     def detect(self, problem: Problem) -> Detection:
         """Score every device of the problem's pool."""
-        if not isinstance(problem, Problem):
-            raise InputError(f"problem must be a Problem, such as realization.problem, not {type(problem).__name__}")
+        check_is_problem(problem)
         reply = self.timed(problem)
         for notice in reply.notices:
             _warn_once(f"{self.file} {notice}")
