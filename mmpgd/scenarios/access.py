@@ -32,7 +32,7 @@ class Access:
     """
 
     def __init__(self, scenario: "BuiltInScenario", seed: int, trial: int) -> None:
-        self._scenario, self._signatures = scenario, scenario.signatures()
+        self._scenario, self._signatures = scenario, scenario.signature_fields()
         self._seed, self._trial = as_count("seed", seed, 0), as_count("trial", trial, 0)
         self._slots = scenario.warmup_slots + scenario.n_slots
         self._snapshot = scenario.is_snapshot
@@ -47,7 +47,7 @@ class Access:
         self._pool = Pool(**sequences, **stored if scenario.statistics == "stored" else {})
         untold = (self._phase_error_deg, self._noise_error_db, scenario.impulse_rate, scenario.move_rate)
         self._told_all = not (wrong or any(untold) or self._signatures.sends_one or scenario.statistics == "none")
-        self._noise_variance = scenario.noise_variance()
+        self._noise_variance = scenario.fixed_noise_variance()
         if self._noise_variance is None and not self._snapshot:
             self._noise_variance = self._noise_below(self._expected_power())
         self._cell_checksum = b"" if self._snapshot else draws.checksum().to_bytes(8)

@@ -162,7 +162,7 @@ class BuiltInScenario(CheckedFields, abc.ABC):
             raise InputError(f"load_swing takes the expected K to {peak:g}, but n_devices is only {self.n_devices}")
         if self.data_bits and isinstance(self.pilots, GivenPilots):
             raise InputError("data_bits needs several pilots for each device, but the given pilots have only one")
-        self.signatures().check(self.n_devices)
+        self.signature_fields().check(self.n_devices)
 
     @classmethod
     def ordered_fields(cls) -> list[Field[Any]]:
@@ -184,7 +184,7 @@ class BuiltInScenario(CheckedFields, abc.ABC):
         """Whether a trial is one slot in a cell of its own."""
         return self.warmup_slots + self.n_slots == 1 and self.deployment is None
 
-    def signatures(self) -> Signatures:
+    def signature_fields(self) -> Signatures:
         """Return the fields that decide the devices' signatures."""
         return Signatures(
             pilot_length=self.pilot_length,
@@ -198,7 +198,7 @@ class BuiltInScenario(CheckedFields, abc.ABC):
         """Return equally likely values of a device's g / σ², if the channels are i.i.d. Rayleigh, as theories need."""
         return None
 
-    def noise_variance(self) -> float | None:
+    def fixed_noise_variance(self) -> float | None:
         """Return σ², or None if it is ``snr_db`` below the power of the received signal."""
         return None
 
@@ -207,7 +207,7 @@ class BuiltInScenario(CheckedFields, abc.ABC):
         """Return the dimensions that decide a trial's memory."""
 
     def _sizes(self, **own: Any) -> Sizes:
-        signatures = self.signatures()
+        signatures = self.signature_fields()
         return Sizes(
             n_devices=self.n_devices,
             n_active=self.n_active,

@@ -89,7 +89,7 @@ class CellFreeScenario(BuiltInScenario):
     def sizes(self) -> Sizes:
         return self._sizes(n_antennas=self.n_antennas, access_points=self.n_access_points)
 
-    def noise_variance(self) -> float:
+    def fixed_noise_variance(self) -> float:
         return 1.0
 
     def draw_cell(self, draws: Draws) -> Cell:

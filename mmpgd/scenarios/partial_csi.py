@@ -61,7 +61,7 @@ class PartialCsiScenario(BuiltInScenario):
     def sizes(self) -> Sizes:
         return self._sizes(n_antennas=self.n_antennas)
 
-    def noise_variance(self) -> float:
+    def fixed_noise_variance(self) -> float:
         return float(10 ** (-self.snr_db / 10))
 
     def draw_cell(self, draws: Draws) -> Cell:

@@ -105,18 +105,18 @@ class RayleighScenario(BuiltInScenario):
             return None
         levels = 2 * QUANTILES if self.power_spread_db else 1
         areas = (8 if self.power_spread_db else 256) * QUANTILES if self.path_loss_exponent else 1
-        gains = np.sort(self.gains(_midpoints(levels)[:, None], _midpoints(areas)), axis=None)
+        gains = np.sort(self.gains_from(_midpoints(levels)[:, None], _midpoints(areas)), axis=None)
         means: Real = gains.reshape(min(QUANTILES, gains.size), -1).mean(1)
         return means
 
-    def noise_variance(self) -> float:
+    def fixed_noise_variance(self) -> float:
         return 1.0
 
     def draw_cell(self, draws: Draws) -> Cell:
         variables = [draws.uniform(stream, self.n_devices) for stream in (Stream.POWER, Stream.GEOMETRY)]
         return RayleighCell(places=np.column_stack(variables), scenario=self)
 
-    def gains(self, level: Real, area: Real) -> Real:
+    def gains_from(self, level: Real, area: Real) -> Real:
         """Turn two uniform variables into g."""
         hole = (self.inner_radius_m / self.cell_radius_m) ** 2
         path_gain = (hole + area * (1 - hole)) ** (-self.path_loss_exponent / 2)
@@ -133,11 +133,11 @@ class RayleighCell(Cell):
     scenario: RayleighScenario
 
     def statistics(self) -> Statistics:
-        return {"isotropic": self.scenario.gains(*self.places.T)}
+        return {"isotropic": self.scenario.gains_from(*self.places.T)}
 
     def channels(self, draws: Draws, active: Indices, rotations: Complex | float) -> Complex:
         K, M, taps = len(active), self.scenario.n_antennas, self.scenario.n_taps
-        amplitudes = np.sqrt(self.scenario.gains(*self.places[active].T))[:, None]
+        amplitudes = np.sqrt(self.scenario.gains_from(*self.places[active].T))[:, None]
         first: Complex = amplitudes * draws.gaussian(Stream.ISOTROPIC_FADING, K, M)
         if taps == 1:
             return first

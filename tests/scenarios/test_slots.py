@@ -161,3 +161,14 @@ def test_the_slots_of_a_subclass_never_bypass_its_own_draw():
     assert [slot.checksum for slot in Mine().slots()] == [5]
     with pytest.raises(InputError, match="needs its own slots"):
         Mine(n_slots=2).slots()
+
+
+@pytest.mark.parametrize("base", [Scenario, RayleighScenario])
+def test_a_subclass_may_have_fields_with_the_usual_names_of_its_quantities(base):
+    @dataclass(frozen=True, kw_only=True)
+    class Mine(base):
+        noise_variance: float = 2.0
+        signatures: int = 3
+        gains: str = "equal"
+
+    assert np.array_equal(Mine(**SIZES).draw().problem.received, base(**SIZES).draw().problem.received)
