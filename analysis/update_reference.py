@@ -15,7 +15,7 @@ from mmpgd.experiments import EXPERIMENTS
 from mmpgd.report.comparison import comparison_page
 from mmpgd.report.exports import read_csv, write_csv
 from mmpgd.report.labels import scenario_fields
-from mmpgd.report.shelf import SavedTables, StoredTables
+from mmpgd.report.summary_sources import CsvSummaries, ResultsSummaries
 from mmpgd.workflow.showing import Showing
 
 REFERENCE = Path(__file__).resolve().parent / "reference"
@@ -39,7 +39,7 @@ def differences(results: Results, name: str, table: pd.DataFrame) -> Iterator[pd
 
 
 def main(folder: str, *names: str) -> None:
-    stored, pairs = StoredTables(Results(folder)), REFERENCE / "paired.csv"
+    stored, pairs = ResultsSummaries(Results(folder)), REFERENCE / "paired.csv"
     for name, table in stored.papers_tables(seed=0).items():
         if table.empty or (names and name not in names):
             continue
@@ -52,8 +52,8 @@ def main(folder: str, *names: str) -> None:
             saved = read_csv(pairs) if pairs.exists() else paired[:0]
             same = (saved[["sweep", "first", "second"]] == paired[["sweep", "first", "second"]].iloc[0]).all(axis=1)
             write_csv(pd.concat([saved[~same], paired]).sort_values("sweep", kind="stable"), pairs)
-        Showing().figure(SavedTables(REFERENCE).view(name)).savefig(REFERENCE / f"{name}.png", dpi=200)
-    page = comparison_page(SavedTables(REFERENCE).papers_tables(seed=0), seed=0)
+        Showing().figure(CsvSummaries(REFERENCE).view(name)).savefig(REFERENCE / f"{name}.png", dpi=200)
+    page = comparison_page(CsvSummaries(REFERENCE).papers_tables(seed=0), seed=0)
     (REFERENCE.parents[1] / "docs" / "reproduction.md").write_text(page, encoding="utf-8")
 
 

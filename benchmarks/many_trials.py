@@ -16,7 +16,7 @@ import pyarrow as pa
 import mmpgd
 from mmpgd.experiments import EXPERIMENTS
 from mmpgd.results.format import SCHEMA
-from mmpgd.results.parts import Parts
+from mmpgd.results.point_files import PointFiles
 from mmpgd.results.records import Record, Records
 from mmpgd.runner.driver import Placement, compute
 
@@ -60,11 +60,11 @@ def summary(folder: Path) -> None:
     """Fill the paper's grids with made-up rows of the real sizes. Points of one size share their files, by links."""
     sweeps = [replace(sweep, trials=10 * sweep.trials) for sweep in EXPERIMENTS.values()]
     detectors = {entry.identity for sweep in sweeps for entry in sweep.entries()}
-    random, made = np.random.default_rng(0), dict[tuple[int, int], Parts]()
+    random, made = np.random.default_rng(0), dict[tuple[int, int], PointFiles]()
     for sweep in sweeps:
         Records(folder).save(Record.of(sweep))
         for point in sweep.points:
-            parts, (N, K) = Parts(folder, point.id), (point.scenario.n_devices, point.scenario.n_active)
+            parts, (N, K) = PointFiles(folder, point.id), (point.scenario.n_devices, point.scenario.n_active)
             if made.setdefault((N, K), parts) is not parts:
                 if not parts.folder.exists():
                     parts.folder.symlink_to(made[N, K].folder)

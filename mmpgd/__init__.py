@@ -13,7 +13,7 @@ from mmpgd.scenarios.rayleigh import RayleighScenario
 from mmpgd.scenarios.realization import Realization
 from mmpgd.scenarios.sampled import SampledScenario
 from mmpgd.sweep.definition import Sweep
-from mmpgd.sweep.entry import detector
+from mmpgd.sweep.detector_text import detector
 from mmpgd.sweep.stopping import Until
 from mmpgd.system.version import VERSION as __version__
 from mmpgd.validation import InputError

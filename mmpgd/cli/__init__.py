@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from mmpgd.cli.arguments import job_parser, main_parser
-from mmpgd.cli.spelling import respelt
+from mmpgd.cli.normalizing import normalized
 from mmpgd.sweep.definition import Sweep
 from mmpgd.system.output import any_text_printable
 from mmpgd.validation import InputError
@@ -21,7 +21,7 @@ from mmpgd.validation import InputError
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run ``mmpgd``, and return its exit status: 0 done, 1 some trials failed, 2 bad input, 128 + a signal."""
     given = list(sys.argv[1:] if arguments is None else arguments)
-    options = main_parser().parse_args(respelt(given, has_command=True))
+    options = main_parser().parse_args(normalized(given, has_command=True))
     options.command_line = ["mmpgd", *given]
     return _dispatch(options)
 
@@ -31,7 +31,7 @@ def job(sweep: Sweep | str, arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a script's sweep, or one of the paper's experiments, with the options of ``mmpgd run``. Then exit."""
     given = list(sys.argv[1:] if arguments is None else arguments)
     parser = job_parser(sweep if isinstance(sweep, str) else sweep.name)
-    options = parser.parse_args(respelt(given, has_command=False))
+    options = parser.parse_args(normalized(given, has_command=False))
     options.experiment, options.command_line = sweep, ["python", sys.argv[0], *given]
     sys.exit(_dispatch(options))
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from mmpgd.cli.lists import file_names, names_a_file, unwrapped
-from mmpgd.sweep.entry import parse_value
+from mmpgd.sweep.detector_text import parse_value
 from mmpgd.validation import InputError, find_name
 
 MOST_VALUES = 10_000

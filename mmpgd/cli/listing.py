@@ -12,7 +12,7 @@ from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.metrics import METRICS
 from mmpgd.scenarios import SCENARIOS
 from mmpgd.scenarios.base import SHARED_FIELDS, BuiltInScenario
-from mmpgd.sweep.entry import BUILT_IN
+from mmpgd.sweep.detector_text import BUILT_IN
 
 
 def everything(_: Namespace) -> int:

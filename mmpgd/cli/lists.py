@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable, Collection, Iterable
 
-from mmpgd.sweep.entry import BUILT_IN
+from mmpgd.sweep.detector_text import BUILT_IN
 from mmpgd.validation import InputError, find_name, match_name
 
 MOST_COMMAS = 20

@@ -10,8 +10,8 @@ import numpy as np
 from mmpgd.cli.lists import unwrapped
 from mmpgd.files.layouts import parse_layouts
 from mmpgd.files.observations import load_problems
+from mmpgd.plugins.detector_kinds import keeps_state
 from mmpgd.plugins.faults import DetectorError
-from mmpgd.plugins.forms import keeps_state
 from mmpgd.problem import Detection, Problem
 from mmpgd.sweep import calling
 from mmpgd.sweep.entry import Entry

@@ -7,7 +7,7 @@ from mmpgd.cli.lists import names
 from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.report.comparison import comparison_page
 from mmpgd.report.exports import FORMATS
-from mmpgd.report.shelf import SavedTables, StoredTables
+from mmpgd.report.summary_sources import CsvSummaries, ResultsSummaries
 from mmpgd.report.view import View
 from mmpgd.results.measurements import Measurements
 from mmpgd.results.reader import Results
@@ -28,7 +28,7 @@ def report(options: Namespace) -> int:
     """Show every stored variant of an experiment."""
     results = Results(options.results)
     print(f"Results: {results.folder}", flush=True)
-    stored, shown, passed = StoredTables(results).names(), publisher(results.folder, options, restore=True), True
+    stored, shown, passed = ResultsSummaries(results).names(), publisher(results.folder, options, restore=True), True
     chosen = find_name(options.experiment, [*stored, "all"])
     if not stored or chosen is None:
         raise InputError(
@@ -72,7 +72,7 @@ def export(options: Namespace) -> int:
 
 def compare(options: Namespace) -> int:
     """Print the comparison with the paper."""
-    source = SavedTables(Path(options.summaries)) if options.summaries else StoredTables(Results(options.results))
+    source = CsvSummaries(Path(options.summaries)) if options.summaries else ResultsSummaries(Results(options.results))
     tables = {name: table for name, table in source.papers_tables(options.seed).items() if len(table)}
     if not tables:
         where = options.summaries or Results(options.results).folder

@@ -37,7 +37,7 @@ def is_ours(module: object) -> bool:
 
 
 class Fingerprint:
-    """Hashes data by value, and code by its name. ``Reach`` follows the code too.
+    """Hashes data by value, and code by its name. ``Dependencies`` follows the code too.
 
     mmpgd's own classes count by name, revision and the fields that are not at their defaults, so neither a moved
     module nor a new field changes a hash.

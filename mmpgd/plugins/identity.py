@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mmpgd.plugins.bytecode import digest_of
-from mmpgd.plugins.reach import Reach
+from mmpgd.plugins.dependencies import Dependencies
 from mmpgd.validation import InputError
 
 Files = tuple[tuple[str, str], ...]
@@ -41,7 +41,7 @@ class Code:
         return replace(self, files=files) if fits else None
 
 
-def reach_of(value: object, kind: type[Reach] = Reach) -> Reach:
+def reach_of(value: object, kind: type[Dependencies] = Dependencies) -> Dependencies:
     """Follow a value. The package that defines it counts as the user's, even if it is installed."""
     inner = value
     while isinstance(inner, functools.partial | types.MethodType):

@@ -9,13 +9,13 @@ import types
 from pathlib import Path
 
 from mmpgd.plugins import locations
-from mmpgd.plugins.reach import Reach
+from mmpgd.plugins.dependencies import Dependencies
 
 _LOADERS = {"import_module", "__import__", "spec_from_file_location", "run_path", "run_module", "resolve_name", "exec"}
 _PICKLERS = {"pickle", "cloudpickle", "dill", "joblib", "torch"}
 
 
-class WithNearbyCode(Reach):
+class WithNearbyCode(Dependencies):
     """Also reaches the user's modules on ``sys.path``, if the code can load any of them when it is called."""
 
     def __init__(self, value: object, own: str = "") -> None:

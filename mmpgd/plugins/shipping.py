@@ -20,12 +20,12 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from mmpgd.plugins.dependencies import Dependencies, Unloaded
 from mmpgd.plugins.faults import MachineFaultError
 from mmpgd.plugins.fingerprint import CACHED, GLOBAL_GENERATORS
 from mmpgd.plugins.identity import reach_of
 from mmpgd.plugins.locations import is_users
 from mmpgd.plugins.nearby import WithNearbyCode
-from mmpgd.plugins.reach import Reach, Unloaded
 from mmpgd.plugins.recipes import recipe_for
 
 _HEADER = ("__name__", "__package__", "__file__")
@@ -78,7 +78,7 @@ def _is_python(variables: dict[str, Any]) -> bool:
     return not str(variables.get("__file__")).endswith(tuple(importlib.machinery.EXTENSION_SUFFIXES))
 
 
-def _can_travel(value: object, reaches: Sequence[Reach]) -> bool:
+def _can_travel(value: object, reaches: Sequence[Dependencies]) -> bool:
     try:
         _dumps(value, reaches)
     except Exception:
@@ -86,7 +86,7 @@ def _can_travel(value: object, reaches: Sequence[Reach]) -> bool:
     return True
 
 
-def _dumps(value: object, reaches: Sequence[Reach]) -> bytes:
+def _dumps(value: object, reaches: Sequence[Dependencies]) -> bytes:
     file = io.BytesIO()
     pickler = _Pickler(file, reaches)
     try:
@@ -116,7 +116,7 @@ class _Variable:
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    def __init__(self, file: io.BytesIO, reaches: Sequence[Reach]) -> None:
+    def __init__(self, file: io.BytesIO, reaches: Sequence[Dependencies]) -> None:
         super().__init__(file)
         self.registered: list[types.ModuleType] = []
         self._by_name: dict[int, object] = {id(one): ("generator", key, None) for key, one in GLOBAL_GENERATORS.items()}

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mmpgd import scenarios
 from mmpgd.detectors.base import Look
-from mmpgd.sweep.entry import BUILT_IN
+from mmpgd.sweep.detector_text import BUILT_IN
 
 LOOKS: dict[str, Look] = {name: kind.look for name, kind in BUILT_IN.items()}
 PAPER = [name for name, look in LOOKS.items() if look.group == "Paper"]

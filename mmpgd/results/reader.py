@@ -14,7 +14,7 @@ from mmpgd.metrics.intervals import paired_difference, rate
 from mmpgd.results import summary
 from mmpgd.results.format import SCHEMA, log
 from mmpgd.results.location import results_folder
-from mmpgd.results.parts import Parts
+from mmpgd.results.point_files import PointFiles
 from mmpgd.results.records import Record, Records
 from mmpgd.results.unshown import notes_on
 from mmpgd.sweep.editions import code_part
@@ -29,7 +29,7 @@ class _Cell:
     """One detector at one point, with the number of trials that the sweep counts."""
 
     point: str
-    parts: Parts
+    files: PointFiles
     keys: dict[str, Any]
     detector: str
     detector_id: str
@@ -94,7 +94,7 @@ class Results:
         lines, seconds = [], {cell.point: cell for cell in cells if cell.detector == second}
         for cell in (cell for cell in cells if cell.detector == first and cell.point in seconds):
             one, other = (_read(own, summary.COUNT_READS) for own in (cell, seconds[cell.point]))
-            cell.parts.release()
+            cell.files.release()
             both, i, j = np.intersect1d(one["trial"].to_numpy(), other["trial"].to_numpy(), return_indices=True)
             if len(both):
                 (a, K), (b, K_b) = summary.counts(one.take(i), cell.keys), summary.counts(other.take(j), cell.keys)
@@ -141,7 +141,7 @@ class Results:
         records, cells = self._records(name, stored), dict[tuple[str, str], _Cell]()
         if variant is not None:
             variant = match_name(f"variant of {name}", variant, [record.variant for record in records])
-        files = {point: Parts(self.folder, point) for record in records for point in record.points}
+        files = {point: PointFiles(self.folder, point) for record in records for point in record.points}
         chosen = [record for record in records if variant in (None, record.variant)]
         for note in notes_on(chosen, records, stored.every(), files, whole=variant is None):
             if note not in self._said:
@@ -164,35 +164,35 @@ class Results:
 
     def _rows(self, name: str, variant: str | None, columns: Sequence[str]) -> Iterator[tuple[_Cell, pa.Table]]:
         """Yield one cell at a time, so that memory is bounded by the largest."""
-        for parts, cells in itertools.groupby(self._cells(name, variant), lambda cell: cell.parts):
+        for files, cells in itertools.groupby(self._cells(name, variant), lambda cell: cell.files):
             for cell in cells:
                 if len(rows := _read(cell, columns)):
                     yield cell, rows
-                elif any(sum(map(str.__ne__, found, cell.detector_id)) == 1 for found in parts.stored_ids()):
+                elif any(sum(map(str.__ne__, found, cell.detector_id)) == 1 for found in files.stored_ids()):
                     # Nothing else vouches for the id of a user's detector in a record of the first release.
                     where = self.folder / "sweeps" / name
                     log.warning(
                         "A file in %s is damaged (%s has a wrong id). Run that sweep again.", where, cell.detector
                     )
-            parts.release()
+            files.release()
 
 
-def _count(record: Record, point: str, parts: Parts, keys: dict[str, Any]) -> int:
+def _count(record: Record, point: str, files: PointFiles, keys: dict[str, Any]) -> int:
     """Return how many trials count at a point. Rows past an early stop were only in flight, and do not."""
     if record.until is None or not record.detectors:
         return record.trials
     runs = []
     for found in record.detectors:
-        rows = parts.read(summary.COUNT_READS, found.id_at(point))
+        rows = files.read(summary.COUNT_READS, found.id_at(point))
         unbroken = int((rows["trial"].to_numpy() == np.arange(len(rows))).sum())
         runs.append(np.array(summary.counts(rows, keys))[:, :unbroken])
-    parts.release()
+    files.release()
     length = min(record.trials, *(run.shape[1] for run in runs))
     return record.until.first_stop(*np.stack([run[:, :length] for run in runs], axis=1)) or length
 
 
 def _read(cell: _Cell, columns: Sequence[str]) -> pa.Table:
-    rows = cell.parts.read(columns, cell.detector_id)
+    rows = cell.files.read(columns, cell.detector_id)
     return rows.slice(0, int(np.searchsorted(rows["trial"].to_numpy(), cell.trials)))
 
 

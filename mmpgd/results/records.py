@@ -16,8 +16,9 @@ from mmpgd.results.documents import read_document, write_document
 from mmpgd.results.format import DamagedError, log, require
 from mmpgd.sweep.definition import Sweep, check_sweep_name, variant_id
 from mmpgd.sweep.editions import code_part
-from mmpgd.sweep.entry import RESERVED, Entry, Identity
+from mmpgd.sweep.entry import RESERVED, Entry
 from mmpgd.sweep.fields import column_of, from_stored
+from mmpgd.sweep.identity import Identity
 from mmpgd.sweep.point import built_in_id
 from mmpgd.sweep.stopping import Until
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mmpgd.results.old_ties import index_bias
-from mmpgd.results.parts import Parts, latest
+from mmpgd.results.point_files import PointFiles, latest
 from mmpgd.sweep.trial import Outcome, Trial
 
 _OUTCOME = ["misses", "threshold_misses", "threshold_false_alarms", "signature_misses", "error_energy"]
@@ -22,7 +22,7 @@ class StoredTrials:
 
     def __init__(self, results: Path) -> None:
         self._results = results
-        self._parts: dict[str, Parts] = {}
+        self._point_files: dict[str, PointFiles] = {}
         self._counts: dict[str, dict[str, int]] = {}
 
     def points(self) -> list[str]:
@@ -68,8 +68,8 @@ class StoredTrials:
         """Say whether a detector has two different rows of one trial."""
         return contradictions(self._files(point_id), detector_id) > 0
 
-    def _files(self, point_id: str) -> Parts:
-        return self._parts.setdefault(point_id, Parts(self._results, point_id))
+    def _files(self, point_id: str) -> PointFiles:
+        return self._point_files.setdefault(point_id, PointFiles(self._results, point_id))
 
     def _read(self, point_id: str, columns: Sequence[str], detector_id: str | None = None) -> pa.Table:
         rows = self._files(point_id).read(columns, detector_id)
@@ -77,13 +77,13 @@ class StoredTrials:
         return rows.filter(pc.is_valid(rows["misses"]))
 
 
-def contradictions(parts: Parts, detector_id: str) -> int:
+def contradictions(files: PointFiles, detector_id: str) -> int:
     """Count a detector's rows that have other misses than another row of their trial.
 
     Two folders that were copied into one hold such rows, if one code gave different results in them.
     """
     try:
-        rows = parts.read_files(paths, _KEYS, detector_id) if len(paths := parts.paths("tier*")) > 1 else None
+        rows = files.read_files(paths, _KEYS, detector_id) if len(paths := files.paths("tier*")) > 1 else None
     except FileNotFoundError:  # a running driver has merged files
         return 0
     if rows is None or (trials := len(latest(rows))) == len(rows):

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import pyarrow.compute as pc
 
-from mmpgd.results.parts import Parts
+from mmpgd.results.point_files import PointFiles
 from mmpgd.results.records import Record, is_outdated
 from mmpgd.results.stored_trials import contradictions
 
@@ -14,7 +14,7 @@ def notes_on(
     chosen: Sequence[Record],
     current: Sequence[Record],
     every: Sequence[Record],
-    files: Mapping[str, Parts],
+    files: Mapping[str, PointFiles],
     *,
     whole: bool,
 ) -> Iterator[str]:
@@ -51,7 +51,7 @@ def notes_on(
 
 
 def _hidden(
-    point: str, parts: Parts, current: Sequence[Record], own: Sequence[Record], others: Sequence[Record]
+    point: str, parts: PointFiles, current: Sequence[Record], own: Sequence[Record], others: Sequence[Record]
 ) -> collections.Counter[str]:
     """Count the rows at a point that neither this sweep shows, nor belong to another that shares the point."""
     budgets, sharing = collections.defaultdict[str, int](int), [record for record in others if point in record.points]

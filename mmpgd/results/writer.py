@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mmpgd.results.format import SCHEMA
-from mmpgd.results.parts import Parts, latest
-from mmpgd.sweep.entry import Identity
+from mmpgd.results.point_files import PointFiles, latest
+from mmpgd.sweep.identity import Identity
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.trial import Outcome, Trial
 from mmpgd.system.atomic import UNFINISHED
@@ -45,12 +45,12 @@ class Writer:
 
     def open(self, point: Point) -> pa.Table:
         """Clear away what a killed driver left at a point, and return its rows' misses, checksums and devices."""
-        parts = Parts(self._results, point.id)
-        parts.remove_replaced()
-        for path in parts.folder.glob(UNFINISHED):
+        files = PointFiles(self._results, point.id)
+        files.remove_replaced()
+        for path in files.folder.glob(UNFINISHED):
             path.unlink()
         self._opened.add(point.id)
-        return parts.read(["checksum", "active"])
+        return files.read(["checksum", "active"])
 
     def add(self, point: Point, index: int, detectors: Sequence[Identity], trial: Trial) -> None:
         """Buffer a trial's rows."""
@@ -64,17 +64,19 @@ class Writer:
         if self._buffered >= FLUSH_ROWS or time.monotonic() - self._flushed_at >= FLUSH_SECONDS:
             self.flush()
         elif self._to_merge:
-            parts = Parts(self._results, self._to_merge.pop())
+            files = PointFiles(self._results, self._to_merge.pop())
             for tier in range(9):
-                if len(paths := _small(parts.paths(f"tier{tier}-*"))) >= FILES_PER_MERGE:
-                    _merge(parts, f"tier{tier + 1}", paths)
-            if len(parts.paths("failed-*")) >= FILES_PER_MERGE:
-                _merge_failures(parts)
+                if len(paths := _small(files.paths(f"tier{tier}-*"))) >= FILES_PER_MERGE:
+                    _merge(files, f"tier{tier + 1}", paths)
+            if len(files.paths("failed-*")) >= FILES_PER_MERGE:
+                _merge_failures(files)
 
     def flush(self) -> None:
         """Write every buffered row."""
         for (point_id, failed), rows in list(self._buffers.items()):
-            Parts(self._results, point_id).write("failed" if failed else "tier0", _table(self._points[point_id], rows))
+            PointFiles(self._results, point_id).write(
+                "failed" if failed else "tier0", _table(self._points[point_id], rows)
+            )
             del self._buffers[point_id, failed]
             self._to_merge.add(point_id)
         self._buffered, self._flushed_at = 0, time.monotonic()
@@ -82,10 +84,10 @@ class Writer:
     def tidy(self) -> Iterator[None]:
         """Merge each point's small files, yielding after each point."""
         for point_id in self._opened:
-            parts = Parts(self._results, point_id)
-            _merge(parts, "tier9", _small(parts.paths("tier*")))
-            if parts.paths("failed-*"):
-                _merge_failures(parts)
+            files = PointFiles(self._results, point_id)
+            _merge(files, "tier9", _small(files.paths("tier*")))
+            if files.paths("failed-*"):
+                _merge_failures(files)
             yield
 
 
@@ -107,20 +109,20 @@ def _small(paths: list[Path]) -> list[Path]:
     return [path for path in paths if path.stat().st_size < FULL_BYTES]
 
 
-def _merge(parts: Parts, kind: str, paths: list[Path]) -> None:
+def _merge(files: PointFiles, kind: str, paths: list[Path]) -> None:
     batch: list[Path] = []
     for path in paths:
         batch.append(path)
         if path is paths[-1] or sum(member.stat().st_size for member in batch) >= FULL_BYTES:
             if len(batch) > 1:
-                parts.write(kind, latest(parts.read_files(batch, SCHEMA.names)), replaces=batch)
+                files.write(kind, latest(files.read_files(batch, SCHEMA.names)), replaces=batch)
             batch = []
 
 
-def _merge_failures(parts: Parts) -> None:
-    paths, keys = parts.paths("failed-*"), ["detector_id", "trial"]
-    failures = latest(parts.read_files(sorted(paths, key=lambda path: -path.stat().st_mtime_ns), SCHEMA.names))
-    best = parts.read([])
+def _merge_failures(files: PointFiles) -> None:
+    paths, keys = files.paths("failed-*"), ["detector_id", "trial"]
+    failures = latest(files.read_files(sorted(paths, key=lambda path: -path.stat().st_mtime_ns), SCHEMA.names))
+    best = files.read([])
     standing = {(row["detector_id"], row["trial"]) for row in best.filter(pc.is_null(best["misses"])).to_pylist()}
     keep = [(row["detector_id"], row["trial"]) in standing for row in failures.select(keys).to_pylist()]
-    parts.write("failed", failures.filter(pa.array(keep, pa.bool_())), replaces=paths)
+    files.write("failed", failures.filter(pa.array(keep, pa.bool_())), replaces=paths)

@@ -12,7 +12,7 @@ from mmpgd.plugins.faults import raise_if_machine_fault
 from mmpgd.plugins.fingerprint import GLOBAL_GENERATORS
 from mmpgd.plugins.identity import reach_of
 from mmpgd.plugins.recipes import recipe_for
-from mmpgd.results.part import seal
+from mmpgd.results.checked_file import seal
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.training import Fit
 from mmpgd.system.atomic import atomic_file

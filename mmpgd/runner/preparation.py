@@ -18,10 +18,11 @@ from mmpgd.runner.users_code import say_what_is_edited
 from mmpgd.sweep.agreement import same_outcome
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.editions import code_part, in_edition
-from mmpgd.sweep.entry import DetectorLike, Entry, with_own_labels
+from mmpgd.sweep.entry import DetectorLike, Entry
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.training import is_trainable, trained
 from mmpgd.sweep.trial import Trial
+from mmpgd.sweep.unique_labels import with_own_labels
 from mmpgd.validation import InputError, find_name, match_name
 
 _TICK = 1e-4

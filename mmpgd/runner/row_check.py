@@ -27,8 +27,9 @@ from mmpgd.runner.recomputing import (
 )
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.editions import Editions, code_part, edition_of, in_edition, new_edition
-from mmpgd.sweep.entry import Entry, Identity
+from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.fields import column_of, from_stored, settable
+from mmpgd.sweep.identity import Identity
 from mmpgd.sweep.point import Point
 
 MOST_EDITIONS = 4

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from mmpgd.plugins import forms
+from mmpgd.plugins import detector_kinds
 from mmpgd.plugins.identity import changes, running
 from mmpgd.plugins.isolation import meddlers
 from mmpgd.results.records import Record
@@ -12,7 +12,8 @@ from mmpgd.runner.payload import end_processes
 from mmpgd.runner.progress import say
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.editions import code_part
-from mmpgd.sweep.entry import Entry, Identity
+from mmpgd.sweep.entry import Entry
+from mmpgd.sweep.identity import Identity
 from mmpgd.validation import InputError
 
 MOST_NAMED = 5
@@ -63,7 +64,7 @@ def supervised(sweeps: Sequence[Sweep], time_limit: float | None) -> Iterator[Su
     entries = {e.identity.id: e for sweep in sweeps for e in sweep.entries() if not e.identity.built_in}.values()
     points = {point.id: point for sweep in sweeps for point in sweep.points if point.built_in is None}.values()
     objects = [*(entry.detector for entry in entries), *(point.scenario for point in points)]
-    with running([*objects, *map(forms.template, objects)]):
+    with running([*objects, *map(detector_kinds.template, objects)]):
         meddling = set(map(id, meddlers(objects))) if len(objects) > 1 else set()
         supervisor = Supervisor(time_limit, {code_part(e.identity.id) for e in entries if id(e.detector) in meddling})
         try:

@@ -8,19 +8,19 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from mmpgd.detectors.genie import Genie
 from mmpgd.numerics.arrays import Mask
 from mmpgd.numerics.native import compilations, one_thread
 from mmpgd.plugins import libraries
 from mmpgd.plugins.answers import as_detection, mistaken_for_scores, same_scores
+from mmpgd.plugins.detector_kinds import detecting, keeps_state
 from mmpgd.plugins.faults import KilledError
-from mmpgd.plugins.forms import detecting, keeps_state
 from mmpgd.plugins.isolation import private_copy, seeded
 from mmpgd.plugins.octave.detector import MatlabDetector
 from mmpgd.plugins.shipping import refuse_if_missing_here
 from mmpgd.problem import Detection, Problem
 from mmpgd.scenarios.realization import Realization
 from mmpgd.sweep.entry import Entry
-from mmpgd.sweep.genie import Genie
 from mmpgd.validation import InputError
 
 MOST_NEEDLESS_REPEATS = 20

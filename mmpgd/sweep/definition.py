@@ -3,27 +3,24 @@
 import copy
 import dataclasses
 import itertools
-import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from numbers import Number
 from typing import Any
 
-from mmpgd import scenarios
 from mmpgd.metrics import METRICS
 from mmpgd.plugins.fingerprint import Fingerprint
 from mmpgd.problem import CheckedFields
 from mmpgd.scenarios.base import Drawable, round_half_up
-from mmpgd.scenarios.pilots import as_pilots
-from mmpgd.sweep.entry import DetectorLike, Entry, Identity, entries_of, stable_id
-from mmpgd.sweep.fields import as_declared, settable
-from mmpgd.sweep.point import Point, check_is_scenario
-from mmpgd.sweep.rounding import meant, same
+from mmpgd.sweep.entry import DetectorLike, Entry
+from mmpgd.sweep.fields import settable
+from mmpgd.sweep.identity import Identity, stable_id
+from mmpgd.sweep.point import Point
+from mmpgd.sweep.scenario_choice import ScenarioChoice, as_list
 from mmpgd.sweep.slots import slot_counts
 from mmpgd.sweep.stopping import Until
-from mmpgd.sweep.subclasses import scenario_code
-from mmpgd.validation import InputError, as_array, as_count, as_number, find_name, match_name, set_fields
+from mmpgd.sweep.unique_labels import entries_of
+from mmpgd.validation import InputError, as_count, as_number, find_name, match_name, set_fields
 
 PAPER_DETECTORS = ("mm-pgd", "cwo-mmle", "cwo", "cl-mp", "sbl", "sniht", "somp")
 DEFAULT_DETECTORS = (*PAPER_DETECTORS, "amp-map", "genie")
@@ -68,6 +65,7 @@ class Sweep(CheckedFields):
     metric: str = "p_md"
     title: str = ""
     points: tuple[Point, ...] = field(init=False, repr=False)
+    _choice: ScenarioChoice = field(init=False, repr=False)
     _entries: tuple[Entry, ...] | None = field(init=False, default=None, repr=False)
     _identity: Identity | None = field(init=False, default=None, repr=False)
 
@@ -76,12 +74,10 @@ class Sweep(CheckedFields):
         for part in ("axis", "panels", "fixed"):
             if not isinstance(getattr(self, part), Mapping):
                 raise InputError(f"{part} must be a dict of scenario fields, not {getattr(self, part)!r}")
-        if isinstance(self.scenario, str):
-            set_fields(self, scenario=match_name("scenario", self.scenario, scenarios.SCENARIOS))
-        elif self.scenario is not None:
-            check_is_scenario(self.scenario)
-        kind, given = self._kind(), [*self.axis, *self.panels, *self.fixed]
-        spelt = {name: match_name(f"{kind.__name__} field", name, settable(kind)) for name in given}
+        given = [*self.axis, *self.panels, *self.fixed]
+        set_fields(self, _choice=ScenarioChoice.of(self.scenario, given))
+        set_fields(self, scenario=self._choice.base)
+        spelt = {name: self._choice.field_named(name) for name in given}
         names = [spelt[name] for name in given]
         if len(self.axis) > 1:
             raise InputError(f"axis takes one field, not {', '.join(self.axis)}: make the others panels")
@@ -94,10 +90,10 @@ class Sweep(CheckedFields):
         as_number("trials", self.trials, 1, MOST_TRIALS)
         set_fields(
             self,
-            axis={spelt[name]: self._grid(spelt[name], values) for name, values in self.axis.items()},
-            panels={spelt[name]: self._grid(spelt[name], values) for name, values in self.panels.items()},
-            fixed={spelt[name]: self._grid(spelt[name], [value])[0] for name, value in self.fixed.items()},
-            detectors=_listed("detectors", self.detectors),
+            axis={spelt[name]: self._choice.values(spelt[name], values) for name, values in self.axis.items()},
+            panels={spelt[name]: self._choice.values(spelt[name], values) for name, values in self.panels.items()},
+            fixed={spelt[name]: self._choice.values(spelt[name], [value])[0] for name, value in self.fixed.items()},
+            detectors=as_list("detectors", self.detectors),
             trials=as_count("trials", self.trials),
             seed=as_count("seed", self.seed, 0),
             metric=match_name("metric", self.metric, METRICS),
@@ -111,54 +107,15 @@ class Sweep(CheckedFields):
             raise InputError(f"two different values of {' or '.join(grid)} would be shown alike: give them other names")
         self.entries()
 
-    def _kind(self) -> Any:
-        """Return the scenario's class."""
-        if self.scenario is not None and not isinstance(self.scenario, str):
-            return type(self.scenario)
-        given = [*self.axis, *self.panels, *self.fixed]
-        implied = scenarios.implied_by([find_name(name, ["channels"]) or "" for name in given])
-        return scenarios.SCENARIOS[self.scenario or implied]
-
-    def _grid(self, name: str, values: Iterable[Any]) -> tuple[Any, ...]:
-        """Return a field's values, without their rounding errors."""
-        listed, kind = meant(_listed(name, values)), self._kind()
-        if kind not in scenarios.SCENARIOS.values():
-            listed = [as_declared(settable(kind)[name], value) for value in listed]
-        elif name == "channels":
-            return tuple(map(_channels, listed))
-        elif name == "pilots":  # a file is read once
-            return tuple(map(as_pilots, listed))
-        order = sorted((value, index) for index, value in enumerate(listed) if isinstance(value, float))
-        again = {max(i, j) for (one, i), (other, j) in itertools.pairwise(order) if one != other and same(one, other)}
-        return tuple(value for index, value in enumerate(listed) if index not in again)
-
     def _point(self, values: dict[str, Any]) -> Point:
         values = {**self.fixed, **values}
         if self.active_fraction is not None and "n_active" not in values:
-            if not {"n_devices", "n_active"} <= set(settable(self._kind())):
+            if not {"n_devices", "n_active"} <= set(settable(self._choice.kind)):
                 raise InputError("active_fraction needs a scenario with the fields n_devices and n_active")
-            n_devices = self._scenario(values | {"n_active": 1}).n_devices
+            n_devices = self._choice.scenario(values | {"n_active": 1}).n_devices
             values["n_active"] = max(1, round_half_up(self.active_fraction * n_devices))
-        slot_counts(scenario := self._scenario(values))  # refuses a user's scenario whose slots cannot be drawn
+        slot_counts(scenario := self._choice.scenario(values))  # refuses a user's scenario whose slots cannot be drawn
         return Point(scenario, self.seed)
-
-    def _scenario(self, values: dict[str, Any]) -> Any:
-        kind, base = self._kind(), self.scenario
-        if base is None or isinstance(base, str):
-            needed = [name for name, item in settable(kind).items() if item.default is dataclasses.MISSING]
-            if lacking := [name for name in needed if name not in values]:
-                raise InputError(f"{kind.__name__} needs the field {lacking[0]}")
-            return kind(**values)
-        own = {name: getattr(base, name) for name in settable(kind) if name not in values}
-        numbers = {name: self._grid(name, [value])[0] for name, value in own.items() if isinstance(value, Number)}
-        values = {name: value for name, value in numbers.items() if repr(value) != repr(own[name])} | values
-        try:
-            return replace(base, **values) if values else base
-        except InputError:
-            raise
-        except Exception as error:
-            given = ", ".join(f"{name}={value!r:.80}" for name, value in values.items())
-            raise InputError(f"{kind.__name__} cannot be made with {given}: {error!r}") from error
 
     def with_points(self, points: Iterable[Point], identity: Identity | None = None) -> "Sweep":
         """Return a copy that has these points in place of its own, and perhaps a settled identity of its scenario."""
@@ -180,11 +137,7 @@ class Sweep(CheckedFields):
         """Identify the scenario's class by the rules for detectors, with all the files that its points reach."""
         if self._identity is not None:
             return self._identity
-        if name := scenarios.built_in_name(self.points[0].scenario):
-            return Identity(name, name, "1", name)
-        name, revision = self._kind().__name__, scenario_code(self._kind()).digest
-        files = {file for point in self.points if point.code for file in point.code.files}
-        return Identity(name, name, revision, revision, tuple(sorted(files)))
+        return self._choice.identity(self.points)
 
     def variant(self) -> str:
         """Return an id of the grid, the seed and the stopping rule: what one figure shows."""
@@ -201,8 +154,8 @@ class Sweep(CheckedFields):
         Naming another ``axis`` returns the old axis's field to its default, unless it is given values too.
         A ``scenario`` names the built-in one to take in place of the sweep's own.
         """
-        kind = scenarios.SCENARIOS[match_name("scenario", scenario, scenarios.SCENARIOS)] if scenario else self._kind()
-        known, base = settable(kind), self.scenario if kind is self._kind() else scenario
+        choice = self._choice.replaced(scenario, [*self.axis, *self.panels, *self.fixed, *values])
+        known, base = settable(choice.kind), choice.base
         values = {find_name(name, known) or name: given for name, given in values.items()}
         axis = find_name(axis, known) or axis or next(iter(self.axis), None)
         old = {name: (value,) for name, value in self.fixed.items()} | {k: tuple(v) for k, v in self.panels.items()}
@@ -231,18 +184,3 @@ def _are_two(one: Point, other: Point) -> bool:
         return False
     first, again, second = (Fingerprint().of(point.draw(0).problem) for point in (one, one, other))
     return first == again != second
-
-
-def _listed(name: str, values: Iterable[Any]) -> tuple[Any, ...]:
-    listed = tuple(values) if isinstance(values, Iterable) and not isinstance(values, str) else ()
-    if not listed:
-        raise InputError(f"{name} needs a list with at least one value, not {values!r}")
-    return listed
-
-
-def _channels(value: Any) -> Any:
-    if isinstance(value, str | os.PathLike):
-        from mmpgd.files.samples import read_samples
-
-        value = read_samples(value)
-    return as_array("channels", value, complex, N=None, samples=None, M=None)

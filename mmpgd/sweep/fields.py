@@ -13,7 +13,7 @@ import numpy as np
 
 from mmpgd import scenarios
 from mmpgd.metrics import METRICS
-from mmpgd.plugins.forms import shown
+from mmpgd.plugins.detector_kinds import shown
 from mmpgd.validation import match_name
 
 _TAKEN = {

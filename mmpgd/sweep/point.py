@@ -17,8 +17,8 @@ from mmpgd.plugins.shipping import refuse_if_missing_here
 from mmpgd.scenarios.base import BuiltInScenario, Drawable
 from mmpgd.scenarios.realization import Realization
 from mmpgd.sweep.editions import in_edition
-from mmpgd.sweep.entry import stable_id
 from mmpgd.sweep.fields import column_of, settable, to_stored
+from mmpgd.sweep.identity import stable_id
 from mmpgd.sweep.subclasses import later_defaults, scenario_code
 from mmpgd.validation import InputError, set_fields
 

@@ -10,7 +10,7 @@ import numpy as np
 from mmpgd.numerics.arrays import Indices, Real, largest
 from mmpgd.problem import Detection
 from mmpgd.scenarios.realization import Realization
-from mmpgd.sweep.estimation import ChannelErrors
+from mmpgd.sweep.channel_errors import ChannelErrors
 
 _SUMS = (
     *("misses", "threshold_misses", "threshold_false_alarms"),

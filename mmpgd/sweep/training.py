@@ -12,8 +12,8 @@ from typing import Any, Self
 import numpy as np
 
 from mmpgd.numerics.native import one_thread
+from mmpgd.plugins.detector_kinds import keeps_state
 from mmpgd.plugins.faults import DetectorError, raise_if_machine_fault
-from mmpgd.plugins.forms import keeps_state
 from mmpgd.plugins.identity import changes, identify
 from mmpgd.plugins.isolation import private_copy, seeded
 from mmpgd.scenarios.realization import Realization

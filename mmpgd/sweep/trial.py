@@ -14,8 +14,8 @@ from mmpgd.plugins.faults import raise_if_machine_fault
 from mmpgd.plugins.isolation import trial_seed
 from mmpgd.scenarios.realization import Realization
 from mmpgd.sweep.calling import Caller
+from mmpgd.sweep.channel_errors import ChannelErrors
 from mmpgd.sweep.entry import Entry
-from mmpgd.sweep.estimation import ChannelErrors
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.scoring import Outcome as Outcome
 from mmpgd.sweep.scoring import added, joined, score, storable

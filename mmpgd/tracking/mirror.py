@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mmpgd.results.format import log
-from mmpgd.sweep.entry import stable_id
+from mmpgd.sweep.identity import stable_id
 from mmpgd.tracking.runs import Run
 from mmpgd.tracking.store import Store
 from mmpgd.validation import InputError

@@ -14,7 +14,7 @@ from mmpgd.report.looks import looks
 from mmpgd.report.view import View
 from mmpgd.results.records import Record
 from mmpgd.scenarios import implied_by
-from mmpgd.sweep.entry import Identity
+from mmpgd.sweep.identity import Identity
 
 SWEEP_METRICS = (
     *(column for metric in METRICS.values() for column in metric.columns[:3]),

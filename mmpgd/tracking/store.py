@@ -14,7 +14,7 @@ from typing import Any
 import filelock
 
 from mmpgd.results.format import log
-from mmpgd.sweep.entry import stable_id
+from mmpgd.sweep.identity import stable_id
 from mmpgd.system.atomic import write_text
 from mmpgd.system.locks import why_no_locks
 from mmpgd.tracking.database import forget_connections, is_usable, note_whole, sqlite_uri

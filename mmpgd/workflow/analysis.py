@@ -10,7 +10,7 @@ from mmpgd.figures.curves import paired_figure
 from mmpgd.figures.roc import time_figure
 from mmpgd.figures.style import Figure
 from mmpgd.report import labels
-from mmpgd.report.shelf import SavedTables, StoredTables
+from mmpgd.report.summary_sources import CsvSummaries, ResultsSummaries
 from mmpgd.results.reader import Results
 from mmpgd.sweep.rounding import meant, same
 from mmpgd.tracking.mirror import all_runs
@@ -31,9 +31,9 @@ class Analysis:
     def __init__(
         self, results: str | os.PathLike[str] | None = None, *, reference: str | os.PathLike[str] | None = None
     ) -> None:
-        self._stored = StoredTables(Results(results))
+        self._stored = ResultsSummaries(Results(results))
         use_reference = reference is not None and not self._stored.names()
-        self._tables = SavedTables(Path(reference or "")) if use_reference else self._stored
+        self._tables = CsvSummaries(Path(reference or "")) if use_reference else self._stored
         self._source = f"the reference summaries in {reference}" if use_reference else str(self._stored.results.folder)
 
     def __repr__(self) -> str:

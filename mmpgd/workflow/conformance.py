@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from mmpgd import scenarios
+from mmpgd.detectors.genie import Genie
 from mmpgd.metrics.pooled import auc
 from mmpgd.metrics.ranking import Ranking
 from mmpgd.numerics.arrays import Real
 from mmpgd.numerics.native import one_thread
-from mmpgd.plugins import forms
+from mmpgd.plugins import detector_kinds
 from mmpgd.plugins.answers import as_detection, mistaken_for_scores, same_scores
 from mmpgd.plugins.faults import KilledError, MemoryFaultError, raise_if_machine_fault
 from mmpgd.plugins.identity import running
@@ -26,7 +27,6 @@ from mmpgd.scenarios.realization import Realization
 from mmpgd.sweep.calling import Caller, purpose_of
 from mmpgd.sweep.entry import DetectorLike, Entry
 from mmpgd.sweep.fields import settable
-from mmpgd.sweep.genie import Genie
 from mmpgd.sweep.point import Point, check_is_scenario
 from mmpgd.sweep.slots import slot_counts, slots_of
 from mmpgd.sweep.training import is_trainable, trained
@@ -61,7 +61,7 @@ def check_detector(
     if isinstance(entry.detector, Genie):
         raise InputError(f"{entry.identity.name} needs the true activity, so it is no detector")
     check_is_scenario(scenario or SMALL)
-    with running([entry.detector, forms.template(entry.detector)]):
+    with running([entry.detector, detector_kinds.template(entry.detector)]):
         faults = list(_every_fault(entry, scenario or SMALL, time_limit))
     if faults:
         raise InputError("\n- ".join([f"{entry.identity.label} does not conform:", *faults]))
@@ -105,7 +105,10 @@ def _cases(base: Any, title: str) -> dict[str, Point]:
 
 
 def _faults(entry: Entry, base: Any, *, one_cell: bool) -> Iterator[str]:
-    lasting, title = forms.keeps_state(entry.detector), "a mixed pool" if base is SMALL else "the given scenario"
+    lasting, title = (
+        detector_kinds.keeps_state(entry.detector),
+        "a mixed pool" if base is SMALL else "the given scenario",
+    )
     if lasting and slot_counts(base) == (0, 1):
         counts = {"warmup_slots": WARM_UP, "n_slots": SCORED}
         with contextlib.suppress(InputError):  # the scenario may not allow more slots
@@ -191,7 +194,9 @@ def _after_another(entry: Entry, other: list[Slot], slots: list[Slot]) -> list[R
         for slot, drawn in trial:
             with one_thread(), seeded(0, 0, purpose_of(slot), entry.generators):
                 if receiver is None:
-                    receiver = forms.detecting(detector.start() if forms.keeps_state(detector) else detector)
+                    receiver = detector_kinds.detecting(
+                        detector.start() if detector_kinds.keeps_state(detector) else detector
+                    )
                 answer = receiver(private_copy(drawn.problem))
             scores.append(as_detection(answer, len(drawn.active)).scores)
     return scores

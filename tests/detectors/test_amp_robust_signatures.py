@@ -12,8 +12,8 @@ from scipy.special import expit, softmax
 
 import mmpgd
 from mmpgd.detectors.passing.cavities import Sites
+from mmpgd.likelihood.lmmse import lmmse
 from mmpgd.likelihood.model import Model
-from mmpgd.sweep.estimation import lmmse
 
 ROBUST = mmpgd.detector("amp-robust")
 FEW = {"n_devices": 5, "n_active": 2, "pilot_length": 5, "activity": "bernoulli"}

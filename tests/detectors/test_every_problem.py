@@ -3,7 +3,7 @@
 import pytest
 
 import mmpgd
-from mmpgd.sweep.entry import BUILT_IN
+from mmpgd.sweep.detector_text import BUILT_IN
 
 SIZES = {"n_devices": 16, "n_active": 3, "pilot_length": 8}
 

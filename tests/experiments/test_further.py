@@ -7,7 +7,7 @@ from support import ROOT, store
 import mmpgd
 from mmpgd.experiments import out_of_step, wang_liu
 from mmpgd.report.labels import scenario_of
-from mmpgd.report.shelf import SavedTables, StoredTables
+from mmpgd.report.summary_sources import CsvSummaries, ResultsSummaries
 from mmpgd.report.tables import sweep_table
 
 SMALL = {"n_devices": 30, "n_active": 4, "pilot_length": 12}
@@ -19,7 +19,7 @@ def last_point(name, **fields):
     sweep = mmpgd.experiment(name, trials=2)
     last = {field: values[-1] for field, values in (sweep.axis | sweep.panels).items()}
     store(sweep.with_values({field: [value] for field, value in (last | SMALL | fields).items()}))
-    return StoredTables(mmpgd.Results()).view(name)
+    return ResultsSummaries(mmpgd.Results()).view(name)
 
 
 @pytest.mark.parametrize("name", NEW_MODELS)
@@ -57,11 +57,11 @@ def test_given_pilots_have_no_theory():
     scenario = mmpgd.RayleighScenario(pilots=pilots, n_active=3, n_antennas=4)
     sweep = mmpgd.Sweep(name="s", scenario=scenario, axis={"snr_db": [0]}, detectors=["mmv-amp"], trials=2)
     store(sweep)
-    assert StoredTables(mmpgd.Results()).view("s").series["theory"].isna().all()
+    assert ResultsSummaries(mmpgd.Results()).view("s").series["theory"].isna().all()
 
 
 def test_summaries_saved_before_a_field_was_added_show_it_at_its_default():
-    saved = SavedTables(ROOT / "analysis" / "reference")
+    saved = CsvSummaries(ROOT / "analysis" / "reference")
     assert "max_delay" not in (ROOT / "analysis" / "reference" / "exp8.csv").read_text()
     for table in (saved.view("exp8").summary, saved.paired("exp8", "amp-map", "mm-pgd")):
         assert scenario_of(table) == "mixed-field"

@@ -7,12 +7,12 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import mmpgd
+from mmpgd.detectors.genie import Genie
 from mmpgd.likelihood.column_coordinates import ColumnCoordinates
 from mmpgd.likelihood.coordinates import Coordinates
 from mmpgd.likelihood.effects import Effects
 from mmpgd.likelihood.model import Model
 from mmpgd.likelihood.rotation import rotate
-from mmpgd.sweep.genie import Genie
 
 
 def value(problem, amplitudes, device, target):

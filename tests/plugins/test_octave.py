@@ -23,7 +23,9 @@ from mmpgd.plugins.faults import DetectorError, MachineFaultError
 from mmpgd.plugins.octave import program, session
 from mmpgd.plugins.octave.language import decoded, without_comments
 from mmpgd.sweep.calling import Caller, detect
-from mmpgd.sweep.entry import Entry, detector, entries_of
+from mmpgd.sweep.detector_text import detector
+from mmpgd.sweep.entry import Entry
+from mmpgd.sweep.unique_labels import entries_of
 
 pytestmark = pytest.mark.skipif(not shutil.which("octave"), reason="needs GNU Octave")
 ONES = "s = ones(size(p.S, 2), 1);"

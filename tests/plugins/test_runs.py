@@ -11,7 +11,8 @@ import mmpgd
 from mmpgd.results.records import Record
 from mmpgd.runner.driver import Placement, compute
 from mmpgd.runner.users_code import why_again
-from mmpgd.sweep.entry import Entry, Identity
+from mmpgd.sweep.entry import Entry
+from mmpgd.sweep.identity import Identity
 
 HOLDER = """
     import helper

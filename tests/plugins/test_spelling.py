@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 import mmpgd
 from mmpgd.plugins.octave import options
-from mmpgd.sweep.entry import BUILT_IN, Entry
+from mmpgd.sweep.detector_text import BUILT_IN
+from mmpgd.sweep.entry import Entry
 
 WORDS = [*BUILT_IN, "iterations", "evaluator", "sweeps", "a.m", "1e400", "nan", "-inf", "9" * 400, "true", "none", "5"]
 SOUP = st.lists(st.sampled_from([*WORDS, *":::===,[]'\" ~/\0\n−"]) | st.text(max_size=3), max_size=9).map("".join)

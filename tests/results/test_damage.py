@@ -12,7 +12,7 @@ from support import DATA, store, tiny
 import mmpgd
 from mmpgd.results.format import SCHEMA
 from mmpgd.results.measurements import Measurements
-from mmpgd.results.parts import Parts
+from mmpgd.results.point_files import PointFiles
 from mmpgd.results.records import Records
 
 SWEEP = tiny(axis={"rician_db": [-float("inf"), 0]}, trials=3, detectors=["mm-pgd", "cwo"])
@@ -42,7 +42,7 @@ def test_a_sweep_over_a_parquet_files_bytes(written, caplog):
     path = min(Path("results/trials").glob("*/*"))
 
     def rows():
-        parts = Parts(Path("results"), path.parent.name)
+        parts = PointFiles(Path("results"), path.parent.name)
         parts.remove_replaced()
         return [parts.read(SCHEMA.names, entry) for entry in detectors]
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mmpgd
-from mmpgd.sweep.genie import Genie, TrueGenie
+from mmpgd.detectors.genie import Genie, TrueGenie
 
 BASE = mmpgd.Scenario(n_devices=300, n_active=6, n_antennas=16, pilot_length=8, n_scatterers=4)
 SAMPLED = mmpgd.SampledScenario(

@@ -15,7 +15,7 @@ from mmpgd.numerics.arrays import energy, largest
 from mmpgd.numerics.native import compilations
 from mmpgd.scenarios.base import round_half_up
 from mmpgd.scenarios.mixed_field import Scenario
-from mmpgd.sweep.entry import stable_id
+from mmpgd.sweep.identity import stable_id
 from mmpgd.sweep.point import Point
 from mmpgd.validation import as_count
 

@@ -6,12 +6,12 @@ from support import TINY_FLAGS, tiny
 import mmpgd
 from mmpgd.cli import main
 from mmpgd.cli.arguments import main_parser
-from mmpgd.cli.spelling import respelt
+from mmpgd.cli.normalizing import normalized
 from mmpgd.workflow import sweeps
 
 
 def parsed(line):
-    return vars(main_parser().parse_args(respelt(line.split(), has_command=True)))
+    return vars(main_parser().parse_args(normalized(line.split(), has_command=True)))
 
 
 @pytest.fixture

@@ -7,7 +7,8 @@ from support import Matched
 
 import mmpgd
 from mmpgd.sweep.calling import detect
-from mmpgd.sweep.entry import Entry, entries_of
+from mmpgd.sweep.entry import Entry
+from mmpgd.sweep.unique_labels import entries_of
 
 
 def energy(problem, order=2):

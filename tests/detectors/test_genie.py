@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import mmpgd
-from mmpgd.sweep.estimation import lmmse
-from mmpgd.sweep.genie import Genie, TrueGenie
+from mmpgd.detectors.genie import Genie, TrueGenie
+from mmpgd.likelihood.lmmse import lmmse
 
 SIZES = {"n_devices": 7, "n_active": 3, "pilot_length": 5}
 RAYLEIGH = mmpgd.RayleighScenario(**SIZES, n_antennas=4, power_spread_db=5)

@@ -13,15 +13,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from mmpgd.results.checked_file import CheckedFile, seal
 from mmpgd.results.format import FORMAT, NO_ROWS, SCHEMA, DamagedError, log
-from mmpgd.results.part import Part, seal
 from mmpgd.system.atomic import atomic_file
 
 KEPT_BYTES = 64 * 2**20
 """Rows that were decoded to check a file are kept for reading, up to this size."""
 
 
-class Parts:
+class PointFiles:
     """The files ``trials/<point id>/<kind>-<random>-<checksum>.parquet``. They are never changed, only replaced.
 
     Each is checked whole, once, before anything in it is used.
@@ -29,7 +29,7 @@ class Parts:
 
     def __init__(self, results: Path, point_id: str) -> None:
         self._results, self.folder = results, results / "trials" / point_id
-        self._checked: dict[Path, Part | None] = {}
+        self._checked: dict[Path, CheckedFile | None] = {}
         self._kept_bytes = 0
 
     def paths(self, kind: str = "*") -> list[Path]:
@@ -70,34 +70,36 @@ class Parts:
 
     def read_files(self, paths: Sequence[Path], columns: Sequence[str], detector_id: str | None = None) -> pa.Table:
         """Read whole files, and set aside those that are damaged."""
-        parts = filter(None, map(self._part, paths))
-        return pa.concat_tables([part.read(columns, detector_id) for part in parts] or [NO_ROWS.select(columns)])
+        files = filter(None, map(self._file, paths))
+        return pa.concat_tables([checked.read(columns, detector_id) for checked in files] or [NO_ROWS.select(columns)])
 
     def remove_replaced(self) -> None:
         """Finish the merges of a driver that was killed."""
         for path in self.paths():
             with contextlib.suppress(FileNotFoundError):
-                for name in part.replaces if (part := self._part(path)) else ():
+                for name in checked.replaces if (checked := self._file(path)) else ():
                     (self.folder / Path(name).name).unlink(missing_ok=True)
 
     def stored_ids(self) -> list[str]:
         """Return the ids of the detectors that have rows."""
         while True:
             with contextlib.suppress(FileNotFoundError):  # a running driver has merged files: list them again
-                return sorted({one for part in filter(None, map(self._part, self.paths())) for one in part.detectors})
+                return sorted(
+                    {one for checked in filter(None, map(self._file, self.paths())) for one in checked.detectors}
+                )
 
     def release(self) -> None:
         """Free the rows that were kept. The files stay known to be whole."""
-        for part in filter(None, self._checked.values()):
-            part.rows = None
+        for checked in filter(None, self._checked.values()):
+            checked.rows = None
 
-    def _part(self, path: Path) -> Part | None:
+    def _file(self, path: Path) -> CheckedFile | None:
         if path not in self._checked:
             try:
-                part = self._checked[path] = Part(path)
-                self._kept_bytes += 0 if part.rows is None else part.rows.get_total_buffer_size()
+                checked = self._checked[path] = CheckedFile(path)
+                self._kept_bytes += 0 if checked.rows is None else checked.rows.get_total_buffer_size()
                 if self._kept_bytes > KEPT_BYTES:
-                    part.rows = None
+                    checked.rows = None
             except DamagedError as error:
                 self._checked[path] = None
                 self._set_aside(path, error)

@@ -1,16 +1,33 @@
 """Detectors and values as text: ``mm-pgd:iterations=50``. Nothing is ever evaluated."""
 
 import math
+import os
 from typing import Any
 
-from mmpgd.detectors import DETECTORS, detector
+from mmpgd import detectors
+from mmpgd.detectors import DETECTORS
+from mmpgd.detectors.base import Detector
+from mmpgd.detectors.genie import Genie, TrueGenie
 from mmpgd.plugins.octave.detector import MatlabDetector
 from mmpgd.plugins.octave.options import split
-from mmpgd.sweep.genie import Genie, TrueGenie
 from mmpgd.validation import InputError, match_name
 
 BUILT_IN: dict[str, type[Any]] = {**DETECTORS, Genie.name: Genie, TrueGenie.name: TrueGenie}
 LONGEST = 10_000
+
+
+def detector(name: str | os.PathLike[str], /, **options: object) -> Detector:
+    """Return a built-in detector, or one in a MATLAB-language file. ``mmpgd list`` shows the names and their options.
+
+    >>> detector("MM_PGD:iterations=50") == detector("mm-pgd", iterations=50)
+    True
+    """
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"name must be a detector's name or the path of a .m file, not {name!r}")
+    built: Detector | Genie = parse_detector(os.fspath(name), **options)
+    if isinstance(built, Genie):
+        raise InputError(f"{built.name} needs the true activity, so it runs only in sweeps")
+    return built
 
 
 def parse_value(text: str) -> object:
@@ -43,4 +60,4 @@ def parse_detector(text: str, /, **more: object) -> Any:
         raise InputError(f"an option of {kind.name} is given twice in {text!r}")
     if options and kind.name not in DETECTORS:
         raise InputError(f"{kind.name} has no options")
-    return detector(kind.name, **options) if kind.name in DETECTORS else kind()
+    return detectors.detector(kind.name, **options) if kind.name in DETECTORS else kind()

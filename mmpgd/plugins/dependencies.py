@@ -59,7 +59,7 @@ class Unloaded:
     folders: list[str] | None
 
 
-class Reach(Fingerprint):
+class Dependencies(Fingerprint):
     """Hashes a value, and collects what it reaches.
 
     Args:

@@ -14,7 +14,8 @@ import mmpgd
 from mmpgd.plugins import shipping
 from mmpgd.plugins.identity import changes
 from mmpgd.sweep.calling import detect
-from mmpgd.sweep.entry import BUILT_IN, Entry
+from mmpgd.sweep.detector_text import BUILT_IN
+from mmpgd.sweep.entry import Entry
 
 HELPER = "SIGN = 1\n\ndef other():\n    return 0\n\ndef score(x):\n    return SIGN * 2 * x\n"
 REMARKED = '''"""A note."""

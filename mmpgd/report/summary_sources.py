@@ -21,7 +21,7 @@ PER_DEVICE = "exp6-per-device"
 """The name under which exp6 with per-device scatterers is kept among the summaries."""
 
 
-class StoredTables:
+class ResultsSummaries:
     """Summaries computed from a results folder."""
 
     def __init__(self, results: Results) -> None:
@@ -67,7 +67,7 @@ class StoredTables:
         return tables
 
 
-class SavedTables:
+class CsvSummaries:
     """Summaries read from ``<name>.csv``, with ``<name>-curves.csv`` for a ROC and ``paired.csv`` for differences."""
 
     def __init__(self, folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""The error of a channel estimate: the detector's own, or else the LMMSE estimate on its declared devices."""
+"""The linear MMSE estimate of the channels of devices that are taken to be active."""
 
 import numpy as np
 from scipy.linalg import lapack
@@ -6,46 +6,11 @@ from scipy.linalg import lapack
 from mmpgd.likelihood import hermitian
 from mmpgd.likelihood.model import Model
 from mmpgd.likelihood.rotation import rotation
-from mmpgd.numerics.arrays import Complex, Indices, energy
-from mmpgd.problem import Detection, Problem, Sizes
-from mmpgd.scenarios.realization import Realization
-from mmpgd.validation import InputError
+from mmpgd.numerics.arrays import Complex, Indices
+from mmpgd.problem import Problem, Sizes
 
 FEW_COLUMNS = 200
 """With no more columns of factors than this, a search for their common subspace costs more than it saves."""
-
-
-class ChannelErrors:
-    """One trial's ‖X̂ − X‖². Detectors that declare the same devices share one estimate."""
-
-    def __init__(self, realization: Realization) -> None:
-        self._problem, self._channels = realization.problem, realization.channels
-        self._energies = None if realization.channels is None else energy(realization.channels)
-        self._known: dict[tuple[bytes, bytes], float | None] = {}
-
-    @property
-    def channel_energy(self) -> float | None:
-        """‖X‖², if the scenario gives the channels."""
-        return None if self._energies is None else float(self._energies.sum())
-
-    def of(self, detection: Detection, declared: Indices) -> float | None:
-        """Return the error's energy, or None without the channels, or without statistics to estimate them from."""
-        shape = (self._problem.pool.n_devices, self._problem.received.shape[1])
-        if detection.channels is not None and detection.channels.shape != shape:
-            raise InputError(f"its channels must have shape (N, M) = {shape}, not {detection.channels.shape}")
-        if self._channels is None or self._energies is None:
-            return None
-        if detection.channels is not None:
-            return float(energy(detection.channels - self._channels).sum())
-        devices = np.sort(declared)
-        named = b"" if detection.signature is None else detection.signature[devices].tobytes()
-        if (key := (devices.tobytes(), named)) not in self._known:
-            estimate = lmmse(self._problem, devices, detection.signature)
-            missed = np.delete(self._energies, devices).sum()
-            self._known[key] = (
-                None if estimate is None else float(energy(estimate - self._channels[devices]).sum() + missed)
-            )
-        return self._known[key]
 
 
 def lmmse(problem: Problem, devices: Indices, signature: Indices | None = None) -> Complex | None:

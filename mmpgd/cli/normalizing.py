@@ -8,13 +8,13 @@ LIST_FLAGS = (*GRID_FLAGS, "--detectors", "--formats", "--parts", "--layout")
 _NEGATIVE = re.compile(r"-(\.?\d|inf\b)", re.IGNORECASE)
 
 
-def respelt(arguments: Sequence[str], *, has_command: bool) -> list[str]:
+def normalized(arguments: Sequence[str], *, has_command: bool) -> list[str]:
     """Fold the spelling of the command and the flags, and tie each list or negative number to its flag.
 
     The shell splits an unquoted list at its spaces. The words after a list flag are put together again, unless the
     experiment or file that the command needs may be among them.
 
-    >>> respelt("RUN mine --axis snr_db=[-10 -5] --Until_Width -1e-3".split(), has_command=True)
+    >>> normalized("RUN mine --axis snr_db=[-10 -5] --Until_Width -1e-3".split(), has_command=True)
     ['run', 'mine', '--axis=snr_db=[-10 -5]', '--until-width=-1e-3']
     """
     words, done = list(arguments), []

@@ -3,7 +3,7 @@ import pytest
 from support import TINY
 
 import mmpgd
-from mmpgd.sweep import estimation
+from mmpgd.likelihood import lmmse as estimation
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.trial import run_trial

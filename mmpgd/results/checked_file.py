@@ -31,7 +31,7 @@ def seal(content: Any) -> str:
     return f"{zlib.crc32(content):08x}"
 
 
-class Part:
+class CheckedFile:
     """A file that is whole. Making one raises ``DamagedError`` if it is not, and ``InputError`` if it is newer.
 
     ``rows`` has them all, if the file is small or they had to be checked. Setting it to None frees their memory.

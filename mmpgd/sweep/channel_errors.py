@@ -1,0 +1,42 @@
+"""The error of a channel estimate: the detector's own, or else the LMMSE estimate on its declared devices."""
+
+import numpy as np
+
+from mmpgd.likelihood.lmmse import lmmse
+from mmpgd.numerics.arrays import Indices, energy
+from mmpgd.problem import Detection
+from mmpgd.scenarios.realization import Realization
+from mmpgd.validation import InputError
+
+
+class ChannelErrors:
+    """One trial's ‖X̂ − X‖². Detectors that declare the same devices share one estimate."""
+
+    def __init__(self, realization: Realization) -> None:
+        self._problem, self._channels = realization.problem, realization.channels
+        self._energies = None if realization.channels is None else energy(realization.channels)
+        self._known: dict[tuple[bytes, bytes], float | None] = {}
+
+    @property
+    def channel_energy(self) -> float | None:
+        """‖X‖², if the scenario gives the channels."""
+        return None if self._energies is None else float(self._energies.sum())
+
+    def of(self, detection: Detection, declared: Indices) -> float | None:
+        """Return the error's energy, or None without the channels, or without statistics to estimate them from."""
+        shape = (self._problem.pool.n_devices, self._problem.received.shape[1])
+        if detection.channels is not None and detection.channels.shape != shape:
+            raise InputError(f"its channels must have shape (N, M) = {shape}, not {detection.channels.shape}")
+        if self._channels is None or self._energies is None:
+            return None
+        if detection.channels is not None:
+            return float(energy(detection.channels - self._channels).sum())
+        devices = np.sort(declared)
+        named = b"" if detection.signature is None else detection.signature[devices].tobytes()
+        if (key := (devices.tobytes(), named)) not in self._known:
+            estimate = lmmse(self._problem, devices, detection.signature)
+            missed = np.delete(self._energies, devices).sum()
+            self._known[key] = (
+                None if estimate is None else float(energy(estimate - self._channels[devices]).sum() + missed)
+            )
+        return self._known[key]

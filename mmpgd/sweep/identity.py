@@ -1,0 +1,60 @@
+"""What the results folder knows of a detector or a scenario: its label for people, and the id of its rows."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from mmpgd.plugins.identity import Files
+from mmpgd.sweep.editions import Editions, in_edition
+
+
+def stable_id(value: object) -> str:
+    """Hash JSON data. Stored results are found by these ids, so this never changes."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What the store knows of a detector.
+
+    Args:
+        label: its name, and the options that are not at their defaults, as in ``mm-pgd:iterations=50``.
+        name: its name alone.
+        revision: a built-in's revision number, or a hash of a user's code.
+        id: a hash of name, options and revision.
+        files: the hash of each of the user's files and variables that the id covers.
+        editions: which of the rows of this id a sweep uses.
+        updated: when it last ran in that sweep, in seconds since 1970.
+    """
+
+    label: str
+    name: str
+    revision: str
+    id: str
+    files: Files = field(default=(), compare=False)
+    editions: Editions = field(default=Editions(), compare=False)
+    updated: float = field(default=0.0, compare=False)
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> "Identity":
+        """Read what ``dataclasses.asdict`` wrote. The first release stored no files."""
+        files = tuple((str(name), str(digest)) for name, digest in data.get("files", ()))
+        editions, updated = Editions.from_json(data.get("editions", {})), float(data.get("updated", 0))
+        return cls(data["label"], data["name"], data["revision"], data["id"], files, editions, updated)
+
+    def id_at(self, point_id: str) -> str:
+        """Return the id of its rows at a point."""
+        return in_edition(self.id, self.editions.at(point_id))
+
+    @property
+    def built_in(self) -> bool:
+        """Whether it is mmpgd's own, and not a user's of the same name."""
+        return len(self.revision) < 16
+
+    def is_older_form_of(self, latest: "Identity") -> bool:
+        """Say whether its code has been edited since, given the most recently run detector of its name."""
+        now = dict(latest.files)
+        edited = any(now.get(name, digest) != digest for name, digest in self.files if name.endswith(".py"))
+        return edited or self.revision != latest.revision

@@ -1,0 +1,110 @@
+"""The scenario of a sweep: its class, the values that its fields take, and the scenario at each point."""
+
+import dataclasses
+import itertools
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from numbers import Number
+from typing import Any
+
+from mmpgd import scenarios
+from mmpgd.scenarios.base import Drawable
+from mmpgd.scenarios.pilots import as_pilots
+from mmpgd.sweep.fields import as_declared, settable
+from mmpgd.sweep.identity import Identity
+from mmpgd.sweep.point import Point, check_is_scenario
+from mmpgd.sweep.rounding import meant, same
+from mmpgd.sweep.subclasses import scenario_code
+from mmpgd.validation import InputError, as_array, find_name, match_name
+
+
+@dataclass(frozen=True)
+class ScenarioChoice:
+    """What the argument ``scenario`` of a sweep stands for.
+
+    Args:
+        base: gives the fields that the sweep does not name. It is a scenario, a built-in one's name, or None.
+        kind: the scenario's class.
+    """
+
+    base: Drawable | str | None
+    kind: Any
+
+    @classmethod
+    def of(cls, given: Any, fields: Sequence[str]) -> "ScenarioChoice":
+        """Check the argument ``scenario`` of a sweep that names these fields."""
+        if given is None:
+            implied = scenarios.implied_by([find_name(name, ["channels"]) or "" for name in fields])
+            return cls(None, scenarios.SCENARIOS[implied])
+        if isinstance(given, str):
+            name = match_name("scenario", given, scenarios.SCENARIOS)
+            return cls(name, scenarios.SCENARIOS[name])
+        check_is_scenario(given)
+        return cls(given, type(given))
+
+    def replaced(self, scenario: str | None, fields: Sequence[str]) -> "ScenarioChoice":
+        """Return the choice after ``--scenario``, if that is given. ``fields`` are all that the sweep then names."""
+        other = self.of(scenario, fields) if scenario else self
+        return self if other.kind is self.kind else other
+
+    def field_named(self, name: str) -> str:
+        """Return the exact name of a field, or refuse one that the scenario lacks."""
+        return match_name(f"{self.kind.__name__} field", name, settable(self.kind))
+
+    def values(self, name: str, values: Iterable[Any]) -> tuple[Any, ...]:
+        """Return a field's values, without their rounding errors."""
+        listed = meant(as_list(name, values))
+        if self.kind not in scenarios.SCENARIOS.values():
+            listed = [as_declared(settable(self.kind)[name], value) for value in listed]
+        elif name == "channels":
+            return tuple(map(_channels, listed))
+        elif name == "pilots":  # a file is read once
+            return tuple(map(as_pilots, listed))
+        order = sorted((value, index) for index, value in enumerate(listed) if isinstance(value, float))
+        again = {max(i, j) for (one, i), (other, j) in itertools.pairwise(order) if one != other and same(one, other)}
+        return tuple(value for index, value in enumerate(listed) if index not in again)
+
+    def scenario(self, values: dict[str, Any]) -> Any:
+        """Return the scenario that has these values."""
+        kind: Any = self.kind
+        base: Any = self.base
+        if base is None or isinstance(base, str):
+            needed = [name for name, item in settable(kind).items() if item.default is dataclasses.MISSING]
+            if lacking := [name for name in needed if name not in values]:
+                raise InputError(f"{kind.__name__} needs the field {lacking[0]}")
+            return kind(**values)
+        own = {name: getattr(base, name) for name in settable(kind) if name not in values}
+        numbers = {name: self.values(name, [value])[0] for name, value in own.items() if isinstance(value, Number)}
+        values = {name: value for name, value in numbers.items() if repr(value) != repr(own[name])} | values
+        try:
+            return replace(base, **values) if values else base
+        except InputError:
+            raise
+        except Exception as error:
+            given = ", ".join(f"{name}={value!r:.80}" for name, value in values.items())
+            raise InputError(f"{kind.__name__} cannot be made with {given}: {error!r}") from error
+
+    def identity(self, points: Sequence[Point]) -> Identity:
+        """Identify the scenario's class by the rules for detectors, with all the files that its points depend on."""
+        if name := scenarios.built_in_name(points[0].scenario):
+            return Identity(name, name, "1", name)
+        name, revision = self.kind.__name__, scenario_code(self.kind).digest
+        files = {file for point in points if point.code for file in point.code.files}
+        return Identity(name, name, revision, revision, tuple(sorted(files)))
+
+
+def as_list(name: str, values: Iterable[Any]) -> tuple[Any, ...]:
+    """Refuse anything but a list with at least one value."""
+    listed = tuple(values) if isinstance(values, Iterable) and not isinstance(values, str) else ()
+    if not listed:
+        raise InputError(f"{name} needs a list with at least one value, not {values!r}")
+    return listed
+
+
+def _channels(value: Any) -> Any:
+    if isinstance(value, str | os.PathLike):
+        from mmpgd.files.samples import read_samples
+
+        value = read_samples(value)
+    return as_array("channels", value, complex, N=None, samples=None, M=None)
