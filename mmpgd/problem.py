@@ -1,8 +1,9 @@
 """What a detector is given, and what it returns."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +11,11 @@ from numpy.typing import ArrayLike
 from mmpgd.numerics.arrays import Complex, Indices, Real, energy, largest
 from mmpgd.numerics.estimation import learn_statistics
 from mmpgd.validation import (
+    NO_EXTRAS,
     InputError,
     as_array,
     as_count,
+    as_extras,
     as_indices,
     as_number,
     as_positive,
@@ -185,6 +188,7 @@ class Problem(CheckedFields):
         noise_variance: σ², of one complex entry of W.
         n_active: K, if it is known. It may be 0.
         activity_rate: ε, the probability that a device is active, if that is known instead of K.
+        extras: side information that detectors may use, such as distances: numbers and arrays, by name.
     """
 
     pool: Pool
@@ -192,6 +196,7 @@ class Problem(CheckedFields):
     noise_variance: float
     n_active: int | None = None
     activity_rate: float | None = None
+    extras: Mapping[str, Any] = NO_EXTRAS
 
     def __post_init__(self) -> None:
         if not isinstance(self.pool, Pool):
@@ -203,6 +208,7 @@ class Problem(CheckedFields):
             received=as_array("received", self.received, complex, L=len(self.pool.pilots), M=antennas),
             noise_variance=as_positive("noise_variance", self.noise_variance),
             n_active=None if self.n_active is None else as_count("n_active", self.n_active, 0),
+            extras=as_extras(self.extras),
         )
         if self.activity_rate is not None:
             set_fields(self, activity_rate=as_number("activity_rate", self.activity_rate, 0, 1))
@@ -233,6 +239,7 @@ class Detection:
         channels: the detector's own estimate of each α_n h_n, complex (N, M), if it makes one.
         signature: the signature that each device has most likely sent, int (N,): an index from 0 into the last axis
             of ``Pool.signatures``, or -1 where the detector names none.
+        extras: what else the detector reports, for your own metrics: numbers and arrays, by name.
 
     >>> detection = Detection([0.2, 0.9, 0.2, 0.7], threshold=0.5)
     >>> detection.top(3).tolist(), detection.decide().tolist()
@@ -248,6 +255,7 @@ class Detection:
     objective: Real | None = None
     channels: Complex | None = None
     signature: Indices | None = None
+    extras: Mapping[str, Any] = NO_EXTRAS
 
     def __post_init__(self) -> None:
         set_fields(
@@ -257,6 +265,7 @@ class Detection:
             converged=bool(self.converged),
             status=str(self.status) or ("converged" if self.converged else "iteration-limit"),
             threshold=None if self.threshold is None else as_threshold(self.threshold),
+            extras=as_extras(self.extras),
         )
         if self.channels is not None:
             set_fields(self, channels=as_array("channels", self.channels, complex, N=len(self.scores), M=None))

@@ -5,8 +5,8 @@ import math
 import numbers
 import re
 import sys
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -200,6 +200,52 @@ def as_indices(field: str, value: object, n_devices: int, choices: int | None = 
     indices = given.astype(np.intp)
     indices.flags.writeable = False
     return indices
+
+
+class Extras(dict[str, Any]):
+    """A read-only dict of numbers and arrays. Unlike ``types.MappingProxyType``, it can be copied and pickled."""
+
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise TypeError("extras are read-only: give them to the constructor, or use dataclasses.replace")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __missing__(self, name: object) -> NoReturn:
+        raise KeyError(f"there is no extra {name!r}. These extras exist: {', '.join(self) or 'none'}")
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self))
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Any]]]:
+        return Extras, (dict(self),)
+
+
+NO_EXTRAS = Extras()
+
+
+def as_extras(given: object) -> Extras:
+    """Return a read-only copy of named numbers and arrays. Each keeps its type, and may hold NaN or infinity.
+
+    >>> as_extras({"far": [True, False], "radius": np.float32(2)})
+    {'far': array([ True, False]), 'radius': 2.0}
+    """
+    if given is None or given is NO_EXTRAS:
+        return NO_EXTRAS
+    if not isinstance(given, Mapping):
+        raise InputError(f'extras must be a dict, such as {{"distances": d}}, not {type(given).__name__}')
+    checked = {}
+    for name, value in given.items():
+        if not isinstance(name, str) or not name:
+            raise InputError(f"each name in extras must be text that is not empty, unlike {name!r}")
+        field = f"extras[{name!r}]"
+        if value is None or isinstance(value, str | bytes | Mapping):
+            raise InputError(f"{field} must be a number or an array of numbers, not {type(value).__name__}")
+        if np.ma.is_masked(value):
+            raise InputError(f"{field} has masked entries: fill them, as with .filled(np.nan)")
+        array = np.array(_numbers(field, value), order="C")
+        array.flags.writeable = False
+        checked[str(name)] = array if array.ndim else array.item()
+    return Extras(checked) if checked else NO_EXTRAS
 
 
 def set_fields(record: object, **values: object) -> None:

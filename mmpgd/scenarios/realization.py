@@ -1,13 +1,14 @@
 """What a scenario draws for one trial."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 import numpy as np
 
 from mmpgd.numerics.arrays import Complex, Indices, Mask, energy
 from mmpgd.problem import CheckedFields, Problem
-from mmpgd.validation import InputError, as_array, as_count, as_indices, set_fields
+from mmpgd.validation import NO_EXTRAS, InputError, as_array, as_count, as_extras, as_indices, set_fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Realization(CheckedFields):
             ``Pool.signatures``. An inactive device may have -1.
         signature_labels: int (Q,). Signatures with the same label count as one in ``p_signature``, as do the grid
             values of a frequency offset at one delay. By default all signatures differ.
+        extras: an oracle's knowledge, which your own metrics see and detectors do not: numbers and arrays, by name.
     """
 
     problem: Problem
@@ -34,6 +36,7 @@ class Realization(CheckedFields):
     true_problem: Callable[[], Problem] | None = field(default=None, repr=False)
     signature: Indices | None = field(default=None, repr=False)
     signature_labels: Indices | None = field(default=None, repr=False)
+    extras: Mapping[str, Any] = field(default=NO_EXTRAS, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.problem, Problem):
@@ -44,7 +47,7 @@ class Realization(CheckedFields):
         if (flags != mask).any():
             raise InputError(f"active must be True or False for each device, but holds {flags[flags != mask][0]:g}")
         mask.flags.writeable = False
-        set_fields(self, active=mask, checksum=as_count("checksum", self.checksum, 0))
+        set_fields(self, active=mask, checksum=as_count("checksum", self.checksum, 0), extras=as_extras(self.extras))
         if self.channels is not None:
             set_fields(self, channels=as_array("channels", self.channels, complex, N=N, M=M))
             if len(stray := np.flatnonzero((energy(self.channels) > 0) & ~mask)):

@@ -148,17 +148,23 @@ def _ignored_arguments(drawn: dict[tuple[int, int], Realization]) -> Iterator[st
 
 def _difference(one: Realization, other: Realization) -> str | None:
     """Name the first part that differs by more than rounding."""
-    for name, a, b in zip(_parts(one), _parts(one).values(), _parts(other).values(), strict=True):
+    first, second = _parts(one), _parts(other)
+    for name in first | second:
+        a, b = first.get(name), second.get(name)
         if a is None or b is None or np.shape(a) != np.shape(b):
             if a is not b:
                 return name
-        elif np.abs(np.subtract(a, b, dtype=complex)).max(initial=0) > 1e-6 * np.abs(a).max(initial=0):
+            continue
+        a, b = np.asarray(a, complex), np.asarray(b, complex)
+        if not np.allclose(a, b, rtol=0, atol=1e-6 * np.abs(a[np.isfinite(a)]).max(initial=0), equal_nan=True):
             return name
     return None
 
 
 def _parts(drawn: Realization) -> dict[str, Any]:
-    problem = {name: value for name, value in vars(drawn.problem).items() if name != "pool"}
+    problem = {name: value for name, value in vars(drawn.problem).items() if name not in ("pool", "extras")}
     pool = {name: value for name, value in vars(drawn.problem.pool).items() if name != "sends"}
     answer = {"channels": drawn.channels, "signature": drawn.signature}
-    return {"active": drawn.active.astype(float), **pool, **answer, **problem}
+    extras = {f"extras[{name!r}]": value for name, value in drawn.extras.items()}
+    extras |= {f"problem.extras[{name!r}]": value for name, value in drawn.problem.extras.items()}
+    return {"active": drawn.active.astype(float), **pool, **answer, **problem, **extras}
