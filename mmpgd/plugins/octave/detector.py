@@ -4,8 +4,8 @@ import functools
 import logging
 import os
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -70,6 +70,17 @@ class MatlabDetector:
         if chosen and not takes_options:
             raise InputError(f"{path} takes no options: give its function a second argument, (problem, options)")
         return cls(name, tuple(sorted(chosen.items())), takes_options, program)
+
+    def option_names(self) -> set[str]:
+        """Return the names that may be options: its own, and those that its code reads from a struct or quotes."""
+        return _mentioned(self.program) | dict(self.options).keys() if self.takes_options else set()
+
+    def with_options(self, options: Mapping[str, object]) -> "MatlabDetector":
+        """Return a copy with these options replaced or added."""
+        if options and not self.takes_options:
+            raise InputError(f"{self.file} takes no options: give its function a second argument, (problem, options)")
+        chosen = dict(self.options) | _matched(self.file, list(options.items()), self.program)
+        return replace(self, options=tuple(sorted(chosen.items())))
 
     def detect(self, problem: Problem) -> Detection:
         """Score every device of the problem's pool."""
@@ -150,6 +161,10 @@ def _code_of(program: Program) -> str:
     return "\n".join(code_in(data) for name, data in program.contents.items() if name.lower().endswith(".m"))
 
 
+def _mentioned(program: Program) -> set[str]:
+    return set(re.findall(rf"""[.'"]({IDENTIFIER})""", _code_of(program)))
+
+
 @functools.cache
 def _warn_once(notice: str) -> None:
     logging.getLogger("mmpgd").warning("%s", notice)
@@ -165,7 +180,7 @@ def _from_one_based(chosen: NDArray[Any], pool: Pool) -> Indices:
 
 def _matched(path: str, given: list[tuple[str, object]], program: Program) -> dict[str, Value]:
     """Spell each option as the code does. A function that falls back on defaults would ignore another spelling."""
-    used = set(re.findall(rf"""[.'"]({IDENTIFIER})""", _code_of(program))) if given else set()
+    used = _mentioned(program) if given else set()
     chosen = {}
     for typed, value in given:
         name = find_name(typed, used) or typed.replace("-", "_")
