@@ -21,8 +21,9 @@ from many_trials import tiny_sweep
 
 import mmpgd
 from mmpgd.results.records import Record
-from mmpgd.runner import batching, driver, pools
-from mmpgd.runner.pool import Done
+from mmpgd.runner import batching, driver
+from mmpgd.runner.cluster import open_cluster
+from mmpgd.runner.messages import Done
 from mmpgd.sweep.trial import run_trial
 
 WORKERS, CORES_STOOD_FOR = 4, 1000
@@ -37,36 +38,36 @@ def work(*_):
 """Appended to the workers' code: a task only waits, and returns a real trial's rows with scores that never repeat."""
 
 
-def cost(sweep: mmpgd.Sweep, batch: batching.Batch, workers: int, stand_in: str = "") -> tuple[float, float]:
-    """Return the driver's CPU seconds a trial, and the seconds of the task that the median trial was in."""
+def cost(sweep: mmpgd.Sweep, batch: batching.BatchSize, workers: int, stand_in: str = "") -> tuple[float, float]:
+    """Return the driver's CPU seconds a trial, and the seconds of the batch that the median trial was in."""
     cpu: list[float] = []
-    reports: list[bytes] = []
+    results: list[bytes] = []
 
     def note() -> None:
         cpu.append(sum(sum(one.cpu_times()[:2]) for one in (psutil.Process(), *psutil.Process().children())))
 
     @contextlib.contextmanager
-    def open_pool(cargo, *place):
-        files = pickle.loads(cargo.package.data)
+    def open_measured(setup, *place):
+        files = pickle.loads(setup.package.data)
         files["runner/worker.py"] += stand_in.encode()
-        with pools.open_pool(replace(cargo, package=np.frombuffer(pickle.dumps(files), np.uint8)), *place) as pool:
-            take = pool.events
+        with open_cluster(replace(setup, package=np.frombuffer(pickle.dumps(files), np.uint8)), *place) as cluster:
+            take = cluster.events
 
             def events(seconds):
                 found = take(seconds)
-                reports.extend(event.report for event in found if isinstance(event, Done))
-                if reports and not cpu:
+                results.extend(event.result for event in found if isinstance(event, Done))
+                if results and not cpu:
                     note()
                 return found
 
-            pool.events = events
-            yield pool
+            cluster.events = events
+            yield cluster
             note()
 
-    with tempfile.TemporaryDirectory() as folder, mock.patch.object(driver, "open_pool", open_pool):
+    with tempfile.TemporaryDirectory() as folder, mock.patch.object(driver, "open_cluster", open_measured):
         placement = driver.Placement(workers=workers, batch=batch)
         trials = driver.compute([sweep], [Record.of(sweep)], Path(folder), placement).computed
-    times = [pickle.loads(report).seconds for report in reports]
+    times = [pickle.loads(result).seconds for result in results]
     return (cpu[1] - cpu[0]) / trials, float(np.median(np.repeat([sum(t) for t in times], [len(t) for t in times])))
 
 
@@ -84,14 +85,14 @@ def stand_in_for(sweep: mmpgd.Sweep, speed_up: float) -> tuple[float, str]:
 
 def tiny() -> None:
     for batch, trials in ((1, 4000), ("auto", 30_000)):
-        seconds, task = cost(tiny_sweep(trials), batch, 2)
-        print(f"--batch {batch}: {seconds * 1e3:.3f} ms a trial; a task lasts {task:.3g} s")
+        seconds, lasts = cost(tiny_sweep(trials), batch, 2)
+        print(f"--batch {batch}: {seconds * 1e3:.3f} ms a trial; a batch lasts {lasts:.3g} s")
 
 
 def default() -> None:
     sweep = mmpgd.Sweep(name="default")
     real, stand_in = stand_in_for(sweep, CORES_STOOD_FOR / WORKERS)
-    for batch, trials in ((1, 4000), (math.ceil(batching.TASK_SECONDS / real), 15_000)):  # the second is auto's choice
+    for batch, trials in ((1, 4000), (math.ceil(batching.BATCH_SECONDS / real), 15_000)):  # the second is auto's choice
         seconds, _ = cost(replace(sweep, trials=trials), batch, WORKERS, stand_in)
         print(f"--batch {batch}: {seconds * 1e3:.3f} ms a trial, which feeds {real / seconds:.0f} cores")
 

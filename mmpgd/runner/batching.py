@@ -1,4 +1,4 @@
-"""How many trials go into one Ray task, and whether the driver keeps up with its workers."""
+"""How many trials go into one batch, and whether the driver keeps up with its workers."""
 
 import math
 import time
@@ -8,15 +8,15 @@ from typing import Literal
 from mmpgd.runner.plan import Task
 from mmpgd.validation import InputError, as_count
 
-Batch = int | Literal["auto"]
+BatchSize = int | Literal["auto"]
 
-TASK_SECONDS = 1.0
+BATCH_SECONDS = 1.0
 MOST_TRIALS = 10_000
 JUDGED_TRIALS, JUDGED_SECONDS = 500, 5.0
 """The driver's cost is judged over stretches of at least this, so that each holds a write."""
 
 
-def check_batch(batch: object) -> None:
+def check_batch_size(batch: object) -> None:
     """Refuse anything but a count or "auto"."""
     if not isinstance(batch, str):
         as_count("batch", batch)
@@ -31,10 +31,10 @@ class Batcher:
         missing: the number of trials to compute.
     """
 
-    def __init__(self, batch: Batch, missing: int) -> None:
+    def __init__(self, batch: BatchSize, missing: int) -> None:
         self._batch, self._left = batch, missing
         self._seconds: dict[int, float] = {}
-        self.most_seconds = 3 * TASK_SECONDS if batch == "auto" else math.inf
+        self.most_seconds = 3 * BATCH_SECONDS if batch == "auto" else math.inf
         """After this, a worker returns what it has, and the rest of its batch is handed out again."""
 
     def share(self, task: Task, window: int) -> float:
@@ -42,8 +42,8 @@ class Batcher:
         self._left -= 1
         if self._batch != "auto":
             return 1 / self._batch
-        seconds = self._seconds.get(task.point, TASK_SECONDS)
-        return max(seconds / TASK_SECONDS, 1 / MOST_TRIALS, window / max(self._left, 1))
+        seconds = self._seconds.get(task.point, BATCH_SECONDS)
+        return max(seconds / BATCH_SECONDS, 1 / MOST_TRIALS, window / max(self._left, 1))
 
     def observe(self, tasks: Sequence[Task], seconds: Sequence[float]) -> None:
         """Note how long trials took. A time that compilation has inflated is forgotten quickly."""

@@ -1,4 +1,4 @@
-"""Trials on a pool of workers: the window, the batches, and what a lost task means."""
+"""Trials on a cluster: how many batches are under way, and what happens when one is lost."""
 
 import itertools
 import pickle
@@ -6,17 +6,18 @@ import time
 from collections import deque
 from dataclasses import dataclass, replace
 
-from mmpgd.runner.batching import Batch, Batcher, Load
+from mmpgd.runner.batching import Batcher, BatchSize, Load
+from mmpgd.runner.cluster import Cluster
 from mmpgd.runner.faults import LONE_KILLS, Crowding, out_of_memory, task_name
-from mmpgd.runner.payload import arguments
+from mmpgd.runner.messages import Batch, Broken, Cause, ClusterSize, Done, Lost
+from mmpgd.runner.packed_plan import arguments
 from mmpgd.runner.plan import Plan, Task
-from mmpgd.runner.pool import Broken, Cause, Done, Lost, Order, Pool, Size
 from mmpgd.runner.progress import say
-from mmpgd.runner.worker import Report
+from mmpgd.runner.worker import BatchResult
 from mmpgd.sweep.trial import Outcome, Trial
 from mmpgd.validation import InputError
 
-TASKS_PER_CORE = 3
+BATCHES_PER_CORE = 3
 ATTEMPTS = 4
 """A task that kills its worker runs again, then detector by detector, and last under the eyes of a worker."""
 MOST_DEATHS = ATTEMPTS + 4
@@ -27,8 +28,8 @@ SAVED = "Finished trials are saved, and the same command resumes."
 
 
 @dataclass(frozen=True)
-class _Parcel:
-    """The trials of one Ray task, and what has happened to them so far."""
+class _PendingBatch:
+    """A batch that has not come back yet, and how often its tasks have been lost."""
 
     tasks: list[Task]
     attempt: int = 1
@@ -40,16 +41,16 @@ class _Parcel:
 class Dispatcher:
     """An ``Executor`` whose window follows the cluster's size, as nodes join and leave."""
 
-    def __init__(self, plan: Plan, pool: Pool, *, most_workers: int | None, batch: Batch) -> None:
-        self._plan, self._pool, self._most_workers, self._batch = plan, pool, most_workers, batch
-        self._batcher, self._crowding, self._load = Batcher(batch, plan.missing()), Crowding(), Load()
+    def __init__(self, plan: Plan, cluster: Cluster, *, most_workers: int | None, batch_size: BatchSize) -> None:
+        self._plan, self._cluster, self._most_workers, self._batch_size = plan, cluster, most_workers, batch_size
+        self._batcher, self._crowding, self._load = Batcher(batch_size, plan.missing()), Crowding(), Load()
         self._filling: list[Task] = []
         self._filled = 0.0
-        self._waiting: deque[_Parcel] = deque()
-        self._running: dict[int, tuple[_Parcel, int]] = {}
+        self._waiting: deque[_PendingBatch] = deque()
+        self._running: dict[int, tuple[_PendingBatch, int]] = {}
         self._finished: list[tuple[Task, Trial]] = []
         self._numbers = itertools.count()
-        self._size: Size | None = None
+        self._size: ClusterSize | None = None
         self._window, self._heard_at, self._has_warned = 0, time.monotonic(), False
 
     @property
@@ -70,10 +71,10 @@ class Dispatcher:
         if wait:
             self._hand_out()
         errors = []
-        for event in self._pool.events(0.2 if wait else 0):
+        for event in self._cluster.events(0.2 if wait else 0):
             try:
                 if isinstance(event, Done):
-                    self._read(*self._running.pop(event.number), pickle.loads(event.report))
+                    self._read(*self._running.pop(event.number), pickle.loads(event.result))
                 elif isinstance(event, Lost):
                     self._retry(*self._running.pop(event.number), event.cause, event.text)
                 elif isinstance(event, Broken):
@@ -90,60 +91,60 @@ class Dispatcher:
 
     def _hand_out(self) -> None:
         if self._filling:
-            self._waiting.append(_Parcel(self._filling))
+            self._waiting.append(_PendingBatch(self._filling))
             self._filling, self._filled = [], 0.0
         while self._waiting and len(self._running) < self._window:
-            number, parcel, cores = next(self._numbers), self._waiting.popleft(), self._crowding.cores
-            self._running[number] = parcel, cores
-            tasks = [arguments(task) for task in parcel.tasks]
-            self._pool.submit(Order(number, cores, tasks, self._batcher.most_seconds, parcel.attempt >= ATTEMPTS))
+            number, batch, cores = next(self._numbers), self._waiting.popleft(), self._crowding.cores
+            self._running[number] = batch, cores
+            tasks = [arguments(task) for task in batch.tasks]
+            self._cluster.submit(Batch(number, cores, tasks, self._batcher.most_seconds, batch.attempt >= ATTEMPTS))
 
-    def _read(self, parcel: _Parcel, cores: int, report: Report) -> None:
+    def _read(self, batch: _PendingBatch, cores: int, result: BatchResult) -> None:
         self._heard_at = time.monotonic()
-        self._batcher.observe(parcel.tasks, report.seconds)
-        self._mind_the_driver(self._load.cores_fed(report.seconds))
-        self._finished += zip(parcel.tasks, report.trials, strict=False)
-        rest = parcel.tasks[len(report.trials) :]
-        if report.refusal is not None:
-            raise InputError(report.refusal)
-        if report.fault is not None and rest:
-            self._retry(replace(parcel, tasks=rest), cores, *report.fault)
-        elif report.death is not None:
-            error = f"The worker died in each of {ATTEMPTS} attempts. In the last, {report.death}."
-            self._finished.append((parcel.tasks[0], Trial([Outcome(error=error)], host="")))
+        self._batcher.observe(batch.tasks, result.seconds)
+        self._mind_the_driver(self._load.cores_fed(result.seconds))
+        self._finished += zip(batch.tasks, result.trials, strict=False)
+        rest = batch.tasks[len(result.trials) :]
+        if result.refusal is not None:
+            raise InputError(result.refusal)
+        if result.fault is not None and rest:
+            self._retry(replace(batch, tasks=rest), cores, *result.fault)
+        elif result.death is not None:
+            error = f"The worker died in each of {ATTEMPTS} attempts. In the last, {result.death}."
+            self._finished.append((batch.tasks[0], Trial([Outcome(error=error)], host="")))
         elif rest:
             size = (len(rest) + 1) // 2  # not smaller, since one compilation may have been the whole delay
-            self._waiting.extend(replace(parcel, tasks=rest[i : i + size]) for i in range(0, len(rest), size))
+            self._waiting.extend(replace(batch, tasks=rest[i : i + size]) for i in range(0, len(rest), size))
 
-    def _retry(self, parcel: _Parcel, cores: int, cause: Cause, text: str) -> None:
+    def _retry(self, batch: _PendingBatch, cores: int, cause: Cause, text: str) -> None:
         """Run lost trials again, or stop. No detector is blamed here: that takes a worker that saw it die."""
-        first, name, attempt = parcel.tasks[0], task_name(self._plan, parcel.tasks[0]), parcel.attempt + 1
+        first, name, attempt = batch.tasks[0], task_name(self._plan, batch.tasks[0]), batch.attempt + 1
         if cause is Cause.NODE:
-            if parcel.lost_nodes >= MOST_LOST_NODES:
+            if batch.lost_nodes >= MOST_LOST_NODES:
                 raise InputError(f"{name} was lost with its node {MOST_LOST_NODES} times: {text}")
-            again = [replace(parcel, lost_nodes=parcel.lost_nodes + 1)]
+            again = [replace(batch, lost_nodes=batch.lost_nodes + 1)]
         elif cause is Cause.SIGNAL:
-            if parcel.signals + 1 >= MOST_SIGNALS:
+            if batch.signals + 1 >= MOST_SIGNALS:
                 raise InputError(f"signals from outside keep ending {name}. Is a node short of memory? Last, {text}")
-            again = [replace(parcel, tasks=[task], signals=parcel.signals + 1) for task in parcel.tasks]
+            again = [replace(batch, tasks=[task], signals=batch.signals + 1) for task in batch.tasks]
         elif cause is Cause.MEMORY:
             alone = cores >= self._crowding.largest_node or self._most_workers == 1
-            if alone and parcel.lone_kills + 1 >= LONE_KILLS:
+            if alone and batch.lone_kills + 1 >= LONE_KILLS:
                 raise out_of_memory(name, text)
             if not alone and self._crowding.thin_out(cores):
                 at_once = self._crowding.largest_node // self._crowding.cores
                 say(f"A node ran out of memory, so trials are run again, at most {at_once} at a time on each node.")
-            again = [replace(parcel, tasks=[task], lone_kills=parcel.lone_kills + alone) for task in parcel.tasks]
-        elif parcel.attempt >= MOST_DEATHS:
+            again = [replace(batch, tasks=[task], lone_kills=batch.lone_kills + alone) for task in batch.tasks]
+        elif batch.attempt >= MOST_DEATHS:
             raise InputError(f"workers keep dying on {name}, and no detector is the cause: {text}")
-        elif parcel.attempt == 1:
-            again = [replace(parcel, tasks=[task], attempt=attempt) for task in parcel.tasks]
+        elif batch.attempt == 1:
+            again = [replace(batch, tasks=[task], attempt=attempt) for task in batch.tasks]
         else:
             parts = [replace(first, detectors=(detector,)) for detector in first.detectors]
-            again = [replace(parcel, tasks=[part], attempt=attempt) for part in parts]
+            again = [replace(batch, tasks=[part], attempt=attempt) for part in parts]
         self._waiting.extendleft(reversed(again))
 
-    def _resize(self, size: Size) -> None:
+    def _resize(self, size: ClusterSize) -> None:
         now, nodes, cores = time.monotonic(), size.nodes, size.cores
         if self._size is None or (nodes, cores) != (self._size.nodes, self._size.cores):
             self._heard_at = now
@@ -160,13 +161,13 @@ class Dispatcher:
         self._size, self._crowding.largest_node = size, max(1, size.largest_node)
         self._load.relay_seconds = size.cpu_seconds
         limited = self._most_workers is not None and self._most_workers < cores
-        self._window = self._most_workers or 1 if limited else max(1, TASKS_PER_CORE * cores)
+        self._window = self._most_workers or 1 if limited else max(1, BATCHES_PER_CORE * cores)
 
     def _mind_the_driver(self, cores_fed: float) -> None:
         cores = min(self._size.cores, self._window) if self._size else 0
         if cores_fed < 0.9 * cores and not self._has_warned:
             self._has_warned = True
-            cure = "--batch auto (batch='auto' in Python) packs several trials into a task"
-            if self._batch == "auto":
+            cure = "--batch auto (batch='auto' in Python) packs several trials into a batch"
+            if self._batch_size == "auto":
                 cure = "--batch auto is on already, so more cores will not help"
             say(f"The driver is the bottleneck: it can feed about {cores_fed:.1f} of the {cores} cores. {cure}.")

@@ -11,12 +11,12 @@ import numpy as np
 
 from mmpgd.results.records import Record, Records
 from mmpgd.results.writer import Writer
-from mmpgd.runner.batching import Batch, check_batch
+from mmpgd.runner.batching import BatchSize, check_batch_size
+from mmpgd.runner.cluster import caller_has_ray, open_cluster
 from mmpgd.runner.connection import head_of, is_private
 from mmpgd.runner.executor import Executor, Serial
+from mmpgd.runner.messages import WorkerSetup
 from mmpgd.runner.plan import Plan, Task
-from mmpgd.runner.pool import Cargo
-from mmpgd.runner.pools import caller_has_ray, open_pool
 from mmpgd.runner.preparation import Preparation, Trust
 from mmpgd.runner.progress import Progress, say
 from mmpgd.runner.recomputing import Recomputer
@@ -43,11 +43,11 @@ class Placement:
     workers: int | None = None
     address: str | None = None
     memory_limit_gb: float | None = None
-    batch: Batch = 1
+    batch: BatchSize = 1
     time_limit: float | None = None
 
     def __post_init__(self) -> None:
-        check_batch(self.batch)
+        check_batch_size(self.batch)
         head_of(self.address)
         if self.time_limit is not None:
             as_positive("time_limit", self.time_limit)
@@ -104,7 +104,7 @@ class Tally:
 def compute(
     sweeps: Sequence[Sweep], records: Sequence[Record], results: Path, placement: Placement, trust: Trust | None = None
 ) -> Tally:
-    """Compute and store the sweeps' missing trials, as one pool of tasks. Raises ``Stopped`` on a signal."""
+    """Compute and store the sweeps' missing trials, as one queue of tasks. Raises ``Stopped`` on a signal."""
     code_version()  # now, before anyone edits the files that this process has loaded
     sweeps = [
         sweep.with_points(sweep.points, sweep.scenario_identity()).with_entries(sweep.entries()) for sweep in sweeps
@@ -166,15 +166,15 @@ def _executor(plan: Plan, placement: Placement, stop: StopRequest) -> Iterator[E
             yield Serial(plan, stop)
         return
     from mmpgd.runner.dispatch import Dispatcher
-    from mmpgd.runner.payload import Payload
+    from mmpgd.runner.packed_plan import PackedPlan
 
-    payload = Payload.of(plan)
+    packed = PackedPlan.of(plan)
     known = placement.memory_limit_gb is not None or placement.is_on_this_machine  # other nodes know their own share
     variables = {limits.WORKER_MEMORY: str(int(placement.worker_bytes)) if known else ""}
     package = np.frombuffer(pickle.dumps(package_files()), dtype=np.uint8)
-    cargo = Cargo(code_version(), package, payload.key, payload.data, variables)
-    with open_pool(cargo, placement.address, placement.local_workers) as pool:
-        yield Dispatcher(plan, pool, most_workers=placement.workers, batch=placement.batch)
+    setup = WorkerSetup(code_version(), package, packed.key, packed.data, variables)
+    with open_cluster(setup, placement.address, placement.local_workers) as cluster:
+        yield Dispatcher(plan, cluster, most_workers=placement.workers, batch_size=placement.batch)
 
 
 def _drive(

@@ -25,7 +25,7 @@ def out_of_memory(what: str, detail: str) -> InputError:
 
 
 class Crowding:
-    """How many cores each task holds. Doubling that halves the trials that share a node's memory."""
+    """How many cores each batch holds. Doubling that halves the trials that share a node's memory."""
 
     def __init__(self) -> None:
         self.largest_node = 1
@@ -33,13 +33,13 @@ class Crowding:
 
     @property
     def cores(self) -> int:
-        """The number for the next task. It falls again after a calm while, since others may have used the memory."""
+        """The number for the next batch. It falls again after a calm while, since others may have used the memory."""
         if self._cores > 1 and time.monotonic() - self._changed_at > CALM_SECONDS:
             self._cores, self._changed_at = self._cores // 2, time.monotonic()
         return min(self._cores, self.largest_node)
 
     def thin_out(self, cores: int) -> bool:
-        """React to a task of so many cores that found no memory. Say whether fewer trials run from now on."""
+        """React to a batch of so many cores that found no memory. Say whether fewer trials run from now on."""
         before, self._changed_at = self.cores, time.monotonic()
         self._cores = max(before, min(2 * cores, self.largest_node))
         return self._cores > before

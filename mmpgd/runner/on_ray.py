@@ -1,4 +1,4 @@
-"""A pool of workers on the Ray that this process is connected to."""
+"""Batches on the Ray that this process is connected to. Each batch is one remote call."""
 
 import contextlib
 import functools
@@ -11,7 +11,7 @@ import ray
 from ray import exceptions
 
 from mmpgd.runner import bootstrap
-from mmpgd.runner.pool import Broken, Cargo, Cause, Done, Event, Lost, Order, Size
+from mmpgd.runner.messages import Batch, Broken, Cause, ClusterSize, Done, Event, Lost, WorkerSetup
 from mmpgd.system.mailbox import in_background
 from mmpgd.system.ports import why_silent
 
@@ -21,27 +21,27 @@ SILENT_PROBES = 4
 
 
 class OnRay:
-    """Hands out orders, and calls ``tell`` with each event, from other threads. No call waits for the head."""
+    """Hands out batches, and calls ``tell`` with each event, from other threads. No call waits for the head."""
 
-    def __init__(self, cargo: Cargo, tell: Callable[[Event], None], head: str | None = None) -> None:
+    def __init__(self, setup: WorkerSetup, tell: Callable[[Event], None], head: str | None = None) -> None:
         self._tell, self._closed = tell, threading.Event()
         self._head = head or ray.get_runtime_context().gcs_address
         self._can_probe = why_silent(self._head) is None  # a caller's ray:// tunnel may not lead to this port
-        self._given = cargo.version, ray.put(cargo.package), cargo.key, ray.put(cargo.data), cargo.variables
+        self._given = setup.version, ray.put(setup.package), setup.key, ray.put(setup.data), setup.variables
         self._functions: dict[int, Any] = {}
         self._running: dict[int, Any] = {}
         ray.cloudpickle.register_pickle_by_value(bootstrap)
         self._threads = [in_background(self._survey), in_background(self._watch_head)]
 
-    def submit(self, order: Order) -> None:
-        """Start a Ray task. Ray never retries it: the driver decides what a loss means."""
+    def submit(self, batch: Batch) -> None:
+        """Start a batch. Ray never retries it: the driver decides what a loss means."""
         try:
-            if order.cores not in self._functions:
-                self._functions[order.cores] = ray.remote(num_cpus=order.cores, max_retries=0)(bootstrap.run)
-            function = self._functions[order.cores]
-            reference = function.remote(*self._given, order.tasks, order.most_seconds, order.watched)
-            self._running[order.number] = reference
-            reference.future().add_done_callback(functools.partial(self._finish, order.number))
+            if batch.cores not in self._functions:
+                self._functions[batch.cores] = ray.remote(num_cpus=batch.cores, max_retries=0)(bootstrap.run)
+            function = self._functions[batch.cores]
+            reference = function.remote(*self._given, batch.tasks, batch.most_seconds, batch.watched)
+            self._running[batch.number] = reference
+            reference.future().add_done_callback(functools.partial(self._finish, batch.number))
         except Exception as error:
             self._tell(self._broken(error))
 
@@ -51,7 +51,7 @@ class OnRay:
         self._threads[0].join(1)
 
     def cancel(self) -> None:
-        """Withdraw the open orders, from a Ray that lives on."""
+        """Withdraw the open batches, from a Ray that lives on."""
         for reference in list(self._running.values()):
             with contextlib.suppress(Exception):
                 ray.cancel(reference)
@@ -68,7 +68,7 @@ class OnRay:
             self._tell(Lost(number, Cause.MEMORY, str(error)))
         elif isinstance(error, exceptions.WorkerCrashedError):
             self._tell(Lost(number, Cause.WORKER, str(error)))
-        elif isinstance(error, exceptions.TaskCancelledError):  # someone has interrupted the task
+        elif isinstance(error, exceptions.TaskCancelledError):  # someone has interrupted the batch
             self._tell(Lost(number, Cause.SIGNAL, str(error)))
         elif isinstance(error, exceptions.NodeDiedError | exceptions.ObjectLostError):
             self._tell(Lost(number, Cause.NODE, str(error)))
@@ -87,7 +87,7 @@ class OnRay:
         while not self._closed.is_set():
             with contextlib.suppress(Exception):  # a lost head is the other thread's news
                 cores = [int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"]]
-                self._tell(Size(len(cores), sum(cores), max(cores), ray.available_resources().get("CPU", 0)))
+                self._tell(ClusterSize(len(cores), sum(cores), max(cores), ray.available_resources().get("CPU", 0)))
             self._closed.wait(SURVEY_SECONDS)
 
     def _watch_head(self) -> None:

@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable
 
 from mmpgd.runner.connection import connected, head_of
-from mmpgd.runner.pool import Broken, Event, Size
+from mmpgd.runner.messages import Broken, ClusterSize, Event
 from mmpgd.system.mailbox import Sender, receive
 from mmpgd.validation import InputError
 
@@ -31,25 +31,25 @@ class _Prints(io.TextIOBase):
 
 def main() -> None:
     """Serve the parent, on standard input and output, until it closes its pipe."""
-    orders, events = os.fdopen(os.dup(0), "rb"), Sender(os.fdopen(os.dup(1), "wb"))
+    batches, events = os.fdopen(os.dup(0), "rb"), Sender(os.fdopen(os.dup(1), "wb"))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = _Prints(events.send)
     # Ray gives the workers the folder of the driver's script, so this process poses as the script.
-    sys.argv, sys.path[:], address, workers, cargo = receive(orders)
+    sys.argv, sys.path[:], address, workers, setup = receive(batches)
 
     def tell(event: Event) -> None:
-        events.send(event._replace(cpu_seconds=time.process_time()) if isinstance(event, Size) else event)
+        events.send(event._replace(cpu_seconds=time.process_time()) if isinstance(event, ClusterSize) else event)
 
     try:
         with connected(address, workers):
             from mmpgd.runner.on_ray import OnRay
 
             signal.signal(signal.SIGTERM, signal.SIG_IGN)  # Slurm signals every process; the parent says when to end
-            pool = OnRay(cargo, tell, head_of(address))
-            while (order := receive(orders)) is not None:
-                pool.submit(order)
-            pool.close()
+            cluster = OnRay(setup, tell, head_of(address))
+            while (batch := receive(batches)) is not None:
+                cluster.submit(batch)
+            cluster.close()
     except InputError as error:
         tell(Broken(str(error)))
     events.close(5)

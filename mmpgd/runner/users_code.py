@@ -8,7 +8,7 @@ from mmpgd.plugins import detector_kinds
 from mmpgd.plugins.identity import changes, running
 from mmpgd.plugins.isolation import meddlers
 from mmpgd.results.records import Record
-from mmpgd.runner.payload import end_processes
+from mmpgd.runner.packed_plan import end_processes
 from mmpgd.runner.progress import say
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.editions import code_part

@@ -14,15 +14,15 @@ import numpy as np
 
 from mmpgd.plugins.child import Child, own_folder
 from mmpgd.plugins.faults import DetectorError, KilledError, MemoryFaultError, killed
-from mmpgd.runner.payload import work
-from mmpgd.runner.pool import Cause
+from mmpgd.runner.messages import Cause
+from mmpgd.runner.packed_plan import work
 from mmpgd.sweep.trial import Trial
 from mmpgd.system.signals import Stopped, StopRequest
 from mmpgd.validation import InputError
 
 
 @dataclass
-class Report:
+class BatchResult:
     """The first trials of a batch, or all of them, and what kept the next one from finishing.
 
     Args:
@@ -55,11 +55,11 @@ def run(
     most_seconds: float,
     watched: bool,
 ) -> bytes:
-    """Run the tasks, but start none after so many seconds. Return their report as one block."""
+    """Run the tasks, but start none after so many seconds. Return their result as one block."""
     os.environ.update(variables)
-    report = _watch(version, key, data, tasks[0]) if watched else _run(version, key, data, tasks, most_seconds)
+    result = _watch(version, key, data, tasks[0]) if watched else _run(version, key, data, tasks, most_seconds)
     with io.BytesIO() as block:
-        _Packer(block, pickle.HIGHEST_PROTOCOL).dump(report)
+        _Packer(block, pickle.HIGHEST_PROTOCOL).dump(result)
         return block.getvalue()
 
 
@@ -72,9 +72,9 @@ class _Packer(pickle.Pickler):
         return NotImplemented
 
 
-def _run(version: str, key: str, data: Any, tasks: Sequence[tuple[int, ...]], most_seconds: float) -> Report:
+def _run(version: str, key: str, data: Any, tasks: Sequence[tuple[int, ...]], most_seconds: float) -> BatchResult:
     """A trial during which a signal has come is dropped, since its detector may have caught the signal's exception."""
-    report = Report()
+    result = BatchResult()
     start = last = time.perf_counter()
     try:
         with StopRequest() as stop:
@@ -85,43 +85,43 @@ def _run(version: str, key: str, data: Any, tasks: Sequence[tuple[int, ...]], mo
                 if isinstance(trial, str):
                     raise InputError(trial)
                 now = time.perf_counter()
-                report.trials.append(trial)
-                report.seconds.append(now - last)
+                result.trials.append(trial)
+                result.seconds.append(now - last)
                 if (last := now) - start > most_seconds:
                     break
             stop.check()
     except InputError as error:
-        report.note(error)
+        result.note(error)
     except Stopped as stopped:
         if stopped.number != signal.SIGINT:
             signal.raise_signal(stopped.number)  # Ray's own handler now ends the worker
-        report.note(killed(f"a worker's trial on {socket.gethostname()}", str(stopped)))
-    return report
+        result.note(killed(f"a worker's trial on {socket.gethostname()}", str(stopped)))
+    return result
 
 
-def _watch(version: str, key: str, data: Any, task: tuple[int, ...]) -> Report:
+def _watch(version: str, key: str, data: Any, task: tuple[int, ...]) -> BatchResult:
     """Run a task that has killed workers in a child process, to see whether its detector is really the cause."""
-    child, report = Child("its process"), Report()
+    child, result = Child("its process"), BatchResult()
 
     def answered(seconds: float) -> bool:
         time.sleep(seconds)
-        return (child.folder / "report").exists()
+        return (child.folder / "result").exists()
 
     try:
         (child.folder / "task").write_bytes(pickle.dumps((version, key, data, task)))
         child.start_python(__name__, "_be_watched")
         child.wait_for(answered, None)
-        report = pickle.loads((child.folder / "report").read_bytes())
+        result = pickle.loads((child.folder / "result").read_bytes())
     except InputError as error:
-        report.note(error)
+        result.note(error)
     except DetectorError as error:
         if (child.folder / "drawn").exists():
-            report.death = str(error)
+            result.death = str(error)
         else:
-            report.refusal = f"on {socket.gethostname()}, trial {task[1]} ends before any detector runs: {error}"
+            result.refusal = f"on {socket.gethostname()}, trial {task[1]} ends before any detector runs: {error}"
     finally:
         child.close()
-    return report
+    return result
 
 
 def _be_watched() -> None:
@@ -130,4 +130,4 @@ def _be_watched() -> None:
     _run(version, key, data, [task[:2]], 0)
     (folder / "drawn").touch()
     (folder / "draft").write_bytes(pickle.dumps(_run(version, key, data, [task], 0)))
-    (folder / "draft").rename(folder / "report")
+    (folder / "draft").rename(folder / "result")

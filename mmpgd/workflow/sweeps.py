@@ -11,7 +11,7 @@ from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.results.alignment import aligned
 from mmpgd.results.location import results_folder
 from mmpgd.results.records import Record, Records
-from mmpgd.runner.batching import Batch
+from mmpgd.runner.batching import BatchSize
 from mmpgd.runner.driver import Placement, Tally, compute
 from mmpgd.runner.preparation import Trust
 from mmpgd.runner.progress import say
@@ -39,7 +39,7 @@ def run(
     address: str | None = None,
     memory_limit_gb: float | None = None,
     mlflow: bool = True,
-    batch: Batch = 1,
+    batch: BatchSize = 1,
     time_limit: float | None = None,
     check: bool = True,
     recompute: DetectorLike | Iterable[DetectorLike] = (),

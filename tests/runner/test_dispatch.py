@@ -1,4 +1,4 @@
-"""The driver's side of a cluster, on a pool that runs the worker's code in this process, and loses orders."""
+"""The driver's side of a cluster, with a stand-in that runs the worker's code in this process, and loses batches."""
 
 import contextlib
 import os
@@ -19,43 +19,43 @@ import mmpgd
 from mmpgd.plugins import child, shipping
 from mmpgd.results.records import Record
 from mmpgd.runner import batching, driver, faults, worker
+from mmpgd.runner.messages import Broken, Cause, ClusterSize, Done, Lost
 from mmpgd.runner.plan import Plan, Task
-from mmpgd.runner.pool import Broken, Cause, Done, Lost, Size
 
 
-class LocalPool:
-    """Runs one order at each call, unless ``fate`` returns an event for it."""
+class LocalCluster:
+    """Runs one batch at each call, unless ``fate`` returns an event for it."""
 
-    def __init__(self, cargo, fate, cores):
-        self.cargo, self.fate, self.orders, self.queue = cargo, fate, [], deque()
-        self.news = [Size(1, cores, cores, cores)]
+    def __init__(self, setup, fate, cores):
+        self.setup, self.fate, self.batches, self.queue = setup, fate, [], deque()
+        self.news = [ClusterSize(1, cores, cores, cores)]
 
-    def submit(self, order):
-        self.orders.append(order)
-        self.queue.append(order)
+    def submit(self, batch):
+        self.batches.append(batch)
+        self.queue.append(batch)
 
     def events(self, seconds):
         news, self.news = self.news, []
         if self.queue and seconds:
-            order, cargo = self.queue.popleft(), self.cargo
-            arguments = cargo.version, cargo.key, cargo.data, {}, order.tasks, order.most_seconds, False
-            news.append(self.fate(order, cargo) or Done(order.number, worker.run(*arguments)))
+            batch, setup = self.queue.popleft(), self.setup
+            arguments = setup.version, setup.key, setup.data, {}, batch.tasks, batch.most_seconds, False
+            news.append(self.fate(batch, setup) or Done(batch.number, worker.run(*arguments)))
         return news
 
 
-def on_pool(sweep, folder="results", fate=lambda *_: None, cores=4, **placement):
-    pools, plan = [], Plan([sweep])
+def on_cluster(sweep, folder="results", fate=lambda *_: None, cores=4, **placement):
+    clusters, plan = [], Plan([sweep])
 
     @contextlib.contextmanager
-    def open_pool(cargo, *_):
-        pools.append(LocalPool(cargo, fate, cores))
-        yield pools[0]
+    def open_cluster(setup, *_):
+        clusters.append(LocalCluster(setup, fate, cores))
+        yield clusters[0]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(driver, "open_pool", open_pool)
+        patch.setattr(driver, "open_cluster", open_cluster)
         patch.setattr(shipping, "unpack", lambda _: (plan.points, plan.entries))  # it would replace our own modules
         tally = driver.compute([sweep], [Record.of(sweep)], Path(folder).resolve(), driver.Placement(**placement))
-    return tally, pools[0].orders
+    return tally, clusters[0].batches
 
 
 @dataclass
@@ -86,21 +86,21 @@ def undisturbed(tmp_path_factory):
 
 @settings(max_examples=15)
 @given(st.sampled_from([1, 2, 5, 100, "auto"]), st.dictionaries(st.integers(0, 12), st.sampled_from(Cause), max_size=3))
-def test_no_batch_and_no_loss_changes_a_row(tmp_path_factory, undisturbed, batch, losses):
-    def fate(order, cargo):
-        return Lost(order.number, losses[order.number], "lost") if order.number in losses else None
+def test_no_batch_and_no_loss_changes_a_row(tmp_path_factory, undisturbed, size, losses):
+    def fate(batch, setup):
+        return Lost(batch.number, losses[batch.number], "lost") if batch.number in losses else None
 
     folder = tmp_path_factory.mktemp("lossy")
-    assert on_pool(quick(), folder, fate, batch=batch)[0].failed == 0
+    assert on_cluster(quick(), folder, fate, batch=size)[0].failed == 0
     assert_same_trials(folder, undisturbed)
 
 
 def test_a_crowded_node_gets_fewer_trials_until_they_fit(undisturbed, capsys):
-    def fate(order, cargo):
-        return Lost(order.number, Cause.MEMORY, "killed") if order.cores < 4 else None
+    def fate(batch, setup):
+        return Lost(batch.number, Cause.MEMORY, "killed") if batch.cores < 4 else None
 
-    _, orders = on_pool(quick(), fate=fate, cores=8)
-    assert {order.cores for order in orders} == {1, 2, 4}
+    _, batches = on_cluster(quick(), fate=fate, cores=8)
+    assert {batch.cores for batch in batches} == {1, 2, 4}
     assert "at most 2 at a time" in capsys.readouterr().err
     assert_same_trials("results", undisturbed)
 
@@ -126,12 +126,12 @@ def test_the_trials_crowd_again_after_a_calm_while(monkeypatch):
 )
 def test_a_lasting_fault_of_the_machine_saves_and_stops(event, message):
     with pytest.raises(mmpgd.InputError, match=message):
-        on_pool(quick(), fate=lambda order, _: event(order.number) if order.number >= 3 else None)
+        on_cluster(quick(), fate=lambda batch, _: event(batch.number) if batch.number >= 3 else None)
     assert len(raw("results")) == 6
     assert raw("results")["error"].isna().all()
 
 
-@pytest.mark.parametrize("run", [store, on_pool])
+@pytest.mark.parametrize("run", [store, on_cluster])
 @pytest.mark.parametrize(("error", "message"), [("memory", "runs out of memory.*Unable to allocate"), ("disk", "full")])
 def test_a_detector_that_is_refused_memory_or_disk_gets_no_number(run, error, message):
     with pytest.raises(mmpgd.InputError, match=message):
@@ -139,14 +139,14 @@ def test_a_detector_that_is_refused_memory_or_disk_gets_no_number(run, error, me
     assert not list(Path("results").rglob("*.parquet"))
 
 
-@pytest.mark.parametrize("batch", [1, 5])
-def test_in_a_batch_too_only_the_detector_that_fails_is_blamed(batch):
-    def fate(order, cargo):
-        if any(task[:2] == (1, 2) and 1 in task[2:] for task in order.tasks):
-            died = Done(order.number, pickle.dumps(worker.Report(death="signal 11")))
-            return died if order.watched else Lost(order.number, Cause.WORKER, "died")
+@pytest.mark.parametrize("size", [1, 5])
+def test_in_a_batch_too_only_the_detector_that_fails_is_blamed(size):
+    def fate(batch, setup):
+        if any(task[:2] == (1, 2) and 1 in task[2:] for task in batch.tasks):
+            died = Done(batch.number, pickle.dumps(worker.BatchResult(death="signal 11")))
+            return died if batch.watched else Lost(batch.number, Cause.WORKER, "died")
 
-    on_pool(quick(detectors=[Matched(), Matched("other", 1), Raises("own")]), fate=fate, batch=batch)
+    on_cluster(quick(detectors=[Matched(), Matched("other", 1), Raises("own")]), fate=fate, batch=size)
     rows = raw("results")
     failed = rows[rows["error"].notna()]
     assert len(rows) == 36
@@ -155,40 +155,40 @@ def test_in_a_batch_too_only_the_detector_that_fails_is_blamed(batch):
 
 
 def test_a_watched_detector_that_linux_kills_for_memory_is_not_blamed(monkeypatch):
-    def fate(order, cargo):
-        if not order.watched:
-            return Lost(order.number, Cause.WORKER, "died")
-        reports.append(worker._watch(cargo.version, cargo.key, cargo.data, order.tasks[0]))
+    def fate(batch, setup):
+        if not batch.watched:
+            return Lost(batch.number, Cause.WORKER, "died")
+        results.append(worker._watch(setup.version, setup.key, setup.data, batch.tasks[0]))
         return Broken("seen")
 
-    reports = []
+    results = []
     monkeypatch.setattr(child, "_memory_kills", iter([7, 8]).__next__)
     with pytest.raises(mmpgd.InputError, match="seen"):
-        on_pool(quick(detectors=[Raises("death")], trials=1), fate=fate)
-    assert [report.fault[0] for report in reports] == [Cause.MEMORY]
+        on_cluster(quick(detectors=[Raises("death")], trials=1), fate=fate)
+    assert [result.fault[0] for result in results] == [Cause.MEMORY]
 
 
 def test_a_worker_with_other_code_is_refused_by_name():
-    report = pickle.loads(worker.run("0.0.0+other", "", None, {}, [(0, 0, 0)], 1, False))
-    assert report.refusal.startswith(f"{os.uname().nodename} runs mmpgd")
+    result = pickle.loads(worker.run("0.0.0+other", "", None, {}, [(0, 0, 0)], 1, False))
+    assert result.refusal.startswith(f"{os.uname().nodename} runs mmpgd")
 
 
 def test_early_stopping_and_resuming_are_the_same_in_batches():
     sweep = quick(trials=200, until=mmpgd.Until(misses=90))
     store(sweep, folder="serial")
-    on_pool(quick(trials=7), batch=3)
-    _, orders = on_pool(sweep, batch="auto", cores=1)
-    assert min(task[1] for order in orders for task in order.tasks) == 7
-    assert max(len(order.tasks) for order in orders) > 10
+    on_cluster(quick(trials=7), batch=3)
+    _, batches = on_cluster(sweep, batch="auto", cores=1)
+    assert min(task[1] for batch in batches for task in batch.tasks) == 7
+    assert max(len(batch.tasks) for batch in batches) > 10
     ours, serial = (mmpgd.Results(folder).summary("tiny") for folder in ("results", "serial"))
     assert 20 < ours["trials"].max() < 200
     pd.testing.assert_frame_equal(*(frame[["detector", "trials", "p_md", "auc"]] for frame in (ours, serial)))
 
 
 def test_a_batch_that_takes_too_long_is_returned_in_parts(undisturbed, monkeypatch):
-    monkeypatch.setattr(batching, "TASK_SECONDS", 1e-9)
+    monkeypatch.setattr(batching, "BATCH_SECONDS", 1e-9)
     monkeypatch.setattr(batching.Batcher, "share", lambda *_: 0.25)
-    assert len(on_pool(quick(), batch="auto")[1]) == 12
+    assert len(on_cluster(quick(), batch="auto")[1]) == 12
     assert_same_trials("results", undisturbed)
 
 
@@ -202,14 +202,14 @@ def test_auto_fills_a_second_and_forgets_a_compilation(seconds, trials):
 
 @pytest.mark.parametrize(("cores", "said"), [(100_000, 1), (1, 0)])
 def test_a_driver_that_cannot_feed_its_cores_says_so_once(cores, said, monkeypatch, capsys):
-    def fate(order, cargo):
-        report = worker._run(cargo.version, cargo.key, cargo.data, order.tasks, 1)
-        report.seconds = [1.0]
-        return Done(order.number, pickle.dumps(report))
+    def fate(batch, setup):
+        result = worker._run(setup.version, setup.key, setup.data, batch.tasks, 1)
+        result.seconds = [1.0]
+        return Done(batch.number, pickle.dumps(result))
 
     monkeypatch.setattr(batching, "JUDGED_TRIALS", 3)
     monkeypatch.setattr(batching, "JUDGED_SECONDS", 0)
-    on_pool(quick(), fate=fate, cores=cores)
+    on_cluster(quick(), fate=fate, cores=cores)
     assert capsys.readouterr().err.count("--batch auto") == said
 
 

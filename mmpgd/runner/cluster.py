@@ -1,4 +1,4 @@
-"""Opening a pool: on the Ray that the caller has started, or through a child process."""
+"""The driver's connection to a cluster: to the Ray that the caller has started, or through a child process."""
 
 import contextlib
 import os
@@ -6,14 +6,25 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Protocol
 
 from mmpgd.runner.connection import check_reachable, is_private
-from mmpgd.runner.pool import Broken, Cargo, Event, Order, Pool
+from mmpgd.runner.messages import Batch, Broken, Event, WorkerSetup
 from mmpgd.system.mailbox import Mailbox, Sender, in_background, receive
 
 PRIVATE_SHUTDOWN_SECONDS = 60
 LEAVING_SECONDS = 2
 """``ray job stop`` kills after three seconds, and leaving a lost cluster never ends."""
+
+
+class Cluster(Protocol):
+    """Workers here or elsewhere. No batch may come before the first event, a ``ClusterSize`` or ``Broken``."""
+
+    def submit(self, batch: Batch) -> None:
+        """Hand out a batch, which leads to one ``Done`` or ``Lost``."""
+
+    def events(self, seconds: float) -> list[Event]:
+        """Return what has happened, after waiting at most so long for something to."""
 
 
 def caller_has_ray() -> bool:
@@ -22,22 +33,22 @@ def caller_has_ray() -> bool:
 
 
 @contextlib.contextmanager
-def open_pool(cargo: Cargo, address: str | None, workers: int) -> Iterator[Pool]:
+def open_cluster(setup: WorkerSetup, address: str | None, workers: int) -> Iterator[Cluster]:
     """Use a Ray that the caller started, else the cluster at the address, else a private Ray of so many workers."""
-    pool = _InProcess(cargo) if caller_has_ray() else _Relayed(cargo, address, workers)
-    with contextlib.closing(pool):
-        yield pool
+    cluster = _InProcess(setup) if caller_has_ray() else _Relayed(setup, address, workers)
+    with contextlib.closing(cluster):
+        yield cluster
 
 
 class _InProcess:
-    def __init__(self, cargo: Cargo) -> None:
+    def __init__(self, setup: WorkerSetup) -> None:
         from mmpgd.runner.on_ray import OnRay
 
         self._events = Mailbox[Event]()
-        self._ray = OnRay(cargo, self._events.put)
+        self._ray = OnRay(setup, self._events.put)
 
-    def submit(self, order: Order) -> None:
-        self._ray.submit(order)
+    def submit(self, batch: Batch) -> None:
+        self._ray.submit(batch)
 
     def events(self, seconds: float) -> list[Event]:
         return self._events.take(seconds)
@@ -48,7 +59,7 @@ class _InProcess:
 
 
 class _Relayed:
-    def __init__(self, cargo: Cargo, address: str | None, workers: int) -> None:
+    def __init__(self, setup: WorkerSetup, address: str | None, workers: int) -> None:
         check_reachable(address)
         self._address, self._events = address, Mailbox[Event | str]()
         path = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]))
@@ -61,12 +72,12 @@ class _Relayed:
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         assert self._process.stdin is not None
-        self._orders = Sender(self._process.stdin)
-        self._orders.send((sys.argv, sys.path, address, workers, cargo))
+        self._batches = Sender(self._process.stdin)
+        self._batches.send((sys.argv, sys.path, address, workers, setup))
         in_background(self._listen)
 
-    def submit(self, order: Order) -> None:
-        self._orders.send(order)
+    def submit(self, batch: Batch) -> None:
+        self._batches.send(batch)
 
     def events(self, seconds: float) -> list[Event]:
         events = []
@@ -78,7 +89,7 @@ class _Relayed:
         return events
 
     def close(self) -> None:
-        self._orders.close(0)
+        self._batches.close(0)
         try:
             self._process.wait(PRIVATE_SHUTDOWN_SECONDS if is_private(self._address) else LEAVING_SECONDS)
         except subprocess.TimeoutExpired:
