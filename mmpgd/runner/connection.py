@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mmpgd.runner import quiet, startup
+from mmpgd.system.errors import ClusterError
 from mmpgd.system.ports import why_silent
 from mmpgd.validation import InputError
 
@@ -40,7 +41,7 @@ def head_of(address: str | None) -> str | None:
 def check_reachable(address: str | None) -> None:
     """Fail in seconds, where Ray would retry for minutes."""
     if (head := head_of(address)) and (cause := why_silent(head)):
-        raise InputError(f"no Ray head answers at {address}: {cause}")
+        raise ClusterError(f"no Ray head answers at {address}: {cause}")
 
 
 @contextlib.contextmanager
@@ -98,7 +99,7 @@ def _joined(address: str) -> Iterator[None]:
                 advice += ", and unset RAY_AUTH_TOKEN, which is used in its place"
             elif _CLIENT_SERVER_FAILED in str(error):
                 advice = "Start the head with GRPC_ENABLE_FORK_SUPPORT=0, as 'mmpgd head' does"
-            raise InputError(f"cannot join Ray at {address}: {str(error).strip().rstrip('.')}. {advice}") from error
+            raise ClusterError(f"cannot join Ray at {address}: {str(error).strip().rstrip('.')}. {advice}") from error
         yield
     finally:
         ray.shutdown()

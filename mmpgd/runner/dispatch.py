@@ -15,6 +15,7 @@ from mmpgd.runner.plan import Plan, Task
 from mmpgd.runner.progress import say
 from mmpgd.runner.worker import BatchResult
 from mmpgd.sweep.trial import Outcome, Trial
+from mmpgd.system.errors import ClusterError
 from mmpgd.validation import InputError
 
 BATCHES_PER_CORE = 3
@@ -78,14 +79,14 @@ class Dispatcher:
                 elif isinstance(event, Lost):
                     self._retry(*self._running.pop(event.number), event.cause, event.text)
                 elif isinstance(event, Broken):
-                    raise InputError(event.text)
+                    raise ClusterError(event.text)
                 else:
                     self._resize(event)
             except InputError as error:
                 errors.append(error)
         if errors and wait:
             text = str(errors[0]).rstrip()
-            raise InputError(text + ("\n" if "\n" in text else "." * (text[-1:] != ".") + " ") + SAVED)
+            raise type(errors[0])(text + ("\n" if "\n" in text else "." * (text[-1:] != ".") + " ") + SAVED)
         finished, self._finished = self._finished, []
         return finished
 
@@ -121,11 +122,11 @@ class Dispatcher:
         first, name, attempt = batch.tasks[0], task_name(self._plan, batch.tasks[0]), batch.attempt + 1
         if cause is Cause.NODE:
             if batch.lost_nodes >= MOST_LOST_NODES:
-                raise InputError(f"{name} was lost with its node {MOST_LOST_NODES} times: {text}")
+                raise ClusterError(f"{name} was lost with its node {MOST_LOST_NODES} times: {text}")
             again = [replace(batch, lost_nodes=batch.lost_nodes + 1)]
         elif cause is Cause.SIGNAL:
             if batch.signals + 1 >= MOST_SIGNALS:
-                raise InputError(f"signals from outside keep ending {name}. Is a node short of memory? Last, {text}")
+                raise ClusterError(f"signals from outside keep ending {name}. Is a node short of memory? Last, {text}")
             again = [replace(batch, tasks=[task], signals=batch.signals + 1) for task in batch.tasks]
         elif cause is Cause.MEMORY:
             alone = cores >= self._crowding.largest_node or self._most_workers == 1
@@ -136,7 +137,7 @@ class Dispatcher:
                 say(f"A node ran out of memory, so trials are run again, at most {at_once} at a time on each node.")
             again = [replace(batch, tasks=[task], lone_kills=batch.lone_kills + alone) for task in batch.tasks]
         elif batch.attempt >= MOST_DEATHS:
-            raise InputError(f"workers keep dying on {name}, and no detector is the cause: {text}")
+            raise ClusterError(f"workers keep dying on {name}, and no detector is the cause: {text}")
         elif batch.attempt == 1:
             again = [replace(batch, tasks=[task], attempt=attempt) for task in batch.tasks]
         else:

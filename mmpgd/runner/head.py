@@ -10,6 +10,7 @@ from pathlib import Path
 from mmpgd.runner import quiet, startup
 from mmpgd.runner.connection import CLIENT, CLIENT_PORT, short_temporary_folder
 from mmpgd.runner.startup import JOBS_PORT, WORKER_PORTS
+from mmpgd.system.errors import ClusterError
 from mmpgd.system.limits import raise_open_files_limit
 from mmpgd.system.ports import free_port, why_not_ours, why_silent
 from mmpgd.system.signals import Stopped, StopRequest
@@ -56,7 +57,7 @@ def serve_head(
                         flush=True,
                     )
                     head.wait()
-            raise InputError(f"the Ray head has stopped. It said:\n{log.read_text(errors='replace')[-3000:]}")
+            raise ClusterError(f"the Ray head has stopped. It said:\n{log.read_text(errors='replace')[-3000:]}")
         except Stopped:
             return 0
         finally:

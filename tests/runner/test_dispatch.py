@@ -21,6 +21,7 @@ from mmpgd.results.records import Record
 from mmpgd.runner import batching, driver, faults, worker
 from mmpgd.runner.messages import Broken, Cause, ClusterSize, Done, Lost
 from mmpgd.runner.plan import Plan, Task
+from mmpgd.system.errors import ClusterError
 
 
 class LocalCluster:
@@ -125,8 +126,9 @@ def test_the_trials_crowd_again_after_a_calm_while(monkeypatch):
     ],
 )
 def test_a_lasting_fault_of_the_machine_saves_and_stops(event, message):
-    with pytest.raises(mmpgd.InputError, match=message):
+    with pytest.raises(mmpgd.InputError, match=message) as caught:
         on_cluster(quick(), fate=lambda batch, _: event(batch.number) if batch.number >= 3 else None)
+    assert isinstance(caught.value, ClusterError) == ("memory" not in message)
     assert len(raw("results")) == 6
     assert raw("results")["error"].isna().all()
 
