@@ -4,7 +4,8 @@ import functools
 import hashlib
 from pathlib import Path
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
+"""The release. ``pyproject.toml`` and the manual read it here, and a test compares ``CITATION.cff`` with it."""
 SOURCES = (".py", ".m")
 
 
@@ -18,7 +19,10 @@ def package_files() -> dict[str, bytes]:
 
 @functools.cache
 def code_version() -> str:
-    """Return the release and a hash of the package's source, such as ``0.1.0+1f2e3d4c5b6a``."""
+    """Return the release and a hash of the package's source, as ``<release>+1f2e3d4c5b6a``.
+
+    Each stored row records it. It is not part of any id, so a new release goes on using the rows of an older one.
+    """
     digest = hashlib.sha256()
     for name, content in sorted(package_files().items()):
         if name.endswith(SOURCES):
