@@ -1,6 +1,22 @@
 """Activity detection for massive-MIMO random access with near- and far-field devices.
 
-``import mmpgd`` is a plain numerical library. The names that need pandas, Ray or MLflow load on first use.
+Of N devices, K are active, and each of those sends its pilot s_n of L symbols to M antennas:
+
+    Y = Σ_n α_n s_n h_n^T + W
+
+A detector is given a ``Problem``, which holds Y and the ``Pool`` of pilots and channel statistics. It returns a
+``Detection`` with a score for each device. A ``Scenario`` draws such problems together with their answers. A ``Sweep``
+compares detectors on the same trials, ``run`` computes it, and ``Results`` reads what was stored.
+
+The names in ``__all__`` keep working in later releases. The modules below this one are not public. ``import mmpgd``
+loads only the numerical parts. The names that need pandas, Ray or MLflow are loaded when they are first used.
+
+Examples:
+    >>> import mmpgd
+    >>> realization = mmpgd.Scenario(n_devices=40, n_active=3, snr_db=10).draw(seed=0, trial=0)
+    >>> detection = mmpgd.detector("mm-pgd").detect(realization.problem)
+    >>> realization.active[detection.top(3)].tolist()
+    [True, True, True]
 """
 
 import importlib

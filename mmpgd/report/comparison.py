@@ -15,10 +15,12 @@ from mmpgd.experiments.wang.studies import RUNTIME_AXES
 from mmpgd.report.labels import base_name, knowledge_note
 
 _METHOD = """\
-A value **agrees** if it lies within three standard errors (s.e.) of the difference. The paper's own sampling error is
-counted, taking its trials to vary as much as ours. Intervals are 95%. A trend agrees if it is that clear on every curve
-and never that clearly reversed; it is **unresolved** if the trials cannot tell. Where the paper's words need a number,
-ours is in [brackets]. Speed-ups depend on both programs and both machines, and agree within a factor of 2."""
+- A value **agrees** if it differs from the paper's by at most three standard errors (s.e.) of the difference. That
+  includes the paper's own sampling error, on the assumption that its trials vary as much as ours.
+- A trend agrees if it shows by three standard errors on every curve, and is never reversed by that much. It is
+  **unresolved** if the trials are too few to tell.
+- A speed-up depends on both programs and on both machines. It agrees if it is within a factor of 2.
+- Intervals are 95% intervals. Where a claim is made in words, the number that we chose for it is in [brackets]."""
 
 
 def comparison_page(tables: Mapping[str, pd.DataFrame], seed: int) -> str:
@@ -42,7 +44,7 @@ def comparison_page(tables: Mapping[str, pd.DataFrame], seed: int) -> str:
     ]
     blocks = [
         "# Reproduction of the paper",
-        f"This page is the output of `mmpgd compare`, on seed {seed}.",
+        f"This page compares our results with the papers'. It is the output of `mmpgd compare`, on seed {seed}.",
         _METHOD,
         _table(
             ["", *(verdict.strip("*") for verdict in verdicts)],
@@ -55,9 +57,10 @@ def comparison_page(tables: Mapping[str, pd.DataFrame], seed: int) -> str:
         blocks += [f"## {title}", _findings(judged)]
     blocks += [
         "## Shared or per-device scatterers",
-        "The paper's text can be read both ways. These are its all-near-field values again, beside\n"
-        "per-device scatterers (`mmpgd run exp6 --set scatterers=per-device`). They are the evidence for the\n"
-        "default, and are not counted above.",
+        "The paper does not say clearly whether near-field devices share their scatterers. This table compares its\n"
+        "values for a cell of near-field devices with ours for per-device scatterers, which come from\n"
+        "`mmpgd run exp6 --set scatterers=per-device`. They are the reason why shared scatterers are the default,\n"
+        "and they are not counted above.",
         _findings(_judged(claims.per_device_values(), tables)),
         "## Cost",
         _cost(tables),
@@ -114,7 +117,7 @@ def _cost(tables: Mapping[str, pd.DataFrame]) -> str:
         table = tables["runtime"].drop_duplicates([*RUNTIME_AXES.values(), "evaluator"])
         hours = table["seconds"] * table["sweep"].map({"A": 20, "B": 20, "C": 5}) / 3600
         rows.append(["runtime", str(table["trials"].min()), "20, and 5 in sweep C", f"{hours.sum():.2f}"])
-    note = "Measured solver CPU time with the default detectors, scaled to each experiment's default number of trials."
+    note = "The core-hours are the default detectors' measured CPU time, scaled to the default number of trials."
     return f"{note}\n\n" + _table(["Experiment", "Trials a point here", "By default", "Core-hours by default"], rows)
 
 

@@ -1,4 +1,4 @@
-"""What the notebooks in ``analysis/`` call."""
+"""Tables and figures of stored results, for the notebooks in ``analysis/``."""
 
 import os
 from functools import partial
@@ -21,11 +21,18 @@ from mmpgd.workflow.showing import Showing
 
 
 class Analysis:
-    """Tables and figures of a results folder or, while that is empty, of saved summaries.
+    """The tables and figures of a results folder, as objects that a notebook can show.
+
+    It only reads what is stored. It computes no trial, and saves no figure.
 
     Args:
-        results: the folder, as for ``Results``.
-        reference: a folder of summaries, such as ``analysis/reference``.
+        results: the results folder, as for ``Results``.
+        reference: a folder of saved summaries, such as ``analysis/reference``. It is used in place of the results
+            folder while that is empty.
+
+    Examples:
+        >>> Analysis("a-new-folder").names()
+        []
     """
 
     def __init__(
@@ -40,31 +47,51 @@ class Analysis:
         return f"Analysis of {self._source}: {', '.join(self.names()) or 'nothing yet'}"
 
     def names(self) -> list[str]:
-        """List the sweeps and studies."""
+        """Return the names of the stored sweeps and studies."""
         return self._tables.names()
 
     def summary(self, name: str) -> pd.DataFrame:
-        """Return the table. Of several variants, it is the unmodified one, or else the latest."""
+        """Return a sweep's summary, with a row for each point and detector.
+
+        If the sweep has several variants, this is the unmodified one, or else the one that ran last.
+        """
         return self._tables.view(name).summary
 
     def figure(self, name: str, *, one_column: bool = False, metric: str | None = None) -> Figure:
-        """Return the figure that ``mmpgd report`` saves, of the sweep's own metric or another."""
+        """Return the matplotlib figure that ``mmpgd report`` saves.
+
+        Args:
+            name: the sweep or the study.
+            one_column: whether to stack the panels, for one column of a journal's page.
+            metric: the metric to draw. The default is the sweep's own.
+        """
         return Showing(one_column=one_column, metric=metric).figure(self._tables.view(name))
 
     def paired(self, name: str, first: str, second: str) -> pd.DataFrame:
-        """Return P_MD(first) − P_MD(second) on the same trials, without the fields that never vary."""
+        """Return P_MD(first) − P_MD(second) on the same trials, with its 95% interval, in a row for each point.
+
+        ``first`` and ``second`` are the labels of two detectors. The fields that never vary are left out.
+        """
         table = self._tables.paired(name, first, second)
         return table.drop(columns=[field for field in labels.scenario_fields(table) if table[field].nunique() == 1])
 
     def paired_figure(self, name: str, first: str, second: str) -> Figure:
-        """Draw that difference along the sweep's axis."""
+        """Draw the difference that ``paired`` returns, along the sweep's axis."""
         view = self._tables.view(name)
         table = self._tables.paired(name, first, second)
         table = table.assign(first=table["first"].map(view.titled), second=table["second"].map(view.titled))
         return paired_figure(table, view.axis or str(table.columns[0]), view.panels)
 
     def time_figure(self, name: str, **point: object) -> Figure:
-        """Draw P_MD against solver time, at the first point that has these fields' values."""
+        """Draw each detector's P_MD against its time, at one point.
+
+        Args:
+            name: the sweep.
+            **point: values of scenario fields, such as ``snr_db=0``. The first point that has them is drawn.
+
+        Raises:
+            InputError: if the sweep has no such point.
+        """
         view = self._tables.view(name).for_drawing()
         rows = view.summary
         for field, value in point.items():
@@ -75,7 +102,10 @@ class Analysis:
         return time_figure(next(labels.by_panel(rows, labels.scenario_fields(rows)))[1], view.remark)
 
     def mlflow_metric(self, name: str, metric: str = "p_md") -> pd.DataFrame:
-        """Return a metric from MLflow, with a row per run and a column per step. It is empty if nothing is logged."""
+        """Read a sweep's metric back from MLflow, with a row for each run and a column for each step.
+
+        The table is empty if nothing has been logged.
+        """
         folder = self._stored.results.folder
         if not (folder / "mlflow.db").exists() and not os.environ.get("MLFLOW_TRACKING_URI"):
             return pd.DataFrame()
