@@ -6,14 +6,14 @@ BIN = $(VENV)/bin
 # pip is told not to compile every module, which takes a minute. So Python must cache those that it does load.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-cluster lint install
+.PHONY: run test test-cluster lint docs install
 
 run: install ## A small experiment 8
 	$(BIN)/mmpgd run exp8 --trials $(TRIALS)
 
 install: $(VENV)/.installed
 
-test: $(VENV)/.installed-test
+test: $(VENV)/.installed-test $(VENV)/.installed-docs
 	$(BIN)/python -m pytest -n 2 --dist loadgroup $(TESTS)
 
 test-cluster: $(VENV)/.installed-test $(VENV)/wheels/.complete ## Needs root, and the Debian packages in .ci/run
@@ -24,6 +24,11 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.installed-docs ## The manual as a site. A broken link, anchor or formula fails it.
+	rm -rf build/manual build/doctrees
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site --doctree-dir build/doctrees . build/manual
+	@echo "Open build/manual/index.html"
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mmpgd needs Python 3.11 or later: make PYTHON=python3.12")'

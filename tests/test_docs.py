@@ -1,5 +1,7 @@
 """The how-to pages' commands, the example job and the notebooks all run."""
 
+import functools
+import importlib
 import re
 import runpy
 import shlex
@@ -17,7 +19,9 @@ from mmpgd.cli import main
 from mmpgd.runner.driver import Placement
 
 NOTEBOOKS = sorted((ROOT / "analysis").glob("*.ipynb"))
-HOW_TOS = sorted(page for name in ("your-*", "out-of-step", "lasting-cell") for page in ROOT.glob(f"docs/{name}.md"))
+HOW_TOS = sorted(
+    page for name in ("your-*", "out-of-step", "lasting-cell", "mm-pgd") for page in ROOT.glob(f"docs/{name}.md")
+)
 
 
 @pytest.mark.parametrize("page", HOW_TOS, ids=lambda page: page.stem)
@@ -54,6 +58,21 @@ def test_links_lead_to_files_and_headings():
                     page.name,
                     anchor,
                 )
+
+
+def test_the_code_that_the_page_on_mm_pgd_names_exists():
+    rows = re.findall(r"^\| (.+?) \| .+ \| `(\S+)\.py` \| (.+) \|$", (ROOT / "docs" / "mm-pgd.md").read_text(), re.M)
+    for _, path, names in rows:
+        module = importlib.import_module(f"mmpgd.{path.replace('/', '.')}")
+        for name in re.findall(r"`(.+?)`", names):
+            functools.reduce(getattr, name.split("."), module)
+    spans = re.findall(r"\((\d+)\)(?: to \((\d+)\))?", " ".join(equations for equations, _, _ in rows))
+    numbers = [number for first, last in spans for number in range(int(first), int(last or first) + 1)]
+    assert sorted([*numbers, 35]) == list(range(1, 63))  # (35) is a bound, and the proofs begin at (63)
+
+
+def test_the_citation_names_this_release():
+    assert re.findall(r"^version: (.*)", (ROOT / "CITATION.cff").read_text(), re.M) == [mmpgd.__version__]
 
 
 def test_the_readmes_runs():
