@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Look, known_rate
+from mmpgd.detectors.message_passing.amp import MatrixAmp
+from mmpgd.detectors.message_passing.flip_search import search
+from mmpgd.detectors.message_passing.loop import pass_messages, pilot_norms, with_unit_pilots
 from mmpgd.detectors.mm_pgd import MmPgd
-from mmpgd.detectors.passing.approximate import Approximate
-from mmpgd.detectors.passing.flip_search import search
-from mmpgd.detectors.passing.loop import pass_messages, pilot_norms, with_unit_pilots
-from mmpgd.likelihood.footprint import effects_entries
+from mmpgd.likelihood.footprint import device_changes_entries
 from mmpgd.likelihood.model import Model
-from mmpgd.likelihood.rotation import rotation
+from mmpgd.likelihood.rotation import rotate_with_basis
 from mmpgd.problem import Detection, Problem, Sizes
 from mmpgd.validation import as_count, as_flag, as_number, set_fields
 
@@ -46,13 +46,13 @@ class AmpMap(BuiltIn):
         )
 
     def working_entries(self, sizes: Sizes) -> int:
-        return effects_entries(sizes)
+        return device_changes_entries(sizes)
 
     def _solve(self, problem: Problem) -> Detection:
         problem = problem if self.use_n_active else replace(problem, n_active=None, activity_rate=None)
-        rotated, basis = rotation(Model.of(problem))
+        rotated, basis = rotate_with_basis(Model.of(problem))
         model, rate = with_unit_pilots(rotated), known_rate(problem)
-        scheme = Approximate(model, rate=rate or ACTIVITY_GUESS, damping=self.damping)
+        scheme = MatrixAmp(model, rate=rate or ACTIVITY_GUESS, damping=self.damping)
         beliefs = pass_messages(
             model, scheme, rate=rate or ACTIVITY_GUESS, learn_rate=rate is None, iterations=self.iterations
         )

@@ -9,17 +9,17 @@ import numpy as np
 from mmpgd.detectors.amp_map import AmpMap
 from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Look, known_rate, signatures_of
 from mmpgd.detectors.cwo import Cwo
-from mmpgd.detectors.passing.candidates import Candidates
-from mmpgd.detectors.passing.errors import MOST_RAMPS, Errors
-from mmpgd.detectors.passing.impulses import Impulses
-from mmpgd.detectors.passing.learning import WIDE, Learning
-from mmpgd.detectors.passing.loop import Beliefs, pass_messages, signature_norms, with_unit_pilots
-from mmpgd.detectors.passing.relocation import relocated
+from mmpgd.detectors.message_passing.candidates import Candidates
+from mmpgd.detectors.message_passing.impulses import Impulses
+from mmpgd.detectors.message_passing.loop import Beliefs, pass_messages, signature_norms, with_unit_pilots
+from mmpgd.detectors.message_passing.mismatch_grid import MOST_RAMPS, Mismatch
+from mmpgd.detectors.message_passing.mismatch_learning import WIDE_START, MismatchEp
+from mmpgd.detectors.message_passing.moved_scatterers import with_moved_scatterers
 from mmpgd.likelihood.model import Model
 from mmpgd.problem import Detection, Pool, Problem, Sizes
 from mmpgd.validation import as_count, as_flag, as_number, set_fields
 
-WORTH_RELOCATING = 0.1
+LEAST_MOVED_FRACTION = 0.1
 """From this moved share on, the scatterers' new directions are looked for."""
 
 
@@ -66,25 +66,28 @@ class AmpRobust(BuiltIn):
 
     def _solve(self, problem: Problem) -> Detection:
         problem = problem if self.use_n_active else replace(problem, n_active=None, activity_rate=None)
-        start = WIDE
+        start = WIDE_START
         if not problem.pool.channel_power.any():
-            problem, start = _with_guessed_power(problem), replace(WIDE, gain=5)
+            problem, start = _with_guessed_power(problem), replace(WIDE_START, gain=5)
         model = with_unit_pilots(Model.of(problem), norms := signature_norms(problem.pool))
         scheme, beliefs = self._pass(model, problem, start)
         if beliefs.diverged:
             return self._fall_back(problem, beliefs.iterations)
-        moved, rounds = scheme.errors.value("moved"), beliefs.iterations
-        worth = moved >= WORTH_RELOCATING and len(scheme.access_points) == 1
-        if worth and (mended := relocated(model, scheme.observed(), beliefs.log_odds > 0, moved)) is not None:
-            second = self._pass(mended, problem, start)
+        moved, rounds = scheme.mismatch.value("moved"), beliefs.iterations
+        has_moved = moved >= LEAST_MOVED_FRACTION and len(scheme.access_points) == 1
+        if (
+            has_moved
+            and (corrected := with_moved_scatterers(model, scheme.observed(), beliefs.log_odds > 0, moved)) is not None
+        ):
+            second = self._pass(corrected, problem, start)
             rounds += second[1].iterations
             scheme, beliefs = (scheme, beliefs) if second[1].diverged else second
-        errors = scheme.errors
+        mismatch = scheme.mismatch
         learnt = {  # a Gaussian's width is given as that of the uniform error with the same variance
-            "phase_error_deg": round(errors.phase_deg),
-            "angle_error_deg": round(math.sqrt(3) * errors.value("angle"), 1),
+            "phase_error_deg": round(mismatch.phase_deg),
+            "angle_error_deg": round(math.sqrt(3) * mismatch.value("angle"), 1),
             "moved_share": moved,
-            "gain_error_db": round(math.sqrt(3) * errors.value("gain"), 1),
+            "gain_error_db": round(math.sqrt(3) * mismatch.value("gain"), 1),
             "noise_error_db": round(10 * math.log10(problem.noise_variance / scheme.sites.noise_variance), 1) + 0.0,
         } | _impulse_fields(scheme.impulses, scheme.sites.noise_variance)
         sends_one = problem.pool.sends == "one"
@@ -99,11 +102,11 @@ class AmpRobust(BuiltIn):
             signature=scheme.candidates.signature if sends_one and problem.pool.signatures is not None else None,
         )
 
-    def _pass(self, model: Model, problem: Problem, start: Errors) -> tuple[Learning, Beliefs]:
+    def _pass(self, model: Model, problem: Problem, start: Mismatch) -> tuple[MismatchEp, Beliefs]:
         known = known_rate(problem)
         rate = known or ACTIVITY_GUESS
         pool = problem.pool
-        scheme = Learning(
+        scheme = MismatchEp(
             model,
             rate=rate,
             count=problem.n_active,

@@ -86,11 +86,11 @@ def _sweep(blocks: Complex, root: Complex, inverse: Complex, power: Real, chosen
     def add_outer(vector: Complex, weight: float) -> None:
         """Add weight · conj(v) v^T. The loop is over real numbers, since the compiler vectorises only those."""
         if weight != 0:
-            plain, turned = (weight * vector).view(np.float64), (-1j * weight * vector).view(np.float64)
+            plain, times_minus_i = (weight * vector).view(np.float64), (-1j * weight * vector).view(np.float64)
             for i in range(L):
                 row, real, imaginary = pairs[i], vector[i].real, vector[i].imag
                 for j in range(2 * L):
-                    row[j] += real * plain[j] + imaginary * turned[j]
+                    row[j] += real * plain[j] + imaginary * times_minus_i[j]
 
     for n in range(len(blocks)):
         whitened = (inverse.T @ blocks[n].T).T.copy()  # row q is C⁻¹ s_q; BLAS is quicker in this order

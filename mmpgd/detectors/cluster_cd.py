@@ -75,7 +75,7 @@ def _sweep(pilots: Complex, gains: Real, clusters: Indices, roots: Complex, inve
     (A, L, _), T = inverses.shape, clusters.shape[1]
     whitened, a, b, change = np.empty((A, L), np.complex128), np.empty(A), np.empty(A), 0.0
     a_without, b_without = np.empty(T), np.empty(T)
-    pairs, plain, turned = inverses.view(np.float64), np.empty(2 * L), np.empty(2 * L)
+    pairs, plain, times_i = inverses.view(np.float64), np.empty(2 * L), np.empty(2 * L)
 
     def measure(n: int, m: int) -> None:
         np.dot(inverses[m], pilots[n], whitened[m])
@@ -121,9 +121,9 @@ def _sweep(pilots: Complex, gains: Real, clusters: Indices, roots: Complex, inve
             for j in range(L):  # the update is over real numbers, since the compiler vectorises only those
                 scaled = np.conj(whitened[m, j]) * (step * gains[n, m] / factor)
                 plain[2 * j], plain[2 * j + 1] = scaled.real, scaled.imag
-                turned[2 * j], turned[2 * j + 1] = -scaled.imag, scaled.real
+                times_i[2 * j], times_i[2 * j + 1] = -scaled.imag, scaled.real
             for i in range(L):
                 row, real, imaginary = pairs[m, i], whitened[m, i].real, whitened[m, i].imag
                 for j in range(2 * L):
-                    row[j] -= real * plain[j] + imaginary * turned[j]
+                    row[j] -= real * plain[j] + imaginary * times_i[j]
     return change

@@ -60,8 +60,8 @@ def _sweep(pilots: Complex, mean: Complex, power: Real, residual: Complex, inver
         b = inverse @ s
         z = b.conj() @ residual
         c, direct = np.vdot(s, b).real, np.vdot(h, h).real
-        pull = 2 * np.vdot(h, z).real + g * np.vdot(z, z).real
-        quadratic, linear, constant = g * c * c * direct, M * (g * c) ** 2 + 2 * c * direct, M * g * c - pull
+        correlation = 2 * np.vdot(h, z).real + g * np.vdot(z, z).real
+        quadratic, linear, constant = g * c * c * direct, M * (g * c) ** 2 + 2 * c * direct, M * g * c - correlation
         if linear == 0:
             continue
         root = -2 * constant / (linear + np.sqrt(max(linear**2 - 4 * quadratic * constant, 0.0)))
@@ -70,7 +70,7 @@ def _sweep(pilots: Complex, mean: Complex, power: Real, residual: Complex, inver
         if step != 0:
             activity[n] = target
             t = 1 + step * g * c
-            decrease -= M * np.log1p(step * g * c) + step * (step * c * direct - pull) / t
+            decrease -= M * np.log1p(step * g * c) + step * (step * c * direct - correlation) / t
             scaled = b.conj() * (step * g / t)
             for i in range(L):
                 for j in range(L):

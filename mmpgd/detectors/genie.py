@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from mmpgd.detectors.base import Look
-from mmpgd.likelihood.effects import Effects
-from mmpgd.likelihood.footprint import effects_entries
+from mmpgd.likelihood.device_changes import DeviceChanges
+from mmpgd.likelihood.footprint import device_changes_entries
 from mmpgd.likelihood.model import Model
 from mmpgd.likelihood.rotation import rotate
 from mmpgd.numerics.arrays import Complex, Mask, Real
@@ -29,7 +29,7 @@ class Genie:
 
     def working_entries(self, sizes: Sizes) -> int:
         Q = sizes.signatures * sizes.sends_all
-        return effects_entries(sizes) + 3 * sizes.n_devices * Q * (Q + sizes.pilot_length + sizes.n_antennas)
+        return device_changes_entries(sizes) + 3 * sizes.n_devices * Q * (Q + sizes.pilot_length + sizes.n_antennas)
 
     def score(self, realization: Realization) -> Detection:
         """Score every device."""
@@ -39,7 +39,7 @@ class Genie:
         if pool.signatures is not None and pool.sends == "all":
             ratios = [_ratios_of_taps(part, pool.signatures, active) for part in parts]
         else:
-            ratios = [Effects(rotate(part), active.astype(float)).log_likelihood_ratios() for part in parts]
+            ratios = [DeviceChanges(rotate(part), active.astype(float)).log_likelihood_ratios() for part in parts]
         return Detection(np.sum(ratios, axis=0))
 
 

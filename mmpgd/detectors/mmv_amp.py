@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Look, known_rate
-from mmpgd.detectors.passing.loop import Posterior, pass_messages, pilot_norms
-from mmpgd.detectors.passing.state_evolution import predict
+from mmpgd.detectors.message_passing.loop import Posterior, pass_messages, pilot_norms
+from mmpgd.detectors.message_passing.state_evolution import predict
 from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import Complex, Real, energy
 from mmpgd.problem import Detection, Problem, Sizes
@@ -60,7 +60,7 @@ class MmvAmp(BuiltIn):
             factors=np.zeros((0, M, 0), dtype=np.complex128),
         )
         for damping in (self.damping, 0.7 * self.damping, 0.4 * self.damping):
-            scheme = _Rayleigh(model, damping)
+            scheme = _RayleighAmp(model, damping)
             beliefs = pass_messages(
                 model, scheme, rate=known or ACTIVITY_GUESS, learn_rate=known is None, iterations=self.iterations
             )
@@ -76,7 +76,7 @@ class MmvAmp(BuiltIn):
         )
 
 
-class _Rayleigh:
+class _RayleighAmp:
     """The ``Scheme``. A posterior's spread is the weight of the Onsager term."""
 
     def __init__(self, model: Model, damping: float) -> None:
@@ -85,21 +85,21 @@ class _Rayleigh:
         self.ratios = self._latest = np.zeros(len(model.mean))
         self.steady = False
 
-    def observe(self) -> Complex:
+    def decouple(self) -> Complex:
         noise = max(float(np.mean(energy(self._z))) / self._z.shape[1], 1e-12 * self._model.noise_variance)
         self.steady, self._noise = abs(noise - self._noise) < 1e-3 * noise, noise
         return self._x + (self._z.conj().T @ self._model.pilots).conj().T
 
-    def denoise(self, seen: Complex, rate: float) -> Posterior[float]:
+    def denoise(self, outputs: Complex, rate: float) -> Posterior[float]:
         (L, M), snr = self._z.shape, self._model.isotropic / self._noise
-        k, power = snr / (1 + snr), energy(seen) / self._noise
+        k, power = snr / (1 + snr), energy(outputs) / self._noise
         self._latest = power * k - M * np.log1p(snr)
         on = expit(logit(rate) + self._latest)
         on[on < 1e-100] = 0  # far below rounding, and subnormal numbers are slow
         onsager = float(on @ (k + (1 - on) * k**2 * power / M)) / L
-        return Posterior(logit(rate) + self._latest, (on * k)[:, None] * seen, onsager)
+        return Posterior(logit(rate) + self._latest, (on * k)[:, None] * outputs, onsager)
 
-    def absorb(self, seen: Complex, posterior: Posterior[float]) -> None:
-        z = self._model.received - self._model.pilots @ posterior.channels + posterior.spread * self._z
+    def update(self, outputs: Complex, posterior: Posterior[float]) -> None:
+        z = self._model.received - self._model.pilots @ posterior.channels + posterior.variance * self._z
         self._x = self._x + self._damping * (posterior.channels - self._x)
         self._z, self.ratios = self._z + self._damping * (z - self._z), self._latest

@@ -7,11 +7,11 @@ import numpy as np
 
 from mmpgd.detectors.base import BuiltIn, Look
 from mmpgd.likelihood.auto import Auto
-from mmpgd.likelihood.column_coordinates import ColumnCoordinates
-from mmpgd.likelihood.coordinates import Coordinates
+from mmpgd.likelihood.coordinate_descent import CoordinateDescent
 from mmpgd.likelihood.footprint import subspace_entries, woodbury_entries
 from mmpgd.likelihood.model import Model
 from mmpgd.likelihood.rotation import has_wide_span, rotate
+from mmpgd.likelihood.woodbury_descent import WoodburyDescent
 from mmpgd.problem import Detection, Problem, Sizes
 from mmpgd.validation import as_count, as_number, set_fields
 
@@ -45,7 +45,7 @@ class NfCd(BuiltIn):
         model = rotate(Model.of(problem))
         likelihood, state = (
             Auto(model),
-            (ColumnCoordinates if has_wide_span(*model.factors.shape[1:]) else Coordinates)(model),
+            (WoodburyDescent if has_wide_span(*model.factors.shape[1:]) else CoordinateDescent)(model),
         )
         objective, converged = [likelihood.evaluate(state.gamma).value], False
         while len(objective) <= self.sweeps and not converged:

@@ -76,12 +76,18 @@ class Sniht(BuiltIn):
 
 @compiled
 def _steps_on_support(
-    pilots_h: Complex, X: Complex, residual: Complex, rival: float, pilot_norm: float, most: int, tolerance: float
+    pilots_h: Complex,
+    X: Complex,
+    residual: Complex,
+    outside_norm: float,
+    pilot_norm: float,
+    most: int,
+    tolerance: float,
 ) -> tuple[int, float]:
     """Take the steps that provably keep the support, on its K rows alone. Updates X and the residual E in place.
 
-    Outside the support, a row of G had at most the norm ``rival`` at the first residual E_0, so it now has at most
-    rival + |s| |E − E_0|. While μ times that is below every kept row, thresholding changes nothing; and μ is then an
+    Outside the support, a row of G had at most the norm b = ``outside_norm`` at the first residual E_0, so it now has
+    at most b + |s| |E − E_0|. While μ times that is below every kept row, thresholding changes nothing. μ is then an
     exact line search, so the residual cannot grow. Returns the number of steps and the last squared relative change.
     """
     pilots, drift = np.ascontiguousarray(pilots_h.conj().T), np.zeros(residual.size, dtype=np.complex128)
@@ -99,7 +105,7 @@ def _steps_on_support(
                 trial[k, m] = X[k, m] + step * G[k, m]
                 row += trial[k, m].real ** 2 + trial[k, m].imag ** 2
             weakest, size = min(weakest, row), size + row
-        if step * (rival + pilot_norm * np.sqrt(np.vdot(drift, drift).real)) >= np.sqrt(weakest):
+        if step * (outside_norm + pilot_norm * np.sqrt(np.vdot(drift, drift).real)) >= np.sqrt(weakest):
             return steps, change
         flat, kept, new = residual.ravel(), X.ravel(), trial.ravel()
         for i in range(len(kept)):

@@ -27,11 +27,11 @@ class Cholesky:
         factor = hermitian.factorise(blocks.transpose(1, 2, 0, 3).reshape(L * M, L * M).T)  # ... for Fortran order
         whitened = hermitian.whiten(factor, model.residual(gamma).T.ravel())
 
-        def slope(_: bool) -> Real:
+        def compute_gradient(_: bool) -> Real:
             inverse = hermitian.invert(factor.copy(order="F")).T.reshape(M, L, M, L).transpose(0, 2, 1, 3)
             gradient = model.data_term(hermitian.finish_solve(factor, whitened).reshape(M, L).T)
             gradient += model.isotropic * model.pilot_forms(np.trace(inverse).T)
             gradient[model.structured] += (self._covariances @ inverse.reshape(M * M, L * L) * self._outer).real.sum(1)
             return gradient
 
-        return Evaluation(gamma, hermitian.log_determinant(factor) + float(energy(whitened)), slope)
+        return Evaluation(gamma, hermitian.log_determinant(factor) + float(energy(whitened)), compute_gradient)

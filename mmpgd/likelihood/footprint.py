@@ -1,8 +1,8 @@
 """What the evaluators cost: in operations, and in complex numbers held at their peak."""
 
+from mmpgd.likelihood.block_factorisation import LEAST_SIZE_TO_ELIMINATE
 from mmpgd.likelihood.block_inverse import is_dense_cheaper
-from mmpgd.likelihood.blocks import LEAST_SIZE_TO_ELIMINATE
-from mmpgd.likelihood.effects import BATCH_ENTRIES, MOST_KEPT_SPAN
+from mmpgd.likelihood.device_changes import BATCH_ENTRIES, MOST_KEPT_SPAN
 from mmpgd.likelihood.woodbury import COLUMNS_AT_ONCE, MOST_KEPT_COLUMNS
 from mmpgd.problem import Sizes
 from mmpgd.system.limits import worker_memory_bytes
@@ -60,8 +60,8 @@ def evaluator_entries(evaluator: str, sizes: Sizes) -> int:
     return quicker if fits else min(needs["subspace"], needs["woodbury"])
 
 
-def effects_entries(sizes: Sizes) -> int:
-    """Estimate the peak of ``Effects`` around the true activity, with half as many devices more for chance."""
+def device_changes_entries(sizes: Sizes) -> int:
+    """Estimate the peak of ``DeviceChanges`` around the true activity, with half as many devices more for chance."""
     N, d, size = sizes.n_devices, sizes.span, sizes.span * sizes.pilot_length
     columns = min(sizes.n_active, sizes.structured, 3 * sizes.n_active * sizes.structured // (2 * N) + 3) * sizes.rank
     inverse = 3 * size**2 if is_dense_cheaper(columns, size, N) else 3 * columns**2 + columns * size

@@ -5,7 +5,7 @@ from scipy.linalg import lapack
 
 from mmpgd.likelihood import hermitian
 from mmpgd.likelihood.model import Model
-from mmpgd.likelihood.rotation import rotation
+from mmpgd.likelihood.rotation import rotate_with_basis
 from mmpgd.numerics.arrays import Complex, Indices
 from mmpgd.problem import Problem, Sizes
 
@@ -44,7 +44,9 @@ def lmmse(problem: Problem, devices: Indices, signature: Indices | None = None) 
 
 
 def _estimate_in_subspace(model: Model) -> Complex:
-    model, basis = rotation(model) if len(model.structured) * model.factors.shape[2] > FEW_COLUMNS else (model, None)
+    model, basis = (
+        rotate_with_basis(model) if len(model.structured) * model.factors.shape[2] > FEW_COLUMNS else (model, None)
+    )
     estimate = _estimate(model)
     return estimate if basis is None else estimate @ basis.T
 
@@ -73,14 +75,14 @@ def _estimate(model: Model) -> Complex:
     return estimate
 
 
-def _by_columns(model: Model, coupling: Complex, heard: Complex) -> Complex:
+def _by_columns(model: Model, coupling: Complex, matched: Complex) -> Complex:
     """Return the fading on each column of the factors, by Woodbury's identity: a system with a row per column."""
     count, d, r = model.factors.shape
     columns_h = model.factors_h.reshape(count * r, d)
     system = columns_h @ columns_h.conj().T
     system.reshape(count, r, count * r)[...] *= np.repeat(coupling, r, axis=1)[:, None]
     system.flat[:: count * r + 1] += 1
-    return _solve(system, (model.factors_h @ heard[..., None]).ravel())
+    return _solve(system, (model.factors_h @ matched[..., None]).ravel())
 
 
 def _by_symbols(model: Model, outer: Complex, residual: Complex) -> Complex:

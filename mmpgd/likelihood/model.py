@@ -124,11 +124,11 @@ def _data_term(p: Complex, mean: Complex, isotropic: Real, structured: Indices, 
             x, h = p[n, m], mean[n, m]
             total += x.real * (isotropic[n] * x.real + 2 * h.real) + x.imag * (isotropic[n] * x.imag + 2 * h.imag)
         term[n] = -total
-    for slot, n in enumerate(structured):
+    for place, n in enumerate(structured):
         for k in range(factors_h.shape[1]):
             product = 0j
             for m in range(factors_h.shape[2]):
-                product += factors_h[slot, k, m] * p[n, m]
+                product += factors_h[place, k, m] * p[n, m]
             term[n] -= product.real**2 + product.imag**2
     return term
 
@@ -137,22 +137,22 @@ def _data_term(p: Complex, mean: Complex, isotropic: Real, structured: Indices, 
 class Evaluation:
     """The likelihood at one γ. Its gradient is computed on demand, from the same factorisation.
 
-    ``slope(projected)`` may, when ``projected`` is true, return any non-negative number for a device that is at
-    γ_n = 0 with a non-negative derivative.
+    ``compute_gradient(projected)`` may, when ``projected`` is true, return any non-negative number for a device that
+    is at γ_n = 0 with a non-negative derivative.
     """
 
     gamma: Real
     value: float
-    slope: Callable[[bool], Real]
+    compute_gradient: Callable[[bool], Real]
 
     def gradient(self) -> Real:
         """Return tr(Σ⁻¹ C_n) − v^H C_n v − 2 Re(v^H m_n) for every device (the paper's Proposition 1)."""
-        return self.slope(False)
+        return self.compute_gradient(False)
 
     def projected_gradient(self) -> Real:
         """Return the gradient, with zero wherever the bound γ_n ≥ 0 blocks descent. It can be cheaper."""
-        slope = self.slope(True)
-        return np.where(self.gamma > 0, slope, np.minimum(slope, 0))
+        gradient = self.compute_gradient(True)
+        return np.where(self.gamma > 0, gradient, np.minimum(gradient, 0))
 
 
 class Evaluator(Protocol):

@@ -19,10 +19,10 @@ def rotate(model: Model) -> Model:
     With a unitary V whose first d columns are that span, Y becomes Y conj(V), h_n becomes V^H h_n, and F_n the first
     d rows of V^H F_n. With shared scatterers d = L_n, whatever N is.
     """
-    return rotation(model)[0]
+    return rotate_with_basis(model)[0]
 
 
-def rotation(model: Model) -> tuple[Model, Complex | None]:
+def rotate_with_basis(model: Model) -> tuple[Model, Complex | None]:
     """Return the rotated model and V, which is None where the coordinates stay as they are."""
     if len(model.structured) == 0:
         return replace(model, factors=np.zeros((0, 0, 0), dtype=np.complex128)), None

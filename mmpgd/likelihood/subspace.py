@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from mmpgd.likelihood import hermitian, packed
-from mmpgd.likelihood.blocks import block_of
+from mmpgd.likelihood.block_factorisation import quickest_factorisation
 from mmpgd.likelihood.model import Evaluation, Model
 from mmpgd.numerics.arrays import Real
 
@@ -22,7 +22,7 @@ class Subspace:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._block = block_of(model)
+        self._block = quickest_factorisation(model)
         self._weights = np.zeros((len(model.isotropic), 1 + self._block.weights.shape[1]))
         self._weights[:, 0], self._weights[model.structured, 1:] = model.isotropic, self._block.weights
         self._outer_products = packed.pack_outer_products(model.pilots.T)
@@ -38,7 +38,7 @@ class Subspace:
         solved = A_inverse @ residual
         value = (M - d) * log_determinant + np.vdot(residual[:, d:], solved[:, d:]).real
         if value + d * log_determinant > ceiling + 1:  # the block is at least I ⊗ A; 1 is far above rounding error
-            return Evaluation(gamma, math.inf, lambda projected: self.evaluate(gamma).slope(projected))
+            return Evaluation(gamma, math.inf, lambda projected: self.evaluate(gamma).compute_gradient(projected))
         if d:
             inner, finish = self._block.factorise(sums, residual[:, :d].T)
             value += inner

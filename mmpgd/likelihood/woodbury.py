@@ -26,9 +26,11 @@ class Woodbury:
         self.model = model
         strength = energy(model.factors_h)
         order = np.argsort(-strength, axis=1, kind="stable")
-        device, self.place = np.nonzero(np.take_along_axis(strength, order, axis=1))
+        device, self.strength_rank = np.nonzero(np.take_along_axis(strength, order, axis=1))
         self.owner = model.structured[device]
-        self.columns_h = model.factors_h[device, order[device, self.place]]  # f^H, each device's strongest first
+        self.columns_h = model.factors_h[
+            device, order[device, self.strength_rank]
+        ]  # f^H, each device's strongest first
         self.strength = energy(self.columns_h)
         self._gram = self.columns_h.conj() @ self.columns_h.T if len(self.owner) <= MOST_KEPT_COLUMNS else None
         self._bound_has_failed = False
@@ -44,19 +46,19 @@ class Woodbury:
 
         Only a line search's first candidates are that far off, so the bound is tried until it first fails.
         """
-        if ceiling < math.inf and not self._bound_has_failed and self.place.any():
+        if ceiling < math.inf and not self._bound_has_failed and self.strength_rank.any():
             if self._lower_bound(gamma) > ceiling + 1:  # 1 is far above rounding error
-                return Evaluation(gamma, math.inf, lambda projected: self.evaluate(gamma).slope(projected))
+                return Evaluation(gamma, math.inf, lambda projected: self.evaluate(gamma).compute_gradient(projected))
             self._bound_has_failed = True
         point = _Factorisation(self, gamma, gamma[self.owner] > 0)
-        return Evaluation(gamma, point.log_determinant + point.quadratic, point.slope)
+        return Evaluation(gamma, point.log_determinant + point.quadratic, point.compute_gradient)
 
     def _lower_bound(self, gamma: Real) -> float:
         """Keep each device's two strongest columns, in Σ' ≤ Σ, and put x = Σ'⁻¹ r.
 
         Then log|Σ| ≥ log|Σ'|, and r^H Σ⁻¹ r ≥ (r^H x)² / x^H Σ x by Cauchy–Schwarz.
         """
-        kept = self.place < 2
+        kept = self.strength_rank < 2
         point = _Factorisation(self, gamma, kept & (gamma[self.owner] > 0))
         p = self.model.pilots_h @ point.solved()[:, : self.columns_h.shape[1]]
         dropped = (gamma[self.owner] * ~kept) @ np.abs((self.columns_h * p[self.owner]).sum(1)) ** 2
@@ -76,16 +78,16 @@ class _Factorisation:
         self.quadratic = float(np.vdot(residual, self._solved).real)
         if len(columns) == 0:
             return
-        self._devices, self._slot = devices, slot = np.unique(source.owner[columns], return_inverse=True)
+        self._devices, self._place = devices, place = np.unique(source.owner[columns], return_inverse=True)
         root = np.sqrt(gamma[devices])
         self._left = root[:, None] * model.pilots_h[devices] @ self._A_inverse  # sqrt(γ_m) s_m^H A⁻¹
         coupling = (model.pilots[:, devices] * root).T @ self._left.T
-        gram, places, _ = source.gram(columns, columns)
-        W = _entries(gram, coupling, places, slot, places, slot, True).T
+        gram, indices, _ = source.gram(columns, columns)
+        W = _entries(gram, coupling, indices, place, indices, place, True).T
         W[np.diag_indices(len(W))] += 1
         self._factor = hermitian.factorise(W)
-        heard = (self._left @ residual[:, : model.factors.shape[1]]).conj()
-        self._whitened = hermitian.whiten(self._factor, np.vecdot(heard[slot], source.columns_h[columns]))
+        matched = (self._left @ residual[:, : model.factors.shape[1]]).conj()
+        self._whitened = hermitian.whiten(self._factor, np.vecdot(matched[place], source.columns_h[columns]))
         self.log_determinant += hermitian.log_determinant(self._factor)
         self.quadratic -= float(energy(self._whitened))
 
@@ -94,24 +96,24 @@ class _Factorisation:
         V, columns_h = self._solved.copy(), self._source.columns_h[self._columns]
         if len(columns_h):
             weights = hermitian.finish_solve(self._factor, self._whitened).conj()
-            V[:, : columns_h.shape[1]] -= ((self._left[self._slot].T * weights) @ columns_h).conj()
+            V[:, : columns_h.shape[1]] -= ((self._left[self._place].T * weights) @ columns_h).conj()
         return V
 
-    def slope(self, projected: bool) -> Real:
+    def compute_gradient(self, projected: bool) -> Real:
         """Return the gradient; see ``Evaluation``."""
         source, model, gamma = self._source, self._source.model, self._gamma
         pilot_gain = model.pilot_forms(self._A_inverse)
         gradient: Real = model.received.shape[1] * model.isotropic * pilot_gain + model.data_term(self.solved())
         if len(self._columns) == 0:
             return gradient + np.bincount(source.owner, source.strength, len(gamma)) * pilot_gain
-        devices, slot = self._devices, self._slot
+        devices, place = self._devices, self._place
         cross = model.pilots.T @ self._left.T  # sqrt(γ_m) s_m^H A⁻¹ s_n at [n, m]
         W_inverse = hermitian.invert_lower(self._factor.copy(order="F"))
-        sums = _block_sums(W_inverse.T, *source.gram(self._columns, self._columns)[:2], slot)
+        sums = _block_sums(W_inverse.T, *source.gram(self._columns, self._columns)[:2], place)
         gradient -= model.isotropic * np.vecdot(cross, cross @ sums.T).real
 
         # A device in W has the trace tr[I − W⁻¹]_nn / γ_n. That cancels when it is weak; tr[W⁻¹ (W − I)]_nn does not.
-        direct = np.bincount(slot, 1 - W_inverse.diagonal().real)
+        direct = np.bincount(place, 1 - W_inverse.diagonal().real)
         weak = (sums * cross[devices]).sum(1).real / np.sqrt(gamma[devices])
         gradient[devices] += np.divide(direct, gamma[devices], out=weak, where=direct > 1e-2)
 
@@ -119,13 +121,13 @@ class _Factorisation:
         # is settled as soon as its strongest columns have made its derivative non-negative.
         absent = gamma[source.owner] == 0
         for first, last in ((0, 2), (2, math.inf)) if projected else ((0, math.inf),):
-            wanted = absent & (first <= source.place) & (source.place < last)
+            wanted = absent & (first <= source.strength_rank) & (source.strength_rank < last)
             chosen = np.flatnonzero(wanted & (gradient[source.owner] < 0) if projected else wanted)
             for start in range(0, len(chosen), COLUMNS_AT_ONCE):
                 batch = chosen[start : start + COLUMNS_AT_ONCE]
                 gram, rows, columns = source.gram(batch, self._columns)
                 owner = source.owner[batch]
-                overlap = _entries(gram, cross, rows, owner, columns, slot, False).T
+                overlap = _entries(gram, cross, rows, owner, columns, place, False).T
                 explained = energy(blas.ztrsm(1, self._factor, overlap, lower=1, overwrite_b=1).T)
                 gradient += np.bincount(owner, source.strength[batch] * pilot_gain[owner] - explained, len(gamma))
         return gradient
@@ -133,25 +135,25 @@ class _Factorisation:
 
 @compiled
 def _entries(
-    gram: Complex, pilot: Complex, rows: Indices, row_slot: Indices, columns: Indices, slot: Indices, upper: bool
+    gram: Complex, pilot: Complex, rows: Indices, row_place: Indices, columns: Indices, place: Indices, upper: bool
 ) -> Complex:
     """Return gram[rows][:, columns] * pilot[row_slot][:, slot], or only its upper triangle."""
     result = np.empty((len(rows), len(columns)), dtype=np.complex128)
     for i in range(len(rows)):
-        gram_row, pilot_row, first = gram[rows[i]], pilot[row_slot[i]], i if upper else 0
-        row, row_columns, row_slots = result[i, first:], columns[first:], slot[first:]
+        gram_row, pilot_row, first = gram[rows[i]], pilot[row_place[i]], i if upper else 0
+        row, row_columns, row_places = result[i, first:], columns[first:], place[first:]
         for j in range(len(row)):  # unsigned indices spare Numba its test for negative ones
-            row[j] = gram_row[np.uintp(row_columns[j])] * pilot_row[np.uintp(row_slots[j])]
+            row[j] = gram_row[np.uintp(row_columns[j])] * pilot_row[np.uintp(row_places[j])]
     return result
 
 
 @compiled
-def _block_sums(upper: Complex, gram: Complex, columns: Indices, slot: Indices) -> Complex:
+def _block_sums(upper: Complex, gram: Complex, columns: Indices, place: Indices) -> Complex:
     """Sum W⁻¹ ∘ gram[columns][:, columns] over each pair of devices, from the upper triangle of conj(W⁻¹)."""
-    half = np.zeros((slot[-1] + 1, slot[-1] + 1), dtype=np.complex128)
+    half = np.zeros((place[-1] + 1, place[-1] + 1), dtype=np.complex128)
     for i in range(len(columns)):
-        gram_row, sums = gram[columns[i]], half[slot[i]]
-        sums[slot[i]] += upper[i, i].real * gram_row[columns[i]].real / 2
+        gram_row, sums = gram[columns[i]], half[place[i]]
+        sums[place[i]] += upper[i, i].real * gram_row[columns[i]].real / 2
         for j in range(i + 1, len(columns)):
-            sums[slot[j]] += upper[i, j].conjugate() * gram_row[columns[j]]
+            sums[place[j]] += upper[i, j].conjugate() * gram_row[columns[j]]
     return half + half.T.conjugate()

@@ -20,7 +20,7 @@ from mmpgd.sweep.definition import DEFAULT_DETECTORS, PAPER_DETECTORS
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.trial import run_trial
-from mmpgd.workflow.ladder import ladder
+from mmpgd.workflow.large_sizes import large_sizes
 
 _SMALL = build(n_devices=20, n_active=3, n_antennas=8, pilot_length=6, n_scatterers=3)
 
@@ -143,4 +143,11 @@ def corners(trials: int) -> Iterator[str]:
     yield f"  {'worst':<48} {worst:5.2f}"
 
 
-PARTS = {"evaluators": evaluators, "detectors": detectors, "scaling": scaling, "corners": corners, "ladder": ladder}
+PARTS = {
+    "evaluators": evaluators,
+    "detectors": detectors,
+    "scaling": scaling,
+    "corners": corners,
+    "sizes": large_sizes,
+    "ladder": large_sizes,
+}

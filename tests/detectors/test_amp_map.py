@@ -8,8 +8,8 @@ from hypothesis import given
 from scipy.special import expit, logit
 
 import mmpgd
-from mmpgd.detectors.passing.approximate import Approximate
-from mmpgd.detectors.passing.loop import pass_messages
+from mmpgd.detectors.message_passing.amp import MatrixAmp
+from mmpgd.detectors.message_passing.loop import pass_messages
 from mmpgd.likelihood.model import Model
 from mmpgd.likelihood.rotation import rotate
 
@@ -62,7 +62,7 @@ def test_message_passing_is_the_plain_recursion_where_v_is_full():
         on, m = expit(log_odds)[:, None, None], H + (R @ solved[..., None])[..., 0]
         x, V = on[:, 0] * m, (on * (T - T @ inverse @ T) + on * (1 - on) * np.einsum(outer, m, m.conj())).sum(0) / 8
     model = rotate(Model.of(problem))
-    found = pass_messages(model, Approximate(model, rate=rate, damping=1), rate=rate, learn_rate=False, iterations=3)
+    found = pass_messages(model, MatrixAmp(model, rate=rate, damping=1), rate=rate, learn_rate=False, iterations=3)
     np.testing.assert_allclose(found.log_odds, log_odds, atol=1e-9)
 
 

@@ -9,7 +9,7 @@ from scipy.special import expit, logit, logsumexp, softmax
 
 import mmpgd
 from mmpgd import scenarios
-from mmpgd.detectors.passing.cavities import Sites
+from mmpgd.detectors.message_passing.cavities import Sites
 
 ROBUST = mmpgd.detector("amp-robust")
 MEDIUM = mmpgd.Scenario(n_devices=80, n_active=10, n_antennas=32, pilot_length=14, n_scatterers=4)
@@ -38,14 +38,14 @@ def test_its_probabilities_are_near_those_of_an_exhaustive_search():
 
 
 def test_under_unknown_phases_its_pair_is_nearly_as_probable_as_an_exhaustive_searchs():
-    turns = np.array(list(itertools.product(np.exp(2j * np.pi * np.arange(24) / 24), repeat=2)))
+    phase_rotations = np.array(list(itertools.product(np.exp(2j * np.pi * np.arange(24) / 24), repeat=2)))
     pairs, chances = [list(pair) for pair in itertools.combinations(range(10), 2)], []
     for trial in range(30):
         problem = replace(TEN, phase_error_deg=180).draw(seed=1, trial=trial).problem
         (means, parts), evidence = dense.moments(problem), []
         for pair in pairs:
             sigma = parts[pair].sum(0) + problem.noise_variance * np.eye(32)
-            residuals = problem.received.ravel("F") - turns @ means[pair]
+            residuals = problem.received.ravel("F") - phase_rotations @ means[pair]
             costs = np.vecdot(residuals, residuals @ np.linalg.inv(sigma).T).real
             evidence.append(logsumexp(-costs) - np.linalg.slogdet(sigma)[1])
         posterior = softmax(evidence)
@@ -99,9 +99,9 @@ def test_weak_means_in_a_crowd_do_not_make_it_trust_unknown_phases():
 def test_without_k_its_probabilities_are_calibrated():
     drawn = [replace(MEDIUM, phase_error_deg=180, snr_db=-3).draw(seed=1, trial=trial) for trial in range(50)]
     stated = expit(np.concatenate([ROBUST.detect(replace(d.problem, n_active=None)).scores for d in drawn]))
-    unsure, active = (stated > 0.1) & (stated < 0.9), np.concatenate([d.active for d in drawn])
-    assert unsure.sum() > 150
-    assert active[unsure].mean() == pytest.approx(stated[unsure].mean(), abs=0.1)
+    los_variance, active = (stated > 0.1) & (stated < 0.9), np.concatenate([d.active for d in drawn])
+    assert los_variance.sum() > 150
+    assert active[los_variance].mean() == pytest.approx(stated[los_variance].mean(), abs=0.1)
     ignoring = mmpgd.detector("amp-robust", use_n_active=False).detect(drawn[0].problem)
     assert np.array_equal(expit(ignoring.scores), stated[:80])
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.special import expit, softmax
 
 import mmpgd
-from mmpgd.detectors.passing.cavities import Sites
+from mmpgd.detectors.message_passing.cavities import Sites
 from mmpgd.likelihood.lmmse import lmmse
 from mmpgd.likelihood.model import Model
 
@@ -84,8 +84,8 @@ def sites_of(seed, D):
 @given(st.integers(0, 2**31), st.integers(0, 2))
 def test_a_signatures_cavity_is_without_all_sites_of_its_device(seed, D):
     model, U, mean, variance, sites = sites_of(seed, D)
-    S, seen = model.pilots, sites.cavities()
-    sites.remove_siblings(seen, np.array([0, 4, 5, 9]))
+    S, cavities = model.pilots, sites.cavities()
+    sites.remove_own_sites(cavities, np.array([0, 4, 5, 9]))
     for own in (np.arange(4), np.array([4]), np.arange(5, 9)):
         others = np.delete(np.arange(9), own)
         for k in range(7):
@@ -95,8 +95,8 @@ def test_a_signatures_cavity_is_without_all_sites_of_its_device(seed, D):
                 (model.received - S[:, others] @ mean[others]) @ U[:, k].conj(),
             )
             c = np.vecdot(S[:, own].T, b).real
-            assert seen.noise[own, min(k, D)] == pytest.approx(1 / c)
-            assert sites.observed(seen)[own] @ U[:, k].conj() == pytest.approx(np.vecdot(b, residual) / c)
+            assert cavities.noise[own, min(k, D)] == pytest.approx(1 / c)
+            assert sites.observed(cavities)[own] @ U[:, k].conj() == pytest.approx(np.vecdot(b, residual) / c)
 
 
 @pytest.mark.parametrize("D", [0, 2])
@@ -113,7 +113,7 @@ def test_the_slope_in_a_sequence_equals_finite_differences(D):
 
     posterior = mean[0] + U @ (variance[0, groups] * (solved(0)[0] @ model.pilots[:, 0].conj()))
     sites.solve()
-    gradient = sites.slope(np.array([0]), change[None, None], posterior[None])[0]
+    gradient = sites.sequence_gradient(np.array([0]), change[None, None], posterior[None])[0]
     assert gradient[0, 0] == pytest.approx((solved(1e-6)[1] - solved(-1e-6)[1]) / 2e-6, rel=1e-5)
 
 

@@ -4,7 +4,7 @@ import pytest
 from scipy.special import expit, logit
 
 import mmpgd
-from mmpgd.detectors.passing.state_evolution import effective_noise
+from mmpgd.detectors.message_passing.state_evolution import effective_noise
 from mmpgd.problem import Sizes
 
 AMP = mmpgd.detector("mmv-amp")

@@ -43,8 +43,8 @@ def test_it_ends_at_a_minimum_over_all_amplitudes(kind):
 
 def test_the_stored_phases_do_not_matter():
     scenario = mmpgd.Scenario(n_devices=40, n_active=5, n_antennas=16, pilot_length=10)
-    right, turned = (replace(scenario, phase_error_deg=x).draw().problem for x in (0, 180))
-    np.testing.assert_allclose(*(mmpgd.detector("phase-ml").detect(p).scores for p in (right, turned)), atol=1e-9)
+    right, rotated = (replace(scenario, phase_error_deg=x).draw().problem for x in (0, 180))
+    np.testing.assert_allclose(*(mmpgd.detector("phase-ml").detect(p).scores for p in (right, rotated)), atol=1e-9)
 
 
 def test_the_authors_start_is_the_regularised_fit_and_their_score_the_channels_norm():

@@ -8,7 +8,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import mmpgd
-from mmpgd.likelihood import EVALUATORS, blocks, hermitian, packed
+from mmpgd.likelihood import EVALUATORS, block_factorisation, hermitian, packed
 from mmpgd.likelihood.model import Model
 from mmpgd.likelihood.rotation import rotate
 from mmpgd.system.limits import as_worker_with
@@ -116,8 +116,8 @@ def test_auto_takes_the_quicker_evaluator_that_fits(gigabytes, expected):
 def test_eliminating_the_first_shared_paths_changes_nothing(kind, seed, paths, noise):
     problem = dense.problem(kind, seed, N=14, M=13, L=3, r=paths, noise=noise)
     model, gamma = rotate(Model.of(problem)), awkward_gamma(problem, seed)
-    with mock.patch.object(blocks, "LEAST_SIZE_TO_ELIMINATE", 0):
-        assume(isinstance(blocks.block_of(model), blocks.SharedPaths))
+    with mock.patch.object(block_factorisation, "LEAST_SIZE_TO_ELIMINATE", 0):
+        assume(isinstance(block_factorisation.quickest_factorisation(model), block_factorisation.SharedPaths))
         found = EVALUATORS["subspace"](model).evaluate(gamma)
     value, gradient = dense.likelihood(problem, gamma)
     assert [found.value, *found.gradient()] == pytest.approx([value, *gradient], rel=1e-9, abs=1e-9)
@@ -126,7 +126,9 @@ def test_eliminating_the_first_shared_paths_changes_nothing(kind, seed, paths, n
 @pytest.mark.parametrize("snr_db", [0, 40])
 def test_the_papers_pool_has_shared_paths_and_the_same_iterates_with_them(snr_db):
     problem = mmpgd.Scenario(n_devices=60, n_active=8, snr_db=snr_db).draw(seed=1).problem
-    assert isinstance(blocks.block_of(rotate(Model.of(problem))), blocks.SharedPaths)
+    assert isinstance(
+        block_factorisation.quickest_factorisation(rotate(Model.of(problem))), block_factorisation.SharedPaths
+    )
     ours, theirs = (mmpgd.detector("mm-pgd", evaluator=name).detect(problem) for name in ("subspace", "woodbury"))
     np.testing.assert_allclose(ours.scores, theirs.scores, atol=1e-9)
 

@@ -3,16 +3,16 @@
 import numpy as np
 from scipy.special import i0e, logsumexp, softmax
 
+from mmpgd.detectors.message_passing.cavities import group_sizes
 from mmpgd.detectors.online.paths import MOST_PATHS, Background, find_paths
 from mmpgd.detectors.online.population import Population
 from mmpgd.detectors.online.profiles import Profiles, group_energies, split
 from mmpgd.detectors.online.steering import UniformArray
-from mmpgd.detectors.passing.cavities import group_sizes
 from mmpgd.numerics.arrays import Complex, Real, energy
 
 POWER_SAMPLES = 0.2
 """On the shared directions, the population's power counts as this many samples."""
-CONSTANT_SHARES = np.array([0, 0.3, 0.6, 0.8, 0.9, 1])
+CONSTANT_FRACTIONS = np.array([0, 0.3, 0.6, 0.8, 0.9, 1])
 """How much of a path's power may be of constant size. The remainder fades."""
 
 
@@ -64,13 +64,13 @@ def _separate_line_of_sight(columns: Complex, samples: Complex, weights: Real, w
     inverse = np.linalg.inv(np.eye(factors.shape[1]) + matched @ factors.mT)[:, :MOST_PATHS]
     remaining = np.clip(inverse.diagonal(0, 1, 2).real[..., None], 1e-15, 1)
     z, q = np.abs(inverse @ matched @ samples.mT) / remaining, 1 / remaining - 1  # as in profiles.py
-    share = CONSTANT_SHARES[:, None, None, None]
-    spread = 1 + (1 - share) * q
-    size = 2 * np.sqrt(share) * z / spread
-    each = ((1 - share) * z**2 - share * q) / spread - np.log(spread) + np.log(i0e(size)) + size
+    fraction = CONSTANT_FRACTIONS[:, None, None, None]
+    spread = 1 + (1 - fraction) * q
+    size = 2 * np.sqrt(fraction) * z / spread
+    each = ((1 - fraction) * z**2 - fraction * q) / spread - np.log(spread) + np.log(i0e(size)) + size
     gain = np.vecdot(each - each[0], weights[:, None])  # (shares, devices, paths)
     best = (logsumexp(gain, axis=0) + np.log(q[..., 0] + 1e-300)).argmax(1)
     devices, total = np.arange(len(columns)), weights.sum(1)
-    constant = (CONSTANT_SHARES @ softmax(gain[:, devices, best], axis=0) * total / (total + 0.3))[:, None]
+    constant = (CONSTANT_FRACTIONS @ softmax(gain[:, devices, best], axis=0) * total / (total + 0.3))[:, None]
     columns[:, -1] = np.sqrt(constant) * columns[devices, best]
     columns[devices, best] *= np.sqrt(1 - constant)

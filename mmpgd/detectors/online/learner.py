@@ -7,15 +7,15 @@ import numpy as np
 from scipy.special import expit
 
 from mmpgd.detectors.base import ACTIVITY_GUESS, known_rate, signatures_of
+from mmpgd.detectors.message_passing.candidates import Candidates
+from mmpgd.detectors.message_passing.loop import pass_messages, signature_norms
+from mmpgd.detectors.message_passing.mismatch_learning import LEAST_NOISE
 from mmpgd.detectors.online.devices import Devices
-from mmpgd.detectors.online.mixture import Mixture
+from mmpgd.detectors.online.mixture import MixtureEp
 from mmpgd.detectors.online.population import Population
 from mmpgd.detectors.online.profiles import cavities_of
 from mmpgd.detectors.online.steering import ArrayTest
 from mmpgd.detectors.online.stored import as_profiles, as_statistics
-from mmpgd.detectors.passing.candidates import Candidates
-from mmpgd.detectors.passing.learning import QUIETEST
-from mmpgd.detectors.passing.loop import pass_messages, signature_norms
 from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import Real, energy
 from mmpgd.problem import Detection, Pool, Problem
@@ -49,8 +49,8 @@ class Learner:
         known, devices = known_rate(problem), self._devices
         model, candidates = self._model(problem), Candidates(self._signatures, self._pool.sends)
         rate, learn_rate = known or self._rate, known is None
-        priors = devices.profiles, self._population, devices.trust()
-        slot = Mixture(model, candidates, *priors, rate=rate, count=problem.n_active, learn_rate=learn_rate)
+        priors = devices.profiles, self._population, devices.profile_weight()
+        slot = MixtureEp(model, candidates, *priors, rate=rate, count=problem.n_active, learn_rate=learn_rate)
         beliefs = pass_messages(
             model, slot, rate=rate, learn_rate=learn_rate, iterations=ITERATIONS, signal=slot.signal
         )
@@ -84,10 +84,12 @@ class Learner:
             factors=np.zeros((0, M, 0), dtype=np.complex128),
         )
 
-    def _learn(self, slot: Mixture, active: Real) -> None:
-        population, seen = self._population, cavities_of(slot.seen, slot.sent()[0][active > 0.5])
-        spread = np.sqrt(seen.noise + population.spectrum)
-        self._array_test.add(seen.rest / spread[:, -1:] + seen.along / spread[:, :-1] @ population.directions.T)
+    def _learn(self, slot: MixtureEp, active: Real) -> None:
+        population, cavities = self._population, cavities_of(slot.cavities, slot.sent()[0][active > 0.5])
+        deviation = np.sqrt(cavities.noise + population.spectrum)
+        self._array_test.add(
+            cavities.rest / deviation[:, -1:] + cavities.along / deviation[:, :-1] @ population.directions.T
+        )
         self._devices.learn(slot, active, population, self._array_test.array)
         slot.population.add_counts_to(population)
         rows = slot.impulses.cleaned()
@@ -96,9 +98,11 @@ class Learner:
 
     def pool(self) -> Pool:
         """Return what has been learnt, in the units of the problems."""
-        learnt = as_statistics(self._devices.profiles, self._devices.trust(), self._population, self._scale)
+        learnt = as_statistics(self._devices.profiles, self._devices.profile_weight(), self._population, self._scale)
         return replace(self._pool, **learnt)
 
 
 def _noise_variance(problem: Problem) -> float:
-    return max(problem.noise_variance, 100 * QUIETEST * float(energy(problem.received.ravel())) / problem.received.size)
+    return max(
+        problem.noise_variance, 100 * LEAST_NOISE * float(energy(problem.received.ravel())) / problem.received.size
+    )

@@ -6,14 +6,18 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit, logit
 
+from mmpgd.detectors.message_passing.candidates import Candidates
+from mmpgd.detectors.message_passing.cavities import Cavities, Sites
+from mmpgd.detectors.message_passing.impulses import Impulses
+from mmpgd.detectors.message_passing.interpolation import Interpolation
+from mmpgd.detectors.message_passing.loop import Posterior
+from mmpgd.detectors.message_passing.mismatch_learning import (
+    NOISE_STANDARD_ERRORS,
+    ROUNDS_AT_FULL_STEP,
+    prior_given_count,
+)
 from mmpgd.detectors.online.population import Population, PopulationPrior
 from mmpgd.detectors.online.profiles import ProfilePrior, Profiles, group_energies
-from mmpgd.detectors.passing.candidates import Candidates
-from mmpgd.detectors.passing.cavities import Cavities, Sites
-from mmpgd.detectors.passing.impulses import Impulses
-from mmpgd.detectors.passing.interpolation import Interpolation
-from mmpgd.detectors.passing.learning import NOISE_STANDARD_ERRORS, PATIENCE, prior_given_count
-from mmpgd.detectors.passing.loop import Posterior
 from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import Complex, Indices, Real
 
@@ -28,7 +32,7 @@ EVIDENCE_OF_SUDDEN_CHANGE = 5.0
 """In nats."""
 
 
-class Mixture:
+class MixtureEp:
     """A ``Scheme`` on signatures of unit norm. The model's own pilots and statistics are not used.
 
     Args:
@@ -38,13 +42,13 @@ class Mixture:
         learn_rate: whether the rate is unknown too.
 
     Attributes:
-        seen: the last cavities, one for each candidate signature.
+        cavities: the last cavities, one for each candidate signature.
         profile_ratio, population_ratio: each device's log-likelihood ratio under the two hypotheses, (N,).
         prior_log_odds: of being active.
-        sudden_change: the share of the profiles that this slot shows to be wrong, beyond what ``trust`` expects.
+        sudden_change: the fraction of the profiles that this slot shows to be wrong, beyond the expected one.
     """
 
-    seen: Cavities
+    cavities: Cavities
     profile_ratio: Real
     population_ratio: Real
 
@@ -54,20 +58,27 @@ class Mixture:
         candidates: Candidates,
         profiles: Profiles,
         population: Population,
-        trust: Real,
+        profile_weight: Real,
         *,
         rate: float,
         count: int | None,
         learn_rate: bool,
     ) -> None:
-        self._candidates, self._directions, self._trust, self._count = candidates, population.directions, trust, count
+        self._candidates, self._directions, self._profile_weight, self._count = (
+            candidates,
+            population.directions,
+            profile_weight,
+            count,
+        )
         self._profiles = ProfilePrior(profiles, self._directions, population.spectrum)
         self._of_candidates = self._profiles.of(candidates.owners)
         weakest = LEAST_DEFLECTION * model.noise_variance if learn_rate else 0
         self.population, self.impulses = PopulationPrior(population, model.received, weakest), Impulses(model.received)
-        moments = trust[:, None] * self._profiles.second_moments() + np.outer(1 - trust, population.spectrum)
+        moments = profile_weight[:, None] * self._profiles.second_moments() + np.outer(
+            1 - profile_weight, population.spectrum
+        )
         mean = np.zeros((len(candidates.owners), len(self._directions)), dtype=np.complex128)
-        variance = rate * candidates.prior_share * moments[candidates.owners]
+        variance = rate * candidates.prior_probability * moments[candidates.owners]
         self.sites = Sites(replace(model, pilots=candidates.rows.T), self._directions, mean, variance)
         self._ceiling, self._stated_noise = 2 * moments, model.noise_variance
         self._interpolation = Interpolation.of(candidates)
@@ -78,7 +89,7 @@ class Mixture:
     def steady(self) -> bool:
         return self._round > self._last_change and self._candidates.confirmed
 
-    def observe(self) -> Cavities:
+    def decouple(self) -> Cavities:
         self._round += 1
         candidates, sites = self._candidates, self.sites
         if (change := candidates.update()) is not None:
@@ -87,14 +98,14 @@ class Mixture:
         sites.solve()
         if (self.impulses.found or self._round % 3 == 1) and self.impulses.remove([sites]):
             self._last_change = self._round
-        self.seen = sites.cavities(solved=True)
+        self.cavities = sites.cavities(solved=True)
         if candidates.exclusive and self._round > 1:
-            sites.remove_siblings(self.seen, candidates.bounds)
-        return self.seen
+            sites.remove_own_sites(self.cavities, candidates.bounds)
+        return self.cavities
 
-    def denoise(self, seen: Cavities, rate: float) -> Posterior[tuple[Complex, Real]]:
+    def denoise(self, cavities: Cavities, rate: float) -> Posterior[tuple[Complex, Real]]:
         candidates, owners = self._candidates, self._candidates.owners
-        own, common = self._of_candidates.estimate(seen), self.population.estimate(seen)
+        own, common = self._of_candidates.estimate(cavities), self.population.estimate(cavities)
         each = np.array([own.log_ratio, common.log_ratio])
         by_device = candidates.device_ratios(each, np.arange(len(owners)))
         self.profile_ratio, self.population_ratio = by_device
@@ -119,17 +130,17 @@ class Mixture:
 
     def _log_priors(self, ratios: Real, rate: float) -> Real:
         """Return the log-probabilities of the two hypotheses (2, N), after the sudden change with the most evidence."""
-        trust = (1 - SUDDEN_CHANGES[:, None]) * self._trust
-        priors = np.array([np.log(trust), np.log1p(-trust)])
+        profile_weight = (1 - SUDDEN_CHANGES[:, None]) * self._profile_weight
+        priors = np.array([np.log(profile_weight), np.log1p(-profile_weight)])
         evidence = np.logaddexp(0, np.logaddexp(*(priors + ratios[:, None])) + logit(rate)).sum(1)
         best = int((evidence - EVIDENCE_OF_SUDDEN_CHANGE * (SUDDEN_CHANGES > 0)).argmax())
         self.sudden_change = float(SUDDEN_CHANGES[best])
         return priors[:, best]
 
-    def absorb(self, seen: Cavities, posterior: Posterior[tuple[Complex, Real]]) -> None:
+    def update(self, cavities: Cavities, posterior: Posterior[tuple[Complex, Real]]) -> None:
         sites, candidates = self.sites, self._candidates
-        damping = DAMPING * min(1, PATIENCE / self._round)
-        sites.match(seen, *posterior.spread, self._ceiling[candidates.owners], damping, candidates.chosen)
+        damping = DAMPING * min(1, ROUNDS_AT_FULL_STEP / self._round)
+        sites.match(cavities, *posterior.variance, self._ceiling[candidates.owners], damping, candidates.chosen)
         self._learn_noise()
         if self._interpolation is not None and self._round > 2:
             self._interpolation.refine([sites], self._channels, np.flatnonzero(posterior.log_odds > 0), damping)
@@ -153,4 +164,4 @@ class Mixture:
         candidates = self._candidates
         if candidates.exclusive:
             return candidates.best[None]
-        return np.arange(len(candidates.owners)).reshape(len(self._trust), -1).T
+        return np.arange(len(candidates.owners)).reshape(len(self._profile_weight), -1).T

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
+from mmpgd.detectors.message_passing.cavities import MOST_DIRECTIONS, Cavities, group_sizes
 from mmpgd.detectors.online.paths import principal_rows
 from mmpgd.detectors.online.profiles import Estimate, Profiles, group_energies
-from mmpgd.detectors.passing.cavities import MOST_DIRECTIONS, Cavities, group_sizes
 from mmpgd.numerics.arrays import Complex, Real, energy
 
 LEVELS_DB = np.arange(-30.0, 112, 2)
@@ -19,7 +19,7 @@ LEVELS_DB = np.arange(-30.0, 112, 2)
 LEVELS = 10 ** (LEVELS_DB / 10)
 MEMORY_SLOTS = 200
 SUMMARY_ROWS = 3 * MOST_DIRECTIONS
-STANDING_OUT = 2.0
+LEAST_POWER_RATIO = 2.0
 """A shared direction has at least this many times the mean power of the weaker ones."""
 STORED_SLOTS = 10
 START_SPREAD_DB = 6.0
@@ -83,7 +83,7 @@ class Population:
         values, total = self._on_candidates[:count] / channels, self._signal / channels
         least = noise_variance / math.sqrt(M) / 2  # a much weaker device could not be told from an inactive one
         others = np.maximum((total - values.cumsum()) / (M - 1 - np.arange(count)), least)
-        D = int(np.flatnonzero(values > STANDING_OUT * others).max(initial=-1)) + 1
+        D = int(np.flatnonzero(values > LEAST_POWER_RATIO * others).max(initial=-1)) + 1
         self.directions: Complex = np.ascontiguousarray(self._candidates[:, :D])
         self.spectrum: Real = np.maximum(np.append(values[:D], (total - values[:D].sum()) / (M - D)), least)
 
@@ -114,10 +114,10 @@ class PopulationPrior:
         self._weights = self._past / self._past.sum()
         self._likelihoods = (np.empty(0), np.empty(0))
 
-    def estimate(self, seen: Cavities) -> Estimate:
+    def estimate(self, cavities: Cavities) -> Estimate:
         """Return the likelihood ratio and the posterior moments."""
-        T, D = seen.noise, len(self._sizes) - 1
-        snr = group_energies(seen.along, seen.rest) / T
+        T, D = cavities.noise, len(self._sizes) - 1
+        snr = group_energies(cavities.along, cavities.rest) / T
         shared_noise = T.T[:D, :, None]
         shared_gain = self._on_directions / (self._on_directions + shared_noise)  # Wiener's, (D, N, levels)
         rest_gain = self._levels / (self._levels + T[:, D:])
@@ -135,8 +135,8 @@ class PopulationPrior:
         )
         return Estimate(
             (np.log(total) + peaks[0] + peaks[1])[:, 0],
-            gain[:, :D] * seen.along,
-            gain[:, D:] * seen.rest,
+            gain[:, :D] * cavities.along,
+            gain[:, D:] * cavities.rest,
             T * (square * snr / self._sizes + gain),
         )
 

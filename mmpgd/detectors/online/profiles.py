@@ -20,7 +20,7 @@ from typing import Self
 import numpy as np
 from scipy.special import i0e, i1e
 
-from mmpgd.detectors.passing.cavities import Cavities, group_sizes
+from mmpgd.detectors.message_passing.cavities import Cavities, group_sizes
 from mmpgd.likelihood.hermitian import whiten_each
 from mmpgd.numerics.arrays import Complex, Indices, Real, energy
 
@@ -76,9 +76,9 @@ def group_energies(along: Complex, rest: Complex) -> Real:
     return np.concatenate([along.real**2 + along.imag**2, energy(rest)[..., None]], axis=-1)
 
 
-def cavities_of(seen: Cavities, rows: Indices) -> Cavities:
+def cavities_of(cavities: Cavities, rows: Indices) -> Cavities:
     """Return some of the cavities."""
-    return Cavities(seen.along[rows], seen.rest[rows], seen.noise[rows])
+    return Cavities(cavities.along[rows], cavities.rest[rows], cavities.noise[rows])
 
 
 def split(rows: Complex, directions: Complex) -> tuple[Complex, Complex]:
@@ -111,14 +111,14 @@ class ProfilePrior:
         moments: Real = self._floor + group_energies(self._along, self._rest).sum(1) / self._sizes
         return moments
 
-    def estimate(self, seen: Cavities) -> Estimate:
+    def estimate(self, cavities: Cavities) -> Estimate:
         """Return the likelihood ratio and the posterior moments."""
-        (count, width, D), T = self._along.shape, seen.noise
+        (count, width, D), T = self._along.shape, cavities.noise
         precision = 1 / (T + self._floor)
         weighted = self._along.conj() * precision[:, None, :D]
         matrix = weighted @ self._along.mT + self._gram * precision[:, D, None, None] + np.eye(width)
-        matched = weighted @ seen.along[..., None]
-        matched += (self._rest @ seen.rest.conj()[..., None]).conj() * precision[:, D, None, None]
+        matched = weighted @ cavities.along[..., None]
+        matched += (self._rest @ cavities.rest.conj()[..., None]).conj() * precision[:, D, None, None]
         rows = np.concatenate([matched.mT, np.broadcast_to(np.eye(width), (count, width, width))], axis=1)
         log_determinant = whiten_each(matrix, rows)
         white, inverse = rows[:, 0], rows[:, 1:].conj()  # C⁻¹ [F m]^H (T + G)⁻¹ r, and C⁻ᴴ
@@ -127,7 +127,7 @@ class ProfilePrior:
         z, q = white[:, -1] * pivot, pivot**2 - 1
         size = 2 * np.abs(z)
         bessel = i0e(size)
-        log_ratio = (group_energies(seen.along, seen.rest) * self._floor * precision / T).sum(1)
+        log_ratio = (group_energies(cavities.along, cavities.rest) * self._floor * precision / T).sum(1)
         log_ratio += np.log(T * precision) @ self._sizes + energy(white[:, :-1]) - log_determinant + np.log1p(q)
         log_ratio += np.log(bessel) + size - q
 
@@ -143,7 +143,7 @@ class ProfilePrior:
         uncertainty = (variance @ np.concatenate([on_directions, in_rest], axis=2))[:, 0]
 
         kept = T * precision
-        along = (1 - kept[:, :D]) * seen.along + kept[:, :D] * (coefficients @ self._along)[:, 0]
-        rest = (1 - kept[:, D:]) * seen.rest + ((kept[:, D:, None] * coefficients) @ self._rest)[:, 0]
+        along = (1 - kept[:, :D]) * cavities.along + kept[:, :D] * (coefficients @ self._along)[:, 0]
+        rest = (1 - kept[:, D:]) * cavities.rest + ((kept[:, D:, None] * coefficients) @ self._rest)[:, 0]
         power = group_energies(along, rest) / self._sizes + kept * (self._floor + kept * uncertainty)
         return Estimate(log_ratio, along, rest, power)

@@ -20,7 +20,7 @@ FEWEST_ANTENNAS = 8
 LEAST_EXCESS = 0.08
 STANDARD_ERRORS = 4.0
 """Beams must be more concentrated than chance by ``LEAST_EXCESS``, and by this many standard errors."""
-RECTANGLE_SHARE = 0.85
+RECTANGLE_FRACTION = 0.85
 RECTANGLE_SAMPLES = 150
 """A rectangle must reach that share of the line's statistic, on at least this many samples."""
 MEMORY_SAMPLES = 2000
@@ -94,7 +94,7 @@ class ArrayTest:
         self._sum, self._squares = kept * self._sum + excess.sum(1), kept * self._squares + (excess**2).sum(1)
         # On average, a rectangle scores as much when it is read as a line. A line scores less when read as a rectangle.
         rectangles, best = self._sum[1:], 0
-        if self._count > RECTANGLE_SAMPLES and rectangles.max(initial=0) > max(RECTANGLE_SHARE * self._sum[0], 0):
+        if self._count > RECTANGLE_SAMPLES and rectangles.max(initial=0) > max(RECTANGLE_FRACTION * self._sum[0], 0):
             best = int(rectangles.argmax()) + 1
         total = self._sum[best]
         if total < max(LEAST_EXCESS * self._count, STANDARD_ERRORS * math.sqrt(self._squares[best])):

@@ -26,20 +26,20 @@ def as_profiles(pool: Pool, scale: Real, n_antennas: int) -> Profiles:
     return profiles
 
 
-def as_statistics(profiles: Profiles, trust: Real, population: Population, scale: Real) -> dict[str, Any]:
+def as_statistics(profiles: Profiles, profile_weight: Real, population: Population, scale: Real) -> dict[str, Any]:
     """Return the fields of a pool with the second moments of the mixture of each profile and the population.
 
     So a profile that rests on few samples is saved with its doubt. What the factors cannot hold goes to the floor.
     """
-    spectrum, doubt, (_, width, M) = population.spectrum, 1 - trust, profiles.columns.shape
-    own = np.sqrt(trust)[:, None, None] * profiles.columns
-    shared = np.outer(trust * profiles.shared, spectrum[:-1])
-    shared += np.outer(doubt, np.maximum(spectrum[:-1] - spectrum[-1], 0))
+    spectrum, population_weight, (_, width, M) = population.spectrum, 1 - profile_weight, profiles.columns.shape
+    own = np.sqrt(profile_weight)[:, None, None] * profiles.columns
+    shared = np.outer(profile_weight * profiles.shared, spectrum[:-1])
+    shared += np.outer(population_weight, np.maximum(spectrum[:-1] - spectrum[-1], 0))
     rows = np.concatenate([own[:, :-1], np.sqrt(shared)[..., None] * population.directions.T], axis=1)
     factors = principal_rows(rows, min(max(SAVED_RANK, width - 1), M))[:, ::-1]
     left_out = np.maximum(energy(rows).sum(1) - energy(factors).sum(1), 0) / M
     return {
         "mean": own[:, -1] / scale[:, None],
-        "isotropic": (trust * profiles.floor + doubt * spectrum[-1] + left_out) / scale**2,
+        "isotropic": (profile_weight * profiles.floor + population_weight * spectrum[-1] + left_out) / scale**2,
         "factors": factors.mT / scale[:, None, None],
     }

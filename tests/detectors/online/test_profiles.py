@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import logsumexp, softmax
 
+from mmpgd.detectors.message_passing.cavities import Cavities
 from mmpgd.detectors.online.population import LEVELS, Population, PopulationPrior
 from mmpgd.detectors.online.profiles import ProfilePrior, Profiles, split
-from mmpgd.detectors.passing.cavities import Cavities
 
 M = 6
 

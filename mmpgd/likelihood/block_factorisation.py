@@ -20,7 +20,7 @@ LEAST_SIZE_TO_ELIMINATE = 150
 """Below this dL, the further calls of ``SharedPaths`` cost more than they save."""
 
 
-class Block(Protocol):
+class BlockFactorisation(Protocol):
     """A choice of the E_q, with E_0 = I."""
 
     @property
@@ -31,7 +31,7 @@ class Block(Protocol):
         """Return log|Σ| + r^H Σ⁻¹ r of the block, from the packed C_q and the residual (d, L)."""
 
 
-def block_of(model: Model) -> Block:
+def quickest_factorisation(model: Model) -> BlockFactorisation:
     """Return the quickest form that fits a rotated model."""
     (_, d, r), L = model.factors.shape, len(model.pilots)
     if r == d >= 4 and d * L >= LEAST_SIZE_TO_ELIMINATE:
@@ -60,8 +60,8 @@ class AnyFactors:
 
     def __init__(self, model: Model) -> None:
         (count, d, r), covariances = model.factors.shape, packed.pack(model.factors @ model.factors_h)
-        shares_little = has_wide_span(d, r) and 2 * count < d * d
-        self.weights, basis = (np.eye(count), covariances) if shares_little else _real_basis(covariances)
+        little_in_common = has_wide_span(d, r) and 2 * count < d * d
+        self.weights, basis = (np.eye(count), covariances) if little_in_common else _real_basis(covariances)
         self._basis = np.vstack([np.eye(d).ravel(), basis])
 
     def factorise(self, sums: Real, residual: Complex) -> tuple[float, Finish]:
@@ -82,8 +82,8 @@ class SharedPaths:
     def __init__(self, paths: Complex, weights: Real, L: int) -> None:
         d = len(paths)
         self.weights, self._j, self._L = weights, (j := d // 4), L
-        turn, upper = scipy.linalg.qr(paths[:, ::-1], check_finite=False)
-        self._turn, lower = turn[:, ::-1], upper[::-1, ::-1]
+        unitary, upper = scipy.linalg.qr(paths[:, ::-1], check_finite=False)
+        self._unitary, lower = unitary[:, ::-1], upper[::-1, ::-1]
         self._U, self._B = lower[:j, :j], lower[j:, :j]
         self._units = np.eye(j * j)
         self._top = np.vstack([np.eye(j).ravel(), packed.pack_outer_products(self._U.T)])
@@ -92,9 +92,9 @@ class SharedPaths:
         self._rest = np.vstack([np.eye(d - j).ravel(), packed.pack(np.array(couplings)), own])
 
     def factorise(self, sums: Real, residual: Complex) -> tuple[float, Finish]:
-        j, L, residual = self._j, self._L, self._turn.conj().T @ residual
+        j, L, residual = self._j, self._L, self._unitary.conj().T @ residual
         factor = hermitian.factorise(packed.kronecker_sum(self._top, sums[: j + 1], j, L))
-        Z = blas.ztrsm(1, factor, _spread(self._U, sums, L), lower=1, overwrite_b=1)
+        Z = blas.ztrsm(1, factor, _scaled_blocks(self._U, sums, L), lower=1, overwrite_b=1)
         coupled = packed.block_traces(blas.zherk(-1, Z, trans=2, lower=1), j, L)
         coupled[:: j + 1] += sums[1 : j + 1]
         whitened = hermitian.whiten(factor, residual[:j].ravel())
@@ -114,13 +114,13 @@ class SharedPaths:
             X = blas.zgemm(1, TH_h, H_h, 1, hermitian.invert_lower(factor), trans_b=2, overwrite_c=1)
             own = self._top @ packed.block_traces(X, j, L)
             _add_rest(own, traces, self._U, TH_h)
-            return self._turn @ np.concatenate([top, rest]), np.concatenate([own, traces[j * j + 1 :]])
+            return self._unitary @ np.concatenate([top, rest]), np.concatenate([own, traces[j * j + 1 :]])
 
         return value + hermitian.log_determinant(factor) + float(np.vdot(whitened, whitened).real), finish
 
 
 @compiled
-def _spread(U: Complex, sums: Real, L: int) -> Complex:
+def _scaled_blocks(U: Complex, sums: Real, L: int) -> Complex:
     """Return U D in Fortran order, from the packed C_k."""
     j = len(U)
     result = np.empty((j, L, j, L), dtype=np.complex128)

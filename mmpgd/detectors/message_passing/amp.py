@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from mmpgd.detectors.passing.loop import Posterior
+from mmpgd.detectors.message_passing.loop import Posterior
 from mmpgd.likelihood import hermitian
 from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import Complex, Real, energy
 
-Spread = tuple[Complex, float]
+Variance = tuple[Complex, float]
 """V = (1/L) Σ Cov(x_n), as a d × d block and a scaled identity."""
 
 
 @dataclass(frozen=True, eq=False)
-class Seen:
+class MatchedOutputs:
     """The r_n in T's eigenbasis, T's eigenvalues, and the eigenvectors of its d × d block."""
 
     observed: Complex
@@ -23,7 +23,7 @@ class Seen:
     vectors: Complex
 
 
-class Approximate:
+class MatrixAmp:
     """A ``Scheme`` on a rotated model with unit-norm pilots. With one T = V + σ² I for all devices, it observes
 
     z_l ← T⁻¹ (y_l − Σ_n S_ln x_n + V z_l)          r_n = x_n + T Σ_l conj(S_ln) z_l
@@ -34,30 +34,32 @@ class Approximate:
     def __init__(self, model: Model, *, rate: float, damping: float) -> None:
         (L, M), d = model.received.shape, model.factors.shape[1]
         inner, columns_h = model.mean[:, :d], model.factors_h.reshape(-1, d) if d else np.zeros((0, 0))
-        floor, doubt = rate * model.isotropic.sum(), rate * (1 - rate)
-        self._block = (floor * np.eye(d) + rate * columns_h.conj().T @ columns_h + doubt * inner.T @ inner.conj()) / L
-        self._level = (floor + doubt * energy(model.mean[:, d:]).sum() / max(M - d, 1)) / L
-        self._x = self._anchor = rate * model.mean
-        self._model, self._damping, self._share = model, damping, 1.0
+        floor, bernoulli_variance = rate * model.isotropic.sum(), rate * (1 - rate)
+        self._block = (
+            floor * np.eye(d) + rate * columns_h.conj().T @ columns_h + bernoulli_variance * inner.T @ inner.conj()
+        ) / L
+        self._level = (floor + bernoulli_variance * energy(model.mean[:, d:]).sum() / max(M - d, 1)) / L
+        self._x = self._damped_x = rate * model.mean
+        self._model, self._damping, self._current_damping = model, damping, 1.0
         self._z = np.zeros((L, M), dtype=np.complex128)
 
-    def observe(self) -> Seen:
-        model, share = self._model, self._share
+    def decouple(self) -> MatchedOutputs:
+        model, damping = self._model, self._current_damping
         values, vectors = np.linalg.eigh(self._block)
-        spread = np.append(np.maximum(values, 0), np.full(model.received.shape[1] - len(values), self._level))
-        noise = spread + model.noise_variance
-        innovation = _turned(model.received - model.pilots @ self._x, vectors.conj())
-        z = _turned(self._z, vectors.conj())
-        z += share * ((innovation + spread * z) / noise - z)
-        self._anchor = self._anchor + share * (self._x - self._anchor)
-        self._z, self._share = _turned(z, vectors.T), self._damping
-        return Seen(_turned(self._anchor, vectors.conj()) + model.pilots_h @ (z * noise), noise, vectors)
+        variance = np.append(np.maximum(values, 0), np.full(model.received.shape[1] - len(values), self._level))
+        noise = variance + model.noise_variance
+        innovation = _rotated(model.received - model.pilots @ self._x, vectors.conj())
+        z = _rotated(self._z, vectors.conj())
+        z += damping * ((innovation + variance * z) / noise - z)
+        self._damped_x = self._damped_x + damping * (self._x - self._damped_x)
+        self._z, self._current_damping = _rotated(z, vectors.T), self._damping
+        return MatchedOutputs(_rotated(self._damped_x, vectors.conj()) + model.pilots_h @ (z * noise), noise, vectors)
 
-    def denoise(self, seen: Seen, rate: float) -> Posterior[Spread]:
-        return _denoise(self._model, seen.observed, seen.noise, seen.vectors, rate)
+    def denoise(self, outputs: MatchedOutputs, rate: float) -> Posterior[Variance]:
+        return _denoise(self._model, outputs.observed, outputs.noise, outputs.vectors, rate)
 
-    def absorb(self, seen: Seen, posterior: Posterior[Spread]) -> None:
-        block, level = posterior.spread
+    def update(self, outputs: MatchedOutputs, posterior: Posterior[Variance]) -> None:
+        block, level = posterior.variance
         if not np.isfinite(block).all():
             raise FloatingPointError
         self._x = posterior.channels
@@ -65,14 +67,14 @@ class Approximate:
         self._level += self._damping * (level - self._level)
 
 
-def _turned(rows: Complex, matrix: Complex) -> Complex:
+def _rotated(rows: Complex, matrix: Complex) -> Complex:
     """Multiply the first d coordinates of each row by a d × d matrix."""
     result = rows.copy()
     result[:, : len(matrix)] = rows[:, : len(matrix)] @ matrix
     return result
 
 
-def _denoise(model: Model, observed: Complex, noise: Real, vectors: Complex, rate: float) -> Posterior[Spread]:
+def _denoise(model: Model, observed: Complex, noise: Real, vectors: Complex, rate: float) -> Posterior[Variance]:
     """Return the posterior under the prior (1 − ε) δ + ε CN(h_n, R_n), from r_n and T in T's eigenbasis.
 
         logit π_n = logit ε + log CN(r_n; h_n, R_n + T) − log CN(r_n; 0, T)
@@ -83,7 +85,7 @@ def _denoise(model: Model, observed: Complex, noise: Real, vectors: Complex, rat
     """
     (L, M), d, near = model.received.shape, len(vectors), model.structured
     D = 1 / (noise + model.isotropic[:, None])
-    error = observed - _turned(model.mean, vectors.conj())
+    error = observed - _rotated(model.mean, vectors.conj())
     solved = D * error
     log_determinant = np.log1p(model.isotropic[:, None] / noise[:d]).sum(1)
     log_determinant += (M - d) * np.log1p(model.isotropic / noise[-1])
@@ -96,9 +98,13 @@ def _denoise(model: Model, observed: Complex, noise: Real, vectors: Complex, rat
     log_odds = logit(rate) + evidence
 
     on, channels = expit(log_odds), observed - noise * solved
-    doubt, diagonal = on * (1 - on), noise * ((on * model.isotropic) @ D)
+    bernoulli_variance, diagonal = on * (1 - on), noise * ((on * model.isotropic) @ D)
     columns = (G * (np.sqrt(on[near, None, None]) * noise[:d, None])).transpose(1, 0, 2).reshape(d, G.size // max(d, 1))
-    block = np.diag(diagonal[:d]) + columns @ columns.conj().T + (channels[:, :d].T * doubt) @ channels[:, :d].conj()
-    level = (diagonal[d:].sum() + doubt @ energy(channels[:, d:])) / max(M - d, 1)
+    block = (
+        np.diag(diagonal[:d])
+        + columns @ columns.conj().T
+        + (channels[:, :d].T * bernoulli_variance) @ channels[:, :d].conj()
+    )
+    level = (diagonal[d:].sum() + bernoulli_variance @ energy(channels[:, d:])) / max(M - d, 1)
     channels *= on[:, None]
-    return Posterior(log_odds, _turned(channels, vectors.T), (vectors @ block @ vectors.conj().T / L, level / L))
+    return Posterior(log_odds, _rotated(channels, vectors.T), (vectors @ block @ vectors.conj().T / L, level / L))

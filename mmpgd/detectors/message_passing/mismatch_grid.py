@@ -9,7 +9,7 @@ from scipy.special import i0e, i1e, log_softmax, ndtr
 
 from mmpgd.numerics.arrays import Complex, Real, energy
 
-LADDERS = {
+GRIDS = {
     "phase": (math.inf, 60.0, 12.0, 4.0, 1.5, 0.0),  # the von Mises concentration κ
     "angle": (0.0, 0.3, 0.6, 1.0, 1.7, 3.0),  # the standard deviation, in degrees
     "moved": (0.0, 0.03, 0.12, 0.35, 0.7, 1.0),  # the share ρ of the factors' power that is really elsewhere
@@ -23,8 +23,8 @@ MOST_RAMPS = 64
 
 
 @dataclass(frozen=True)
-class Errors:
-    """A rung of each of the ``LADDERS``. Rung 0 is no error."""
+class Mismatch:
+    """A rung of each of the ``GRIDS``. Rung 0 is no error."""
 
     phase: int = 0
     angle: int = 0
@@ -33,12 +33,12 @@ class Errors:
 
     def value(self, kind: str) -> float:
         """Return the value on a ladder."""
-        return LADDERS[kind][int(getattr(self, kind))]
+        return GRIDS[kind][int(getattr(self, kind))]
 
-    def neighbours(self, kind: str) -> list["Errors"]:
+    def neighbours(self, kind: str) -> list["Mismatch"]:
         """Return these errors with one kind at rung 0 and at the nearby rungs, narrowest first."""
-        rung = getattr(self, kind)
-        nearby = range(max(rung - 1, 1), min(max(rung + 2, 3), len(LADDERS[kind])))
+        index = getattr(self, kind)
+        nearby = range(max(index - 1, 1), min(max(index + 2, 3), len(GRIDS[kind])))
         return [replace(self, **{kind: other}) for other in (0, *nearby)]
 
     @property
@@ -58,7 +58,7 @@ def gain_prior(spread_db: float) -> tuple[Real, Real]:
     return 10 ** (GAINS_DB[kept] / 20), log_softmax(weights[kept])
 
 
-class Ramps:
+class PhaseRamps:
     """An angle error turns a line of sight on a linear array into h[m] exp(jπδ (m − (M − 1) / 2)), nearly.
 
     δ is the change in sin θ, on a grid of a quarter of a beam. So an error Δθ gives δ = Δθ cos θ, and θ is read off
@@ -68,7 +68,7 @@ class Ramps:
     def __init__(self, mean: Complex) -> None:
         M, power = mean.shape[1], energy(mean)
         self._step = 1 / (2 * M)
-        reach = math.radians(2.2 * LADDERS["angle"][-1])
+        reach = math.radians(2.2 * GRIDS["angle"][-1])
         self.side = min(round(reach / self._step), MOST_RAMPS) if power.any() else 0
         offsets = np.arange(-self.side, self.side + 1) * self._step
         self.vectors: Complex = np.exp(1j * np.pi * np.outer(offsets, np.arange(M) - (M - 1) / 2))

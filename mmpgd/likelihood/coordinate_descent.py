@@ -19,7 +19,7 @@ class Rest(NamedTuple):
     p: Complex
 
 
-class Coordinates:
+class CoordinateDescent:
     """A point γ of a rotated model, starting at 0, with its residual and both blocks of Σ⁻¹.
 
     With J = (I ⊗ s)^H Σ⁻¹ (I ⊗ s) and p = (I ⊗ s)^H Σ⁻¹ r, moving one device by δ changes the likelihood by
@@ -73,16 +73,25 @@ class Coordinates:
             self._inner = blas.zgemm(-1, update.conj(), weighted.T, 1, self._inner.T, overwrite_c=1).T
 
 
-def best_step(values: Real, a: Complex, b: Complex, rest: Rest, curvature: float, pull: float, now: float) -> float:
+def best_step(
+    values: Real, a: Complex, b: Complex, rest: Rest, curvature: float, correlation: float, now: float
+) -> float:
     """Return the δ that minimises D, from λ, a and b of the first d coordinates, h^H J h, and Re(h^H p)."""
     eigenvalues, root = np.concatenate([values, np.full(len(rest.h), rest.g * rest.c)]), np.sqrt(rest.g)
     a, b = np.concatenate([a, root * rest.p]), np.concatenate([b, root * rest.c * rest.h])
-    return _best_step(eigenvalues, len(values), a, b, curvature, pull, -now, 1 - now)
+    return _best_step(eigenvalues, len(values), a, b, curvature, correlation, -now, 1 - now)
 
 
 @compiled
 def _best_step(
-    eigenvalues: Real, distinct: int, a: Complex, b: Complex, curvature: float, pull: float, low: float, high: float
+    eigenvalues: Real,
+    distinct: int,
+    a: Complex,
+    b: Complex,
+    curvature: float,
+    correlation: float,
+    low: float,
+    high: float,
 ) -> float:
     """Minimise D over [low, high]. The eigenvalues after the first ``distinct`` are equal, and share one term.
 
@@ -99,14 +108,14 @@ def _best_step(
         term[4] += b[k].real ** 2 + b[k].imag ** 2
 
     def change(x: float) -> float:
-        total = x * (x * curvature - 2 * pull)
+        total = x * (x * curvature - 2 * correlation)
         for k in range(len(terms)):
             value, count, aa, ab, bb = terms[k, 0], terms[k, 1], terms[k, 2], terms[k, 3], terms[k, 4]
             total += count * np.log1p(x * value) - x * (aa - 2 * x * ab + x * x * bb) / (1 + x * value)
         return total
 
     def slope(x: float) -> float:
-        total = 2 * (x * curvature - pull)
+        total = 2 * (x * curvature - correlation)
         for k in range(len(terms)):
             value, count, aa, ab, bb = terms[k, 0], terms[k, 1], terms[k, 2], terms[k, 3], terms[k, 4]
             t = 1 + x * value

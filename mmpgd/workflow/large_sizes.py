@@ -1,4 +1,4 @@
-"""Time and peak memory on a ladder of sizes, up to ten times the paper's. Each measurement has its own process."""
+"""Time and peak memory at sizes up to ten times the paper's. Each measurement has its own process."""
 
 import math
 import multiprocessing
@@ -18,7 +18,7 @@ from mmpgd.sweep.trial import run_trial
 from mmpgd.system.limits import as_worker_with, memory_bytes
 
 _OWN, _WIDE = {"scatterers": "per-device"}, {"n_antennas": 640, "cell_radius_m": 50_000}
-RUNGS: list[dict[str, Any]] = [
+SIZES: list[dict[str, Any]] = [
     {},
     _OWN,
     {"n_devices": 2000},
@@ -31,7 +31,7 @@ RUNGS: list[dict[str, Any]] = [
 ]
 DETECTORS = ("mm-pgd", "amp-map", "amp-robust", "nf-cd")
 FIXED = ("mm-pgd:evaluator=subspace", "mm-pgd:evaluator=woodbury")
-PATIENCE = 1.3
+MOST_OVER_AUTO = 1.3
 """A fixed evaluator is stopped once it has taken this many times as long as ``auto``."""
 SMALL: dict[str, Any] = {"n_devices": 60, "n_active": 6, "n_antennas": 18, "pilot_length": 20}
 _SYMBOLS = {"n_devices": "N", "n_active": "K", "pilot_length": "L", "n_antennas": "M", "snr_db": "SNR"}
@@ -44,12 +44,12 @@ class Measured(NamedTuple):
     peak: float
 
 
-def ladder(trials: int, rungs: Sequence[Mapping[str, Any]] = RUNGS) -> Iterator[str]:
-    """Measure each rung's trial 0. A trial shorter than a second is repeated, and its best time kept."""
-    yield "Ladder: CPU seconds, their share of MM-PGD's, peak memory, and the estimate over that peak"
+def large_sizes(trials: int, all_sizes: Sequence[Mapping[str, Any]] = SIZES) -> Iterator[str]:
+    """Measure trial 0 of each size. A trial shorter than a second is repeated, and its best time kept."""
+    yield "Large sizes: CPU seconds, their share of MM-PGD's, peak memory, and the estimate over that peak"
     _warm_up([Entry.of(name) for name in (*DETECTORS, *FIXED)])  # compiles, which would count in a peak
     with as_worker_with(memory_bytes()):
-        for fields in rungs:
+        for fields in all_sizes:
             point = Point(scenarios.build(**fields), 0)
             sizes = ", ".join(f"{symbol} = {point.fields[name]:g}" for name, symbol in _SYMBOLS.items())
             yield f"{sizes}, {point.fields['scatterers']} scatterers"
@@ -58,12 +58,12 @@ def ladder(trials: int, rungs: Sequence[Mapping[str, Any]] = RUNGS) -> Iterator[
                 estimate = trial_bytes(point, [Entry.of(name)])
                 if estimate > memory_bytes():
                     yield f"  {name:<26} does not fit: {estimate / 1e9:.0f} GB"
-                elif found := _in_a_process(point, name, trials, PATIENCE * auto if name in FIXED else math.inf):
+                elif found := _in_a_process(point, name, trials, MOST_OVER_AUTO * auto if name in FIXED else math.inf):
                     auto = found.seconds if name == "mm-pgd" else auto
                     memory = f"{found.peak / 1e6:6.0f} MB  {estimate / found.peak:4.2f}"
                     yield f"  {name:<26} {found.seconds:8.3f} s  {found.seconds / auto:5.2f}  {memory}"
                 else:
-                    yield f"  {name:<26} stopped, at over {PATIENCE} times MM-PGD's time"
+                    yield f"  {name:<26} stopped, at over {MOST_OVER_AUTO} times MM-PGD's time"
 
 
 def _in_a_process(point: Point, name: str, repeats: int, limit: float) -> Measured | None:

@@ -16,7 +16,7 @@ NEARLY_SETTLED = 0.1
 """When no activity probability has moved by more than this, the dropped signatures are evaluated once more."""
 UNSETTLED = 0.5
 """A move of this size makes that necessary again."""
-LONGEST_ABSENCE = 10
+MOST_ROUNDS_DROPPED = 10
 """In rounds. After so many, they are evaluated in any case."""
 
 
@@ -42,12 +42,12 @@ class Candidates:
         L, self._N, self._Q = signatures.shape
         self.signatures, self._all_rows = signatures, signatures.reshape(L, -1).T.copy()
         self.exclusive = sends == "one" and self._Q > 1
-        self.prior_share = 1 / self._Q if self.exclusive else 1.0
+        self.prior_probability = 1 / self._Q if self.exclusive else 1.0
         self._keep(np.arange(self._N * self._Q))
         self.best, self.confirmed = self.bounds[:-1], not self.exclusive
         self.chosen: Real | None = None
         self._sent, self._active = np.zeros(len(self.owners)), np.zeros(self._N)
-        self._wanted, self._absence, self._restored = self._kept, 0, False
+        self._wanted, self._rounds_dropped, self._restored = self._kept, 0, False
 
     def _keep(self, kept: Indices) -> None:
         self._kept, self.rows, self.owners = kept, self._all_rows[kept], kept // self._Q
@@ -110,8 +110,8 @@ class Candidates:
         kept[self.best] = True
         moved, self._active = np.abs(active - self._active).max(), active
         complete = len(self._kept) == len(self._all_rows)
-        self._absence = 0 if complete else self._absence + 1
+        self._rounds_dropped = 0 if complete else self._rounds_dropped + 1
         self.confirmed = moved < UNSETTLED and (self.confirmed or (complete and self._restored))
-        self._restored = not self.confirmed and (moved < NEARLY_SETTLED or self._absence >= LONGEST_ABSENCE)
+        self._restored = not self.confirmed and (moved < NEARLY_SETTLED or self._rounds_dropped >= MOST_ROUNDS_DROPPED)
         self._wanted = np.arange(len(self._all_rows)) if self._restored else self._kept[kept]
         return np.where(kept, of_owners, 0.0)

@@ -14,29 +14,29 @@ from mmpgd.problem import Pool
 SETTLED = 0.02
 """Message passing has settled when no activity probability moves by more than this."""
 
-Seen = TypeVar("Seen")
-Spread = TypeVar("Spread")
+Outputs = TypeVar("Outputs")
+Variance = TypeVar("Variance")
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior(Generic[Spread]):
+class Posterior(Generic[Variance]):
     """Each device's log-odds of being active, the mean of x_n = α_n h_n (N, M), and their uncertainty."""
 
     log_odds: Real
     channels: Complex
-    spread: Spread
+    variance: Variance
 
 
-class Scheme(Protocol[Seen, Spread]):
+class Scheme(Protocol[Outputs, Variance]):
     """A way to untangle the devices, and a prior for each."""
 
-    def observe(self) -> Seen:
+    def decouple(self) -> Outputs:
         """Return what Y says of each device alone: r_n = x_n + CN(0, T_n), with the others taken out."""
 
-    def denoise(self, seen: Seen, rate: float) -> Posterior[Spread]:
+    def denoise(self, outputs: Outputs, rate: float) -> Posterior[Variance]:
         """Apply the prior."""
 
-    def absorb(self, seen: Seen, posterior: Posterior[Spread]) -> None:
+    def update(self, outputs: Outputs, posterior: Posterior[Variance]) -> None:
         """Move toward the posterior."""
 
     @property
@@ -58,7 +58,7 @@ class Beliefs:
 
 def pass_messages(
     model: Model,
-    scheme: Scheme[Seen, Spread],
+    scheme: Scheme[Outputs, Variance],
     *,
     rate: float,
     learn_rate: bool,
@@ -75,11 +75,11 @@ def pass_messages(
         while beliefs.iterations < iterations and not beliefs.settled:
             count = beliefs.iterations + 1
             try:
-                seen = scheme.observe()
-                posterior = scheme.denoise(seen, rate)
+                outputs = scheme.decouple()
+                posterior = scheme.denoise(outputs, rate)
                 if not (np.isfinite(posterior.log_odds).all() and np.isfinite(posterior.channels.sum())):
                     raise FloatingPointError
-                scheme.absorb(seen, posterior)
+                scheme.update(outputs, posterior)
             except (np.linalg.LinAlgError, FloatingPointError):
                 return replace(beliefs, iterations=count, diverged=True)
             on = expit(posterior.log_odds)

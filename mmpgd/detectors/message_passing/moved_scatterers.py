@@ -13,7 +13,7 @@ CURVATURES = np.arange(-21, 22, 1.5)
 """Of a spherical wavefront, in radians at the array's ends. The radiating near field stays within about 0.9 √M."""
 
 
-def relocated(model: Model, observed: Complex, active: Mask, moved: float) -> Model | None:
+def with_moved_scatterers(model: Model, observed: Complex, active: Mask, moved: float) -> Model | None:
     """Return the model with the directions that the active devices' r_n share as further factors, if they share any.
 
     Those take their measured share of each device's scattered power. The stored factors keep 1 − ρ, and what is left
@@ -25,14 +25,14 @@ def relocated(model: Model, observed: Complex, active: Mask, moved: float) -> Mo
         return None
     rows, mean = observed[model.structured[chosen]], model.mean[model.structured[chosen]]
     rows = rows - mean * (np.vecdot(mean, rows) / np.maximum(energy(mean), np.finfo(float).tiny))[:, None]
-    directions, shares = shared_directions(rows / np.sqrt(power[chosen, None]))
-    if len(shares) == 0:
+    directions, fractions = shared_directions(rows / np.sqrt(power[chosen, None]))
+    if len(fractions) == 0:
         return None
     stored = (np.abs(model.factors_h[chosen] @ directions.T) ** 2).sum(1) / power[chosen, None]
-    shares = np.maximum(shares - (1 - moved) * stored.mean(0), 0.01)
+    fractions = np.maximum(fractions - (1 - moved) * stored.mean(0), 0.01)
     isotropic = model.isotropic.copy()
-    isotropic[model.structured] += max(moved - shares.sum(), moved / 10) * power / M
-    found = np.sqrt(power)[:, None, None] * directions.T * np.sqrt(shares)
+    isotropic[model.structured] += max(moved - fractions.sum(), moved / 10) * power / M
+    found = np.sqrt(power)[:, None, None] * directions.T * np.sqrt(fractions)
     factors = np.concatenate([math.sqrt(max(1 - moved, 0.02)) * model.factors, found], axis=2)
     return replace(model, isotropic=isotropic, factors=factors)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_softmax, logit, logsumexp, softmax
 
-from mmpgd.likelihood.effects import Effects
+from mmpgd.likelihood.device_changes import DeviceChanges
 from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import Complex, Mask, Real
 
@@ -34,23 +34,23 @@ def search(model: Model, start: Mask, *, rate: float | None, learn_gains: bool) 
     A rate of None has a uniform prior, and is integrated out.
     """
     active, rounds = start.copy(), 0
-    effects = Effects(model, active.astype(float), will_move=True)
+    state = DeviceChanges(model, active.astype(float), will_move=True)
     while True:
         rounds += 1
-        log_odds = effects.log_likelihood_ratios() + _prior_log_odds(active, rate)
+        log_odds = state.log_likelihood_ratios() + _prior_log_odds(active, rate)
         gain = np.where(active, -log_odds, log_odds)
         converged = bool(gain.max() <= 0)
         if converged or rounds > 2 * len(active):
             break
         device = int(gain.argmax())
         active[device] ^= True
-        effects.move(device, float(active[device]))
+        state.move(device, float(active[device]))
     if learn_gains and active.any():
         devices = np.flatnonzero(active)
-        ratios = -effects.changes(devices, np.outer(10 ** (GAINS_DB / 20), np.ones(len(devices))))
+        ratios = -state.changes(devices, np.outer(10 ** (GAINS_DB / 20), np.ones(len(devices))))
         if _evidence(ratios).max() > EVIDENCE_OF_ERRORS:
             return _search_with_gains(model, active, rate, rounds)
-    return Search(log_odds, effects.channels(), rounds, converged, learnt_gains=False)
+    return Search(log_odds, state.channels(), rounds, converged, learnt_gains=False)
 
 
 def _search_with_gains(model: Model, active: Mask, rate: float | None, earlier_rounds: int) -> Search:
@@ -62,8 +62,8 @@ def _search_with_gains(model: Model, active: Mask, rate: float | None, earlier_r
     N, levels = len(active), 10 ** (np.append(-np.inf, GAINS_DB) / 20)
     amplitudes, flips = active.astype(float), np.zeros(N)
     for rounds in range(earlier_rounds + 1, earlier_rounds + 2 * N + 20):
-        effects = Effects(model, amplitudes)
-        change = effects.changes(np.arange(N), np.outer(levels, np.ones(N)))
+        state = DeviceChanges(model, amplitudes)
+        change = state.changes(np.arange(N), np.outer(levels, np.ones(N)))
         ratios, active = change[0] - change[1:], amplitudes > 0
         joint = ratios + GAIN_PRIORS[_evidence(ratios[:, active]).argmax(), :, None]
         log_odds, expected = (
@@ -73,12 +73,12 @@ def _search_with_gains(model: Model, active: Mask, rate: float | None, earlier_r
         gain = np.where(active, -log_odds, log_odds) * (flips < 2)
         drift = np.abs(amplitudes / expected - 1)[active].max(initial=0)
         if gain.max() <= 0 and drift < 0.1:
-            return Search(log_odds, effects.channels(), rounds, converged=True, learnt_gains=True)
+            return Search(log_odds, state.channels(), rounds, converged=True, learnt_gains=True)
         amplitudes += 0.8 * (expected - amplitudes) * active
         if gain.max() > 0:
             device = gain.argmax()
             amplitudes[device], flips[device] = 0 if active[device] else expected[device], flips[device] + 1
-    return Search(log_odds, effects.channels(), rounds, converged=False, learnt_gains=True)
+    return Search(log_odds, state.channels(), rounds, converged=False, learnt_gains=True)
 
 
 def _evidence(ratios: Real) -> Real:

@@ -13,7 +13,7 @@ import math
 import numpy as np
 from scipy.special import expit, logit
 
-from mmpgd.detectors.passing.cavities import Sites
+from mmpgd.detectors.message_passing.cavities import Sites
 from mmpgd.numerics.arrays import Complex, Mask, Real, energy
 from mmpgd.numerics.native import compiled
 
@@ -64,18 +64,18 @@ class Impulses:
         for _ in range(MOST_STEPS):
             found, changed = self.found, self._step(access_points)
             if found or self.found:
-                self._give(access_points)
+                self._pass_to_sites(access_points)
             if not changed:
                 break
         if not self._confirmed[self.symbol_noise > 0].all():
             self.symbol_noise = self.symbol_noise * self._confirmed
-            self._give(access_points)
+            self._pass_to_sites(access_points)
         if not (self.found or before[0].any() or before[1].any()):
             return False
         moved = np.abs(self._estimate - before[1]) ** 2 > OUTLIER * self._variance
         return bool(moved.any() or (before[0] != (self.symbol_noise > 0)).any())
 
-    def _give(self, access_points: list[Sites]) -> None:
+    def _pass_to_sites(self, access_points: list[Sites]) -> None:
         cleaned = np.split(self._received - self._estimate, len(access_points), axis=1)
         for sites, received in zip(access_points, cleaned, strict=True):
             sites.symbol_noise = self.symbol_noise
@@ -84,14 +84,14 @@ class Impulses:
 
     def _step(self, access_points: list[Sites]) -> bool:
         solved = np.hstack([sites.solved() for sites in access_points])
-        precision = np.hstack([one.inverses.diagonal(0, 1, 2).real.T @ one.antenna_shares.T for one in access_points])
+        precision = np.hstack([one.inverses.diagonal(0, 1, 2).real.T @ one.antenna_weights.T for one in access_points])
         squares = (solved.real**2 + solved.imag**2) / precision
         if not self.found and squares.max() < OUTLIER and _symbol_evidence(squares).max() < EVIDENCE_OF_SYMBOL:
             return False
         scale = _scale(squares)
         self._variance = variance = np.maximum(1 / precision - self.symbol_noise[:, None], 1e-6 / precision) * scale
         errors = np.abs(residuals := solved / precision + self._estimate) ** 2
-        if self._update_symbols(errors, variance, _independent_share(residuals / np.sqrt(variance))):
+        if self._update_symbols(errors, variance, _independent_fraction(residuals / np.sqrt(variance))):
             return True
         if errors.shape[1] > 4:
             variance *= np.maximum(np.median(errors / variance, axis=1, keepdims=True) / (2 * math.log(2)), 1)
@@ -119,10 +119,10 @@ class Impulses:
         needed = EVIDENCE_OF_SAMPLES * (0.5 if self.rate else 1)
         rate, power = _fit(np.abs(solved / precision + self._estimate)[clear] ** 2, variance[clear])
         if rate:
-            ends = np.cumsum([len(sites.antenna_shares) for sites in access_points])
+            ends = np.cumsum([len(sites.antenna_weights) for sites in access_points])
             for sites, end in zip(access_points, ends, strict=True):
-                first = int(end) - len(sites.antenna_shares)
-                arrays = (solved, precision, variance, self._estimate, clear, sites.inverses, sites.antenna_shares)
+                first = int(end) - len(sites.antenna_weights)
+                arrays = (solved, precision, variance, self._estimate, clear, sites.inverses, sites.antenna_weights)
                 _estimate_impulses(*arrays, first, float(logit(rate)), power)
             errors, variance = np.abs(solved / precision + self._estimate)[clear] ** 2, variance[clear]
             rate, power = _fit(errors, variance)
@@ -142,7 +142,7 @@ def _scale(squares: Real) -> Real:
     return scale if len(squares) > 4 else np.full(len(scale), whole)
 
 
-def _independent_share(residuals: Complex) -> float:
+def _independent_fraction(residuals: Complex) -> float:
     """Return the share of a symbol's M residuals that count as independent.
 
     Signal that wrong statistics leave in E lies in few directions, so that a whole symbol is often large by chance. The
@@ -195,7 +195,7 @@ def _estimate_impulses(
     estimate: Complex,
     clear: Mask,
     inverses: Complex,
-    shares: Real,
+    antenna_weights: Real,
     first: int,
     prior: float,
     power: float,
@@ -205,7 +205,7 @@ def _estimate_impulses(
     An impulse also shows in the predictions of its antenna's other samples. So the largest change is made first.
     """
     L = len(solved)
-    for antenna in range(len(shares)):
+    for antenna in range(len(antenna_weights)):
         m = first + antenna
         for _ in range(2 * L):
             largest, chosen, change = 0.01, -1, 0j
@@ -223,4 +223,4 @@ def _estimate_impulses(
             estimate[chosen, m] += change
             for group in range(len(inverses)):
                 for k in range(L):
-                    solved[k, m] -= shares[antenna, group] * inverses[group, k, chosen] * change
+                    solved[k, m] -= antenna_weights[antenna, group] * inverses[group, k, chosen] * change

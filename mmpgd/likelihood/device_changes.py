@@ -18,7 +18,7 @@ MOST_KEPT_SPAN = 128
 """And so it is above this d, where the forms would take too much memory."""
 
 
-class Effects:
+class DeviceChanges:
     """A rotated model in which device n sends with amplitude u_n: 0 if it is off, 1 if it is on as stored.
 
     Moving one amplitude to t adds x = t² − u² times R to the device's covariance, and y = t − u times h to its mean.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas
 
-from mmpgd.detectors.passing.siblings import remove_sibling_sites
+from mmpgd.detectors.message_passing.own_sites import remove_device_sites
 from mmpgd.likelihood import hermitian
 from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import Complex, Indices, Real, energy, largest
@@ -47,8 +47,8 @@ def leading_directions(model: Model, rate: float) -> Complex:
     values, vectors = np.linalg.eigh(projected.conj().T @ projected)
     values, vectors = values[::-1][: M - 1], basis @ vectors[:, ::-1]
     remaining = (strength.sum() - values.cumsum() + values) / (M - np.arange(len(values)))
-    stands_out = (values > 3 * remaining) & (rate * values > 0.1 * L * model.noise_variance)
-    count = int(np.flatnonzero(stands_out[:MOST_DIRECTIONS]).max(initial=-1)) + 1
+    dominant = (values > 3 * remaining) & (rate * values > 0.1 * L * model.noise_variance)
+    count = int(np.flatnonzero(dominant[:MOST_DIRECTIONS]).max(initial=-1)) + 1
     return np.ascontiguousarray(vectors[:, :count])
 
 
@@ -82,8 +82,8 @@ class Sites:
         self.set_received(model.received)
         self.noise_score = self.noise_information = 0.0
         self.inverses = np.empty((len(self.sizes), L, L), np.complex128)
-        shares = np.abs(directions) ** 2
-        self.antenna_shares: Real = np.column_stack([shares, 1 - shares.sum(1)])
+        weights = np.abs(directions) ** 2
+        self.antenna_weights: Real = np.column_stack([weights, 1 - weights.sum(1)])
         """Each antenna's share in each group, (M, D + 1)."""
 
     def set_pilots(self, rows: Complex) -> None:
@@ -107,9 +107,9 @@ class Sites:
         along = rows @ self._directions.conj()
         return along, blas.zgemm(-1, self._directions, along.T, 1, rows.T).T if along.size else rows.copy()
 
-    def observed(self, seen: Cavities) -> Complex:
+    def observed(self, cavities: Cavities) -> Complex:
         """Return the r_n in antenna coordinates, (N, M)."""
-        return seen.rest + seen.along @ self._directions.T
+        return cavities.rest + cavities.along @ self._directions.T
 
     def solve(self) -> None:
         """Compute each group's A⁻¹ and A⁻¹ E, and the slope and the Fisher information of the likelihood in log σ²."""
@@ -147,7 +147,7 @@ class Sites:
         least = self.noise_variance * self._least_noise  # T is below σ² / ‖s‖² only by rounding
         return Cavities(along, rest, np.maximum(scale - self._present, least))
 
-    def remove_siblings(self, seen: Cavities, bounds: Indices) -> None:
+    def remove_own_sites(self, cavities: Cavities, bounds: Indices) -> None:
         """Take the sites of the same device's other signatures out of the last cavities too, in place.
 
         A device sends only one signature, so each must be judged as if the others were absent. ``bounds`` says where
@@ -155,13 +155,13 @@ class Sites:
         """
         counts = np.diff(bounds)
         with_site = self.variance.any(1) & np.repeat(counts > 1, counts)
-        along, rest, noise = seen.along, seen.rest, seen.noise
+        along, rest, noise = cavities.along, cavities.rest, cavities.noise
         for group, inverse in enumerate(self.inverses):
             last = group == along.shape[1]
             means, observed = (self._rest, rest) if last else (self._along, along)
             coordinates = (0, rest.shape[1]) if last else (group, group + 1)
             solved = self._pilots[with_site] @ inverse.T
-            remove_sibling_sites(
+            remove_device_sites(
                 bounds,
                 with_site,
                 self._pilots_h,
@@ -176,7 +176,7 @@ class Sites:
             )
         np.maximum(noise, self.noise_variance * self._least_noise, out=noise)
 
-    def slope(self, columns: Indices, changes: Complex, channels: Complex) -> tuple[Real, Real]:
+    def sequence_gradient(self, columns: Indices, changes: Complex, channels: Complex) -> tuple[Real, Real]:
         """Return the log-likelihood's gradient (n, k) and Fisher information (n, k, k) in some columns' sequences.
 
         Args:
@@ -192,7 +192,13 @@ class Sites:
         return 2 * gradient.real, 2 * np.einsum("ng,ngjk->njk", powers, (solved @ changes.mT[:, None]).real)
 
     def match(
-        self, seen: Cavities, channels: Complex, variance: Real, ceiling: Real, share: float, chosen: Real | None = None
+        self,
+        cavities: Cavities,
+        channels: Complex,
+        variance: Real,
+        ceiling: Real,
+        damping: float,
+        chosen: Real | None = None,
     ) -> None:
         """Move each site toward the one that, times its cavity, has this mean and these variances.
 
@@ -200,26 +206,26 @@ class Sites:
         ``chosen`` is the probability that a column is the one that its device sends. The site then gets the mean and
         the variances of the mixture of that site and of zero.
         """
-        T, (along, rest) = seen.noise, self._split(channels)
+        T, (along, rest) = cavities.noise, self._split(channels)
         ceiling = ceiling + self._powers(along, rest)
         variance = np.minimum(variance, T * ceiling / (T + ceiling))
         site = np.where(variance < T, variance * T / (T - variance), ceiling)
         ratio = site / T
-        along += ratio[:, :-1] * (along - seen.along)
+        along += ratio[:, :-1] * (along - cavities.along)
         weights = np.ones(len(site)) if chosen is None else chosen
-        rest_energy = _move(self._rest, rest, seen.rest, np.ascontiguousarray(ratio[:, -1]), weights, share)
+        rest_energy = _move(self._rest, rest, cavities.rest, np.ascontiguousarray(ratio[:, -1]), weights, damping)
         if chosen is not None:
             powers = np.column_stack([np.abs(along) ** 2, rest_energy / self.sizes[-1]])
             site, along = chosen[:, None] * (site + (1 - chosen[:, None]) * powers), chosen[:, None] * along
-        self.variance += share * (site - self.variance)
-        self._along += share * (along - self._along)
+        self.variance += damping * (site - self.variance)
+        self._along += damping * (along - self._along)
 
     def _powers(self, along: Complex, rest: Complex) -> Real:
         return np.column_stack([np.abs(along) ** 2, energy(rest) / self.sizes[-1]])
 
 
 @compiled
-def _move(site: Complex, posterior: Complex, cavity: Complex, ratio: Real, weights: Real, share: float) -> Real:
+def _move(site: Complex, posterior: Complex, cavity: Complex, ratio: Real, weights: Real, damping: float) -> Real:
     """Move the sites' means toward their weighted targets, and return the targets' energies."""
     energies = np.zeros(len(site))
     for n in range(len(site)):
@@ -227,6 +233,6 @@ def _move(site: Complex, posterior: Complex, cavity: Complex, ratio: Real, weigh
         for m in range(site.shape[1]):
             target = posterior[n, m] + ratio[n] * (posterior[n, m] - cavity[n, m])
             total += target.real**2 + target.imag**2
-            site[n, m] += share * (weights[n] * target - site[n, m])
+            site[n, m] += damping * (weights[n] * target - site[n, m])
         energies[n] = total
     return energies

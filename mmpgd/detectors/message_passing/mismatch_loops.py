@@ -1,4 +1,7 @@
-"""The compiled loops of ``doubted.py``, which has the formulas. A slot is a device's place among those with factors."""
+"""The compiled loops of ``mismatch_prior.py``, which has the formulas and the shapes.
+
+``places`` gives each device's index among the devices that have factors, or −1 if it has none.
+"""
 
 import numpy as np
 
@@ -7,14 +10,14 @@ from mmpgd.numerics.native import compiled
 
 
 @compiled
-def factor_products(owners: Indices, slots: Indices, factors_h: Complex, rest: Complex) -> Complex:
+def factor_products(owners: Indices, places: Indices, factors_h: Complex, rest: Complex) -> Complex:
     """Return F^H r for each row r of ``rest``, with the factors of the row's device."""
     products = np.zeros((len(rest), factors_h.shape[1]), np.complex128)
     for row, n in enumerate(owners):
-        for a in range(factors_h.shape[1] if slots[n] >= 0 else 0):
+        for a in range(factors_h.shape[1] if places[n] >= 0 else 0):
             real = imaginary = 0.0
             for m in range(rest.shape[1]):
-                f, r = factors_h[slots[n], a, m], rest[row, m]
+                f, r = factors_h[places[n], a, m], rest[row, m]
                 real += f.real * r.real - f.imag * r.imag
                 imaginary += f.real * r.imag + f.imag * r.real
             products[row, a] = complex(real, imaginary)
@@ -25,7 +28,7 @@ def factor_products(owners: Indices, slots: Indices, factors_h: Complex, rest: C
 def gaussian_terms(
     rows: Indices,
     devices: Indices,
-    slots: Indices,
+    places: Indices,
     amplitudes: Real,
     floors: Real,
     kept: float,
@@ -47,12 +50,12 @@ def gaussian_terms(
     base, roots = np.empty(shape), np.empty((*shape, r, r), np.complex128)
     z, q = np.empty((*shape, ramp_prior.shape[1]), np.complex128), np.empty((*shape, ramp_prior.shape[1]))
     diagonal, C, scaled = np.empty(D + 1), np.empty((r, r), np.complex128), np.empty((r, D), np.complex128)
-    heard, product = np.empty(r, np.complex128), np.empty(r, np.complex128)
+    matched, product = np.empty(r, np.complex128), np.empty(r, np.complex128)
     for i, n in enumerate(devices):
-        row, slot = rows[i], slots[n]
+        row, place = rows[i], places[n]
         for j, u in enumerate(amplitudes):
             floor, f, root = u * u * floors[n], u * u * kept, roots[i, j]
-            rank, total, determinant = r if slot >= 0 and f > 0 else 0, 0.0, 1.0
+            rank, total, determinant = r if place >= 0 and f > 0 else 0, 0.0, 1.0
             for k in range(D + 1):
                 diagonal[k] = 1 / (noise[row, k] + floor)
                 power = rest_energy[row] if k == D else along[row, k].real ** 2 + along[row, k].imag ** 2
@@ -62,25 +65,25 @@ def gaussian_terms(
             for a in range(rank):  # row a of C and of its inverse, and entry a of C⁻¹ F^H (T + floor)⁻¹ r
                 product[a] = diagonal[D] * with_factors[row, a]
                 for k in range(D):
-                    scaled[a, k] = diagonal[k] * factors_along[slot, k, a].conjugate()
+                    scaled[a, k] = diagonal[k] * factors_along[place, k, a].conjugate()
                     product[a] += scaled[a, k] * along[row, k]
                 for b in range(a + 1):
-                    entry = diagonal[D] * gram[slot, a, b]
+                    entry = diagonal[D] * gram[place, a, b]
                     for k in range(D):
-                        entry += scaled[a, k] * factors_along[slot, k, b]
+                        entry += scaled[a, k] * factors_along[place, k, b]
                     entry *= f
                     for k in range(b):
                         entry -= C[a, k] * C[b, k].conjugate()
                     C[a, b] = entry * root[b, b].real if b < a else np.sqrt(max(1 + entry.real, 1.0))
                 root[a, a] = 1 / C[a, a].real
-                heard[a] = root[a, a].real * product[a]
+                matched[a] = root[a, a].real * product[a]
                 for b in range(a):
                     entry = 0j
                     for k in range(b, a):
                         entry -= C[a, k] * root[k, b]
                     root[a, b] = entry * root[a, a].real
-                    heard[a] += root[a, b] * product[b]
-                total += f * (heard[a].real ** 2 + heard[a].imag ** 2) - 2 * np.log(C[a, a].real)
+                    matched[a] += root[a, b] * product[b]
+                total += f * (matched[a].real ** 2 + matched[a].imag ** 2) - 2 * np.log(C[a, a].real)
             base[i, j] = total
             for ramp in range(ramp_prior.shape[1]):
                 if ramp_prior[n, ramp] == -np.inf:
@@ -94,13 +97,13 @@ def gaussian_terms(
                     inner += diagonal[k] * (h[k].conjugate() * along[row, k])
                     square += diagonal[k] * (h[k].real ** 2 + h[k].imag ** 2)
                 for a in range(rank):
-                    entry = diagonal[D] * overlap[slot, ramp, a]
+                    entry = diagonal[D] * overlap[place, ramp, a]
                     for k in range(D):
                         entry += scaled[a, k] * h[k]
                     product[a], entry = entry, 0j
                     for b in range(a + 1):
                         entry += root[a, b] * product[b]
-                    inner -= f * (entry.conjugate() * heard[a])
+                    inner -= f * (entry.conjugate() * matched[a])
                     square -= f * (entry.real**2 + entry.imag**2)
                 z[i, j, ramp], q[i, j, ramp] = u * inner, u * u * square
     return base, z, q, roots
@@ -117,7 +120,7 @@ def integrate_means(
     kappa: float,
     normaliser: float,
 ) -> tuple[Real, Real, Complex]:
-    """Return what ``Doubted.integrate`` does. ``normaliser`` is log I₀(κ)."""
+    """Return what ``MismatchPrior.integrate`` does. ``normaliser`` is log I₀(κ)."""
 
     def bessel(x: float) -> tuple[float, float]:
         """Return exp(−x) I₀(x) and I₁(x) / (x I₀(x)), to about 1e-9: by the power or the asymptotic series."""
@@ -137,7 +140,11 @@ def integrate_means(
                 break
         return zeroth / np.sqrt(2 * np.pi * x), first / (zeroth * x)
 
-    ratios, weights, turns = np.empty(len(devices)), np.full(base.shape, -np.inf), np.zeros(z.shape, np.complex128)
+    ratios, weights, phase_rotations = (
+        np.empty(len(devices)),
+        np.full(base.shape, -np.inf),
+        np.zeros(z.shape, np.complex128),
+    )
     exponents, sizes = np.empty(z.shape[2]), np.zeros(z.shape[2])
     for i, n in enumerate(devices):
         for j in range(len(gain_prior)):
@@ -152,12 +159,14 @@ def integrate_means(
             top, total = exponents.max(), 0.0
             for ramp in range(len(exponents)):
                 if exponents[ramp] > top - 16:
-                    scale, pull = (1.0, 0.0) if kappa == np.inf else bessel(sizes[ramp])
+                    scale, phase_mean = (1.0, 0.0) if kappa == np.inf else bessel(sizes[ramp])
                     weight = scale * np.exp(exponents[ramp] - top)
                     total += weight
-                    turns[i, j, ramp] = weight if kappa == np.inf else weight * pull * (2 * z[i, j, ramp] + kappa)
+                    phase_rotations[i, j, ramp] = (
+                        weight if kappa == np.inf else weight * phase_mean * (2 * z[i, j, ramp] + kappa)
+                    )
             for ramp in range(len(exponents)):
-                turns[i, j, ramp] *= 1 / total
+                phase_rotations[i, j, ramp] *= 1 / total
             weights[i, j] = gain_prior[j] + base[i, j] + top + np.log(total) - normaliser
         top, total = weights[i].max(), 0.0
         for j in range(len(gain_prior)):
@@ -166,19 +175,19 @@ def integrate_means(
         for j in range(len(gain_prior)):
             weights[i, j] /= total
         ratios[i] = top + np.log(total)
-    return ratios, weights, turns
+    return ratios, weights, phase_rotations
 
 
 @compiled
 def mix_moments(
     rows: Indices,
     devices: Indices,
-    slots: Indices,
+    places: Indices,
     amplitudes: Real,
     floors: Real,
     kept: float,
     weights: Real,
-    turns: Complex,
+    phase_rotations: Complex,
     roots: Complex,
     noise: Real,
     along: Complex,
@@ -190,82 +199,88 @@ def mix_moments(
     factors_along: Complex,
     gram: Complex,
 ) -> tuple[Complex, Real]:
-    """Return what ``Doubted.moments`` does.
+    """Return what ``MismatchPrior.moments`` does.
 
     Given u and the expected line of sight ĥ, x has the mean r − T W (r − ĥ) and the covariance T − T W T. The line of
     sight's own variance, ‖h‖² − ‖ĥ‖², is spread evenly over the antennas.
     """
     (D, M), r = directions.shape, gram.shape[1]
     channels, variance = np.zeros(rest.shape, np.complex128), np.zeros(noise.shape)
-    sight, prior_along, mean_along = np.empty(M, np.complex128), np.empty(D, np.complex128), np.empty(D, np.complex128)
-    heard, fading, trust = np.empty(r, np.complex128), np.empty(r, np.complex128), np.empty(D + 1)
+    line_of_sight, prior_along, mean_along = (
+        np.empty(M, np.complex128),
+        np.empty(D, np.complex128),
+        np.empty(D, np.complex128),
+    )
+    matched, fading, prior_weight = np.empty(r, np.complex128), np.empty(r, np.complex128), np.empty(D + 1)
     for i, n in enumerate(devices):
-        row, slot, T = rows[i], slots[n], noise[rows[i]]
+        row, place, T = rows[i], places[n], noise[rows[i]]
         mean_along[:] = 0
         for j, u in enumerate(amplitudes):
             weight, floor, f, root = weights[i, j], u * u * floors[n], u * u * kept, roots[i, j]
             if weight < 1e-6:
                 continue
-            rank, unsure = r if slot >= 0 and f > 0 else 0, 0.0
-            sight[:] = 0
+            rank, los_variance = r if place >= 0 and f > 0 else 0, 0.0
+            line_of_sight[:] = 0
             for ramp in range(len(ramps)):
-                if abs(turns[i, j, ramp].real) + abs(turns[i, j, ramp].imag) > 1e-6:
+                if abs(phase_rotations[i, j, ramp].real) + abs(phase_rotations[i, j, ramp].imag) > 1e-6:
                     for m in range(M):
-                        sight[m] += turns[i, j, ramp] * ramps[ramp, m]
+                        line_of_sight[m] += phase_rotations[i, j, ramp] * ramps[ramp, m]
             for m in range(M):
-                sight[m] *= u * mean[n, m]
-                unsure += (
-                    u * u * (mean[n, m].real ** 2 + mean[n, m].imag ** 2) - sight[m].real ** 2 - sight[m].imag ** 2
+                line_of_sight[m] *= u * mean[n, m]
+                los_variance += (
+                    u * u * (mean[n, m].real ** 2 + mean[n, m].imag ** 2)
+                    - line_of_sight[m].real ** 2
+                    - line_of_sight[m].imag ** 2
                 )
             for k in range(D + 1):
-                trust[k] = T[k] / (T[k] + floor)
-                variance[row, k] += weight * trust[k] * (floor + trust[k] * max(unsure, 0.0) / M)
+                prior_weight[k] = T[k] / (T[k] + floor)
+                variance[row, k] += weight * prior_weight[k] * (floor + prior_weight[k] * max(los_variance, 0.0) / M)
             for k in range(D):
                 entry = 0j
                 for m in range(M):
-                    entry += directions[k, m].conjugate() * sight[m]
+                    entry += directions[k, m].conjugate() * line_of_sight[m]
                 prior_along[k] = entry
             for a in range(rank):  # F^H (T + floor)⁻¹ (r − ĥ)
                 entry = 0j
                 for m in range(M):
-                    entry += factors_h[slot, a, m] * (rest[row, m] - sight[m])
-                entry *= trust[D] / T[D]
+                    entry += factors_h[place, a, m] * (rest[row, m] - line_of_sight[m])
+                entry *= prior_weight[D] / T[D]
                 for k in range(D):
-                    difference = (along[row, k] - prior_along[k]) * (trust[k] / T[k]) + prior_along[k] * (
-                        trust[D] / T[D]
+                    difference = (along[row, k] - prior_along[k]) * (prior_weight[k] / T[k]) + prior_along[k] * (
+                        prior_weight[D] / T[D]
                     )
-                    entry += factors_along[slot, k, a].conjugate() * difference
-                heard[a], fading[a] = entry, 0
+                    entry += factors_along[place, k, a].conjugate() * difference
+                matched[a], fading[a] = entry, 0
             for a in range(rank):  # the paths' fading has the covariance f C⁻ᴴ C⁻¹
                 entry, outside = 0j, 0.0
                 for b in range(a + 1):
-                    entry += root[a, b] * heard[b]
+                    entry += root[a, b] * matched[b]
                 for b in range(a + 1):
                     fading[b] += f * (root[a, b].conjugate() * entry)
                     partial = 0j
                     for c in range(a + 1):
-                        partial += gram[slot, b, c] * root[a, c].conjugate()
+                        partial += gram[place, b, c] * root[a, c].conjugate()
                     outside += (root[a, b] * partial).real
-                variance[row, D] += weight * trust[D] ** 2 * f * max(outside, 0.0) / (M - D)
+                variance[row, D] += weight * prior_weight[D] ** 2 * f * max(outside, 0.0) / (M - D)
                 for k in range(D):
                     entry = 0j
                     for b in range(a + 1):
-                        entry += factors_along[slot, k, b] * root[a, b].conjugate()
-                    variance[row, k] += weight * trust[k] ** 2 * f * (entry.real**2 + entry.imag**2)
+                        entry += factors_along[place, k, b] * root[a, b].conjugate()
+                    variance[row, k] += weight * prior_weight[k] ** 2 * f * (entry.real**2 + entry.imag**2)
             for a in range(rank):
                 for m in range(M):
-                    sight[m] += factors_h[slot, a, m].conjugate() * fading[a]
+                    line_of_sight[m] += factors_h[place, a, m].conjugate() * fading[a]
                 for k in range(D):
-                    prior_along[k] += factors_along[slot, k, a] * fading[a]
+                    prior_along[k] += factors_along[place, k, a] * fading[a]
             for k in range(D):
-                x = along[row, k] + trust[k] * (prior_along[k] - along[row, k])
+                x = along[row, k] + prior_weight[k] * (prior_along[k] - along[row, k])
                 mean_along[k] += weight * x
                 variance[row, k] += weight * (x.real**2 + x.imag**2)
                 for m in range(M):
-                    sight[m] -= prior_along[k] * directions[k, m]
+                    line_of_sight[m] -= prior_along[k] * directions[k, m]
             square = 0.0
             for m in range(M):
-                x = rest[row, m] + trust[D] * (sight[m] - rest[row, m])
+                x = rest[row, m] + prior_weight[D] * (line_of_sight[m] - rest[row, m])
                 channels[row, m] += weight * x
                 square += x.real**2 + x.imag**2
             variance[row, D] += weight * square / (M - D)

@@ -7,7 +7,7 @@ from mmpgd.numerics.native import compiled
 
 
 @compiled
-def remove_sibling_sites(
+def remove_device_sites(
     bounds: Indices,
     with_site: Mask,
     pilots_h: Complex,

@@ -25,8 +25,8 @@ def effective_noise(sizes: Sizes, gains: Real) -> float:
     noise = 1 + load * float(gains.mean())
     for _ in range(2000):
         snr = (gains / noise)[:, None]
-        unsure = gammainc(M + 1, np.maximum(M * np.log1p(snr) - logit(rate) + _NODES, 0) / snr) @ _WEIGHTS
-        noise, before = 1 + load * float(np.mean(gains * (noise + gains * unsure) / (gains + noise))), noise
+        missed = gammainc(M + 1, np.maximum(M * np.log1p(snr) - logit(rate) + _NODES, 0) / snr) @ _WEIGHTS
+        noise, before = 1 + load * float(np.mean(gains * (noise + gains * missed) / (gains + noise))), noise
         if abs(noise - before) < 1e-7 * noise:
             break
     return noise

@@ -7,8 +7,8 @@ where s₁ and s₂ are its nearest other signatures. The real θ have a Gaussia
 
 import numpy as np
 
-from mmpgd.detectors.passing.candidates import Candidates
-from mmpgd.detectors.passing.cavities import Sites
+from mmpgd.detectors.message_passing.candidates import Candidates
+from mmpgd.detectors.message_passing.cavities import Sites
 from mmpgd.numerics.arrays import Complex, Indices, Real, energy
 
 NEIGHBOURS = 0.8
@@ -42,15 +42,15 @@ class Interpolation:
         changes = own[nearest] * np.exp(1j * np.angle(products[nearest]))[..., None] - own[rows, chosen, None]
         return np.where(correlations[nearest][..., None] > NEIGHBOURS, changes, 0)
 
-    def refine(self, access_points: list[Sites], channels: Complex, devices: Indices, share: float) -> None:
+    def refine(self, access_points: list[Sites], channels: Complex, devices: Indices, damping: float) -> None:
         """Take this share of a step for each of the devices. ``channels`` are the candidates' posterior means."""
         columns, chosen = self._candidates.best[devices], self._candidates.signature[devices]
         changes, theta = self._changes(devices, chosen), self._theta[devices, chosen]
         gradient, information = -theta / PRIOR_VARIANCE, np.eye(2) / PRIOR_VARIANCE
         for sites, part in zip(access_points, np.split(channels[columns], len(access_points), axis=1), strict=True):
-            slope = sites.slope(columns, changes, part)
-            gradient, information = gradient + slope[0], information + slope[1]
-        theta = np.clip(theta + share * np.linalg.solve(information, gradient[..., None])[..., 0], -1, 1)
+            derivatives = sites.sequence_gradient(columns, changes, part)
+            gradient, information = gradient + derivatives[0], information + derivatives[1]
+        theta = np.clip(theta + damping * np.linalg.solve(information, gradient[..., None])[..., 0], -1, 1)
         self._theta[devices, chosen] = theta
         self._candidates.replace_rows(columns, self._signatures[devices, chosen] + (theta[:, None] @ changes)[:, 0])
         for sites in access_points:
