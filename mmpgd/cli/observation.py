@@ -66,7 +66,7 @@ def _check_without_statistics(entry: Entry, problems: list[Problem], options: Na
         raise InputError(
             f"{options.file} has neither K nor channel statistics to set a threshold by: give --threshold{learner}"
         )
-    if name in suitability.TRUST_STATISTICS:
+    if suitability.limits_of(name).trusts_statistics:
         raise InputError(
             f"{name} needs channel statistics, and {options.file} has none: add g, or use --detector cwo{learner}"
         )

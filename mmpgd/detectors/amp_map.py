@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Look, known_rate
+from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Limits, Look, known_rate
 from mmpgd.detectors.message_passing.amp import MatrixAmp
 from mmpgd.detectors.message_passing.flip_search import search
 from mmpgd.detectors.message_passing.loop import pass_messages, pilot_norms, with_unit_pilots
@@ -31,6 +31,7 @@ class AmpMap(BuiltIn):
 
     name: ClassVar[str] = "amp-map"
     look: ClassVar[Look] = Look("AMP-MAP", "#5e2b97", "*", "--", group="Ours", bold=True)
+    limits: ClassVar[Limits] = Limits(trusts_statistics=True)
     iterations: int = 20
     damping: float = 0.7
     use_n_active: bool = True

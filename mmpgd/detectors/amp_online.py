@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from mmpgd.detectors.base import BuiltIn, Look
+from mmpgd.detectors.base import BuiltIn, Limits, Look
 from mmpgd.detectors.online.devices import FIT_BATCH
 from mmpgd.detectors.online.paths import MOST_PATHS
 from mmpgd.detectors.online.receiver import Receiver
@@ -30,6 +30,7 @@ class AmpOnline(BuiltIn):
 
     name: ClassVar[str] = "amp-online"
     look: ClassVar[Look] = Look("AMP-Online", "#2166ac", "D", "--", group="Ours", bold=True)
+    limits: ClassVar[Limits] = Limits(uses_signatures=True)
     false_alarm_rate: float | None = None
     memory: int = 64
     use_n_active: bool = True

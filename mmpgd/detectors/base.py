@@ -1,6 +1,7 @@
 """What a detector is, and what the built-in ones share."""
 
 import abc
+import math
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
@@ -48,11 +49,35 @@ class Look:
     coarse: bool = False
 
 
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """The problems that a built-in detector is good for. ``mmpgd detect`` warns of observations outside them.
+
+    docs/your-observation.md has the measurements behind the values.
+
+    Args:
+        power_range_db: the largest ratio of the strongest device's power to the weakest's, in dB.
+        active_per_symbol: the largest K / L.
+        best_without_statistics: no other detector does better where the pool has only pilots.
+        trusts_statistics: it needs channel statistics, and takes them as exact.
+        uses_signatures: it searches all signatures of a device, and not only its pilot.
+        uses_link_gains: it tells the access points of a cell-free array apart.
+    """
+
+    power_range_db: float = math.inf
+    active_per_symbol: float = math.inf
+    best_without_statistics: bool = False
+    trusts_statistics: bool = False
+    uses_signatures: bool = False
+    uses_link_gains: bool = False
+
+
 class BuiltIn(abc.ABC):
     """A frozen dataclass of options, with a name, and a revision that rises whenever its scores change."""
 
     name: ClassVar[str]
     look: ClassVar[Look]
+    limits: ClassVar[Limits] = Limits()
     revision: ClassVar[int] = 1
 
     def working_entries(self, sizes: Sizes) -> int:

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.detectors.base import BuiltIn, Look, compressed, signatures_of, typical_power
+from mmpgd.detectors.base import BuiltIn, Limits, Look, compressed, signatures_of, typical_power
 from mmpgd.numerics.arrays import Complex, Indices, Real
 from mmpgd.numerics.native import compiled
 from mmpgd.problem import Detection, Problem, Sizes
@@ -33,6 +33,7 @@ class BlockCd(BuiltIn):
 
     name: ClassVar[str] = "block-cd"
     look: ClassVar[Look] = Look("Block-CD", "#1f4e9e", "s", group="Peers")
+    limits: ClassVar[Limits] = Limits(active_per_symbol=1, best_without_statistics=True, uses_signatures=True)
     sweeps: int = 200
     tolerance: float = 1e-3
     threshold: float = 0.5

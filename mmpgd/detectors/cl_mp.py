@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.detectors.base import BuiltIn, Look, compressed
+from mmpgd.detectors.base import BuiltIn, Limits, Look, compressed
 from mmpgd.detectors.greedy import picked
 from mmpgd.numerics.arrays import energy
 from mmpgd.problem import Detection, Problem
@@ -21,6 +21,7 @@ class ClMp(BuiltIn):
 
     name: ClassVar[str] = "cl-mp"
     look: ClassVar[Look] = Look("CL-MP", "#e69f00", "D", coarse=True)
+    limits: ClassVar[Limits] = Limits(active_per_symbol=1)
 
     def _solve(self, problem: Problem) -> Detection:
         K, pilots = self._required_count(problem), np.ascontiguousarray(problem.pool.pilots.T)

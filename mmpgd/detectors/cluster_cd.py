@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.detectors.base import BuiltIn, Look, compressed
+from mmpgd.detectors.base import BuiltIn, Limits, Look, compressed
 from mmpgd.numerics.arrays import Complex, Indices, Real
 from mmpgd.numerics.native import compiled
 from mmpgd.problem import Detection, Problem, Sizes
@@ -35,6 +35,7 @@ class ClusterCd(BuiltIn):
 
     name: ClassVar[str] = "cluster-cd"
     look: ClassVar[Look] = Look("Cluster-CD", "#7a0177", "p", group="Peers")
+    limits: ClassVar[Limits] = Limits(uses_link_gains=True)
     access_points: int = 2
     sweeps: int = 10
 

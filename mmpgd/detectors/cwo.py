@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.detectors.base import BuiltIn, Look, typical_power
+from mmpgd.detectors.base import BuiltIn, Limits, Look, typical_power
 from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.numerics.native import compiled
 from mmpgd.problem import Detection, Problem
@@ -27,6 +27,7 @@ class Cwo(BuiltIn):
 
     name: ClassVar[str] = "cwo"
     look: ClassVar[Look] = Look("CWO", "#009e73", "^")
+    limits: ClassVar[Limits] = Limits(active_per_symbol=1, best_without_statistics=True)
     sweeps: int = 500
     tolerance: float = 5e-4
 

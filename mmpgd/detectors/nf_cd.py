@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.detectors.base import BuiltIn, Look
+from mmpgd.detectors.base import BuiltIn, Limits, Look
 from mmpgd.likelihood.auto import Auto
 from mmpgd.likelihood.coordinate_descent import CoordinateDescent
 from mmpgd.likelihood.footprint import subspace_entries, woodbury_entries
@@ -30,6 +30,7 @@ class NfCd(BuiltIn):
 
     name: ClassVar[str] = "nf-cd"
     look: ClassVar[Look] = Look("NF-CD", "#8c510a", "h")
+    limits: ClassVar[Limits] = Limits(trusts_statistics=True)
     sweeps: int = 200
     tolerance: float = 1e-3
 

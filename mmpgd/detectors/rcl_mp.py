@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.detectors.base import BuiltIn, Look
+from mmpgd.detectors.base import BuiltIn, Limits, Look
 from mmpgd.detectors.greedy import picked
 from mmpgd.detectors.huber import PRECISION, REPEATS, huber_constants, power_unit
 from mmpgd.numerics.arrays import Complex, Indices, Real, energy
@@ -32,6 +32,7 @@ class RclMp(BuiltIn):
 
     name: ClassVar[str] = "rcl-mp"
     look: ClassVar[Look] = Look("RCL-MP", "#c51b7d", "D", group="Peers", coarse=True)
+    limits: ClassVar[Limits] = Limits(active_per_symbol=1)
 
     def _solve(self, problem: Problem) -> Detection:
         picks, power = self.pursue(problem)

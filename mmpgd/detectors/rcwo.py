@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.detectors.base import BuiltIn, Look, typical_power
+from mmpgd.detectors.base import BuiltIn, Limits, Look, typical_power
 from mmpgd.detectors.huber import PRECISION, REPEATS, huber_constants, power_unit
 from mmpgd.numerics.arrays import Complex, Real, energy
 from mmpgd.numerics.native import compiled
@@ -29,6 +29,7 @@ class Rcwo(BuiltIn):
 
     name: ClassVar[str] = "rcwo"
     look: ClassVar[Look] = Look("RCWO", "#4d7f17", "h", group="Peers")
+    limits: ClassVar[Limits] = Limits(active_per_symbol=1, best_without_statistics=True)
     sweeps: int = 20
     tolerance: float = 5e-3
 

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.detectors.base import BuiltIn, Look, compressed
+from mmpgd.detectors.base import BuiltIn, Limits, Look, compressed
 from mmpgd.detectors.greedy import picked
 from mmpgd.numerics.arrays import Complex, energy, largest
 from mmpgd.numerics.native import compiled
@@ -30,6 +30,7 @@ class Sniht(BuiltIn):
 
     name: ClassVar[str] = "sniht"
     look: ClassVar[Look] = Look("SNIHT", "#cc79a7", "p", coarse=True)
+    limits: ClassVar[Limits] = Limits(power_range_db=10, active_per_symbol=0.5)
     iterations: int = 500
     tolerance: float = 1e-8
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 import scipy.linalg
 
-from mmpgd.detectors.base import BuiltIn, Look
+from mmpgd.detectors.base import BuiltIn, Limits, Look
 from mmpgd.detectors.greedy import picked
 from mmpgd.numerics.arrays import Complex, Real, energy
 from mmpgd.numerics.native import compiled
@@ -24,6 +24,7 @@ class Somp(BuiltIn):
 
     name: ClassVar[str] = "somp"
     look: ClassVar[Look] = Look("SOMP", "#7f7f7f", "<", coarse=True)
+    limits: ClassVar[Limits] = Limits(power_range_db=10, active_per_symbol=0.5)
 
     def _solve(self, problem: Problem) -> Detection:
         K, S, Y = self._required_count(problem), problem.pool.pilots, problem.received

@@ -1,7 +1,7 @@
-"""Signs that observations are outside what a built-in detector is good for.
+"""Warnings that observations are outside the ``Limits`` of a built-in detector.
 
-docs/your-observation.md has the measurements behind the limits. The problems are those of one file, with unit-norm
-pilots. Each sign pools them all, and allows for chance, so that a sound file raises none.
+The problems are those of one file, with unit-norm pilots. Each check uses all of them together and allows for chance,
+so that a file without faults gives no warning.
 """
 
 import math
@@ -10,44 +10,43 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mmpgd.detectors import DETECTORS
+from mmpgd.detectors.base import Limits
 from mmpgd.numerics.arrays import Indices, energy
 from mmpgd.problem import Pool, Problem
 
-POWER_RANGE_DB = {"mm-pgd": 10, "sniht": 10, "somp": 10, "cwo-mmle": 20}
-"""From the weakest device to the strongest."""
-ACTIVE_PER_SYMBOL = {"sniht": 0.5, "somp": 0.5, "cl-mp": 1, "rcl-mp": 1, "cwo": 1, "rcwo": 1, "block-cd": 1, "sbl": 1}
-BEST_WITHOUT_STATISTICS = ("cwo", "rcwo", "block-cd", "sbl")
-USE_SIGNATURES = ("block-cd", "amp-robust", "amp-online")
-USE_LINK_GAINS = ("cluster-cd", "amp-robust")
-TRUST_STATISTICS = ("mm-pgd", "cwo-mmle", "nf-cd", "amp-map")
 MISMATCH = 10**0.5
 """The factor by which a power may differ from the file's account of it."""
 DEVIATIONS = 4
 BETTER = "Try --detector amp-robust"
 
 
+def limits_of(name: str) -> Limits:
+    """Return a built-in detector's limits. Nothing is known of any other detector, so that has none."""
+    return DETECTORS[name].limits if name in DETECTORS else Limits(uses_signatures=True, uses_link_gains=True)
+
+
 def warnings(name: str, problems: Sequence[Problem], declared: Sequence[Indices]) -> Iterator[str]:
-    """Yield a sentence for each sign, given a detector's name and the devices that it declared in each problem."""
-    pool = problems[0].pool
-    if name in DETECTORS and name not in USE_SIGNATURES and pool.n_signatures > 1:
+    """Yield the text of each warning, given a detector's name and the devices that it declared in each problem."""
+    pool, limits = problems[0].pool, limits_of(name)
+    if not limits.uses_signatures and pool.n_signatures > 1:
         yield f"each device has {pool.n_signatures} signatures, but {name} sees only its pilot. {BETTER}, or block-cd."
-        return  # the other signs would only be its consequences
-    if name in DETECTORS and name not in USE_LINK_GAINS and pool.link_gains is not None and np.ptp(pool.link_gains):
+        return  # the other warnings would only be its consequences
+    if not limits.uses_link_gains and pool.link_gains is not None and np.ptp(pool.link_gains):
         yield f"{name} ignores the link gains, and takes all access points as one array. {BETTER}, or cluster-cd."
         return
     powers = pool.channel_power[pool.channel_power > 0]
     spread = 10 * math.log10(powers.max() / powers.min()) if len(powers) else 0
-    if spread > POWER_RANGE_DB.get(name, math.inf) + 0.01:
+    if spread > limits.power_range_db + 0.01:
         yield (
-            f"the devices' powers span {spread:.0f} dB, and beyond {POWER_RANGE_DB[name]} dB {name} misses weak devices"
-            f" that others find. {BETTER}, or cwo."
+            f"the devices' powers span {spread:.0f} dB, and beyond {limits.power_range_db} dB {name} misses weak"
+            f" devices that others find. {BETTER}, or cwo."
         )
     count, L = max(map(len, declared)), len(pool.pilots)
-    could_do_better = len(powers) or name not in BEST_WITHOUT_STATISTICS
-    if could_do_better and count > ACTIVE_PER_SYMBOL.get(name, math.inf) * L:
+    could_do_better = len(powers) or not limits.best_without_statistics
+    if could_do_better and count > limits.active_per_symbol * L:
         better = BETTER if len(powers) else "Try --detector cwo"
         yield f"{count} active devices are too many for {name} with {L} pilot symbols. {better}."
-    if name in TRUST_STATISTICS and len(powers):
+    if limits.trusts_statistics and len(powers):
         if level := _power_mismatch(pool, problems):
             yield (
                 f"the received power is {level} than the channel statistics, K and the noise variance allow, and {name}"
@@ -73,11 +72,11 @@ def _power_mismatch(pool: Pool, problems: Sequence[Problem]) -> str | None:
     counts = [problem.n_active for problem in problems]
     total = sum(float(energy(problem.received).sum()) for problem in problems) / M
     noises = np.array([L * problem.noise_variance for problem in problems])
-    doubt = DEVIATIONS * np.linalg.norm(noises) / math.sqrt(L * M)
+    tolerance = DEVIATIONS * np.linalg.norm(noises) / math.sqrt(L * M)
     factor = MISMATCH if sum(count or 0 for count in counts) >= 10 else MISMATCH**4  # a few channels can all fade
-    if total < sum(powers[: count or 0].sum() for count in counts) / factor + noises.sum() / 2 - doubt:
+    if total < sum(powers[: count or 0].sum() for count in counts) / factor + noises.sum() / 2 - tolerance:
         return "far lower"
-    if total > sum(powers[::-1][:count].sum() for count in counts) * factor + noises.sum() + doubt:
+    if total > sum(powers[::-1][:count].sum() for count in counts) * factor + noises.sum() + tolerance:
         return "far higher"
     return None
 
