@@ -75,7 +75,7 @@ class AmpRobust(BuiltIn):
         if beliefs.diverged:
             return self._fall_back(problem, beliefs.iterations)
         moved, rounds = scheme.mismatch.value("moved"), beliefs.iterations
-        has_moved = moved >= LEAST_MOVED_FRACTION and len(scheme.access_points) == 1
+        has_moved = moved >= LEAST_MOVED_FRACTION and len(scheme.all_sites) == 1
         if (
             has_moved
             and (corrected := with_moved_scatterers(model, scheme.observed(), beliefs.log_odds > 0, moved)) is not None

@@ -8,8 +8,8 @@ from scipy.special import expit
 
 from mmpgd.detectors.base import ACTIVITY_GUESS, known_rate, signatures_of
 from mmpgd.detectors.message_passing.candidates import Candidates
+from mmpgd.detectors.message_passing.expectation_propagation import LEAST_NOISE
 from mmpgd.detectors.message_passing.loop import pass_messages, signature_norms
-from mmpgd.detectors.message_passing.mismatch_learning import LEAST_NOISE
 from mmpgd.detectors.online.devices import Devices
 from mmpgd.detectors.online.mixture import MixtureEp
 from mmpgd.detectors.online.population import Population

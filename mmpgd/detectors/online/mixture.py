@@ -1,25 +1,16 @@
 """Expectation propagation in one slot, where each device has its own profile or else is one of the population."""
 
-import math
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import expit, logit
 
 from mmpgd.detectors.message_passing.candidates import Candidates
-from mmpgd.detectors.message_passing.cavities import Cavities, Sites
-from mmpgd.detectors.message_passing.impulses import Impulses
-from mmpgd.detectors.message_passing.interpolation import Interpolation
+from mmpgd.detectors.message_passing.cavities import Cavities
+from mmpgd.detectors.message_passing.expectation_propagation import ExpectationPropagation, Moments
 from mmpgd.detectors.message_passing.loop import Posterior
-from mmpgd.detectors.message_passing.mismatch_learning import (
-    NOISE_STANDARD_ERRORS,
-    ROUNDS_AT_FULL_STEP,
-    prior_given_count,
-)
 from mmpgd.detectors.online.population import Population, PopulationPrior
 from mmpgd.detectors.online.profiles import ProfilePrior, Profiles, group_energies
 from mmpgd.likelihood.model import Model
-from mmpgd.numerics.arrays import Complex, Indices, Real
+from mmpgd.numerics.arrays import Indices, Real
 
 DAMPING = 0.6
 LEAST_DEFLECTION = 3.0
@@ -32,7 +23,7 @@ EVIDENCE_OF_SUDDEN_CHANGE = 5.0
 """In nats."""
 
 
-class MixtureEp:
+class MixtureEp(ExpectationPropagation):
     """A ``Scheme`` on signatures of unit norm. The model's own pilots and statistics are not used.
 
     Args:
@@ -47,6 +38,9 @@ class MixtureEp:
         prior_log_odds: of being active.
         sudden_change: the fraction of the profiles that this slot shows to be wrong, beyond the expected one.
     """
+
+    largest_noise_fall = 0.5
+    rounds_after_change = 0
 
     cavities: Cavities
     profile_ratio: Real
@@ -64,54 +58,30 @@ class MixtureEp:
         count: int | None,
         learn_rate: bool,
     ) -> None:
-        self._candidates, self._directions, self._profile_weight, self._count = (
-            candidates,
-            population.directions,
-            profile_weight,
-            count,
-        )
+        super().__init__(model, candidates, count=count, damping=DAMPING, least_noise=model.noise_variance / 100)
+        self._directions, self._profile_weight = population.directions, profile_weight
         self._profiles = ProfilePrior(profiles, self._directions, population.spectrum)
-        self._of_candidates = self._profiles.of(candidates.owners)
+        self._select_priors()
         weakest = LEAST_DEFLECTION * model.noise_variance if learn_rate else 0
-        self.population, self.impulses = PopulationPrior(population, model.received, weakest), Impulses(model.received)
-        moments = profile_weight[:, None] * self._profiles.second_moments() + np.outer(
-            1 - profile_weight, population.spectrum
-        )
-        mean = np.zeros((len(candidates.owners), len(self._directions)), dtype=np.complex128)
-        variance = rate * candidates.prior_probability * moments[candidates.owners]
-        self.sites = Sites(replace(model, pilots=candidates.rows.T), self._directions, mean, variance)
-        self._ceiling, self._stated_noise = 2 * moments, model.noise_variance
-        self._interpolation = Interpolation.of(candidates)
-        self._round = self._last_change = 0
+        self.population = PopulationPrior(population, model.received, weakest)
+        moments = profile_weight[:, None] * self._profiles.second_moments()
+        moments += np.outer(1 - profile_weight, population.spectrum)
+        self._add_access_point(model, self._directions, moments, rate)
         self.prior_log_odds = self.sudden_change = 0.0
 
-    @property
-    def steady(self) -> bool:
-        return self._round > self._last_change and self._candidates.confirmed
+    def _select_priors(self) -> None:
+        self._of_candidates = self._profiles.of(self.candidates.owners)
 
-    def decouple(self) -> Cavities:
-        self._round += 1
-        candidates, sites = self._candidates, self.sites
-        if (change := candidates.update()) is not None:
-            sites.select(candidates.rows, *change)
-            self._of_candidates = self._profiles.of(candidates.owners)
-        sites.solve()
-        if (self.impulses.found or self._round % 3 == 1) and self.impulses.remove([sites]):
-            self._last_change = self._round
-        self.cavities = sites.cavities(solved=True)
-        if candidates.exclusive and self._round > 1:
-            sites.remove_own_sites(self.cavities, candidates.bounds)
-        return self.cavities
-
-    def denoise(self, cavities: Cavities, rate: float) -> Posterior[tuple[Complex, Real]]:
-        candidates, owners = self._candidates, self._candidates.owners
-        own, common = self._of_candidates.estimate(cavities), self.population.estimate(cavities)
+    def denoise(self, cavities: list[Cavities], rate: float) -> Posterior[Moments]:
+        """Apply the mixture of the two hypotheses to the cavities of the one access point."""
+        candidates, owners, (self.cavities,) = self.candidates, self.candidates.owners, cavities
+        own, common = self._of_candidates.estimate(self.cavities), self.population.estimate(self.cavities)
         each = np.array([own.log_ratio, common.log_ratio])
         by_device = candidates.device_ratios(each, np.arange(len(owners)))
         self.profile_ratio, self.population_ratio = by_device
         priors = self._log_priors(by_device, rate)
         ratios = np.logaddexp(*(priors + by_device))
-        self.prior_log_odds = logit(rate) if self._count is None else prior_given_count(ratios, self._count, rate)
+        self.prior_log_odds = self._prior_log_odds(ratios, rate)
         log_odds = ratios + self.prior_log_odds
 
         # A device that sends all its signatures follows the same hypothesis on all of them.
@@ -125,8 +95,8 @@ class MixtureEp:
         power = first * own.power + second * common.power
         variance = np.maximum(power - group_energies(along, rest) / self.sites.sizes, 0)
         channels = rest + along @ self._directions.T
-        self._channels: Complex = channels * chosen[:, None]
-        return Posterior(log_odds, candidates.sum_by_device(self._channels), (channels, variance))
+        self._channels = channels * chosen[:, None]
+        return Posterior(log_odds, candidates.sum_by_device(self._channels), [(channels, variance)])
 
     def _log_priors(self, ratios: Real, rate: float) -> Real:
         """Return the log-probabilities of the two hypotheses (2, N), after the sudden change with the most evidence."""
@@ -137,31 +107,9 @@ class MixtureEp:
         self.sudden_change = float(SUDDEN_CHANGES[best])
         return priors[:, best]
 
-    def update(self, cavities: Cavities, posterior: Posterior[tuple[Complex, Real]]) -> None:
-        sites, candidates = self.sites, self._candidates
-        damping = DAMPING * min(1, ROUNDS_AT_FULL_STEP / self._round)
-        sites.match(cavities, *posterior.variance, self._ceiling[candidates.owners], damping, candidates.chosen)
-        self._learn_noise()
-        if self._interpolation is not None and self._round > 2:
-            self._interpolation.refine([sites], self._channels, np.flatnonzero(posterior.log_odds > 0), damping)
-
-    def _learn_noise(self) -> None:
-        """Take a step of Fisher scoring. The stated noise variance is kept unless the data contradict it."""
-        sites, before, stated = self.sites, self.sites.noise_variance, self._stated_noise
-        score = sites.noise_score + before * self.impulses.removed_precision
-        after = before * max(1 + score / sites.noise_information, 0.5)
-        standard_errors = abs(after - stated) / before * math.sqrt(sites.noise_information)
-        sites.noise_variance = max(after, stated / 100) if standard_errors > NOISE_STANDARD_ERRORS else stated
-        if abs(math.log(sites.noise_variance / before)) > 0.1:
-            self._last_change = self._round
-
-    def signal(self) -> Complex:
-        """Return the last estimate of Y without its noise."""
-        return self._candidates.rows.T @ self._channels
-
     def sent(self) -> Indices:
         """Return the candidates that each device has sent if it was active, (1, N), or (Q, N) if it sends all."""
-        candidates = self._candidates
+        candidates = self.candidates
         if candidates.exclusive:
             return candidates.best[None]
         return np.arange(len(candidates.owners)).reshape(len(self._profile_weight), -1).T
