@@ -26,11 +26,11 @@ STRETCHES = (0, 5, 20, 50, 100, 200, 250)
 class Bench:
     results: str | None
     trials: int
-    share: float
+    fraction: float
     channels: str | None
 
     def slots(self, count: int) -> int:
-        return max(1, round(self.share * count))
+        return max(1, round(self.fraction * count))
 
     def stretches(self, name: str, edges: Sequence[int], **fields: Any) -> Iterator[str]:
         """Yield P_MD between each two of these slots, with its 95% interval over the trials."""
@@ -76,7 +76,7 @@ class Bench:
         yield f"a slot takes {1000 * own:.0f} ms, which is {own / robust:.2f} times amp-robust's, over {len(each) - 1}"
 
     def age(self) -> Iterator[str]:
-        """Compare a receiver at slot 5000 with its copy from slot 500, in turns on the same slots of a smaller cell."""
+        """Compare a receiver at slot 5000 with its copy from slot 500, on the same slots of a smaller cell."""
         young, old, timed = self.slots(500), self.slots(5000), self.slots(200)
         sizes = {"n_devices": 48, "n_active": 6, "n_antennas": 16, "pilot_length": 10}
         slots = replace(PAPER, **sizes, snr_db=3, statistics="none", n_slots=old + timed).slots()
@@ -101,10 +101,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--trials", type=int, default=4, help="each is a cell of its own")
-    parser.add_argument("--share", type=float, default=1.0, help="of the usual slots")
+    parser.add_argument("--fraction", "--share", type=float, default=1.0, help="the fraction of the usual slots")
     parser.add_argument("--channels", help="the .npz file of the Munich samples")
     parser.add_argument("--results")
     options = parser.parse_args()
     for part in options.parts:
-        for line in getattr(Bench(options.results, options.trials, options.share, options.channels), part)():
+        for line in getattr(Bench(options.results, options.trials, options.fraction, options.channels), part)():
             print(line, flush=True)

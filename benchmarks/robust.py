@@ -16,7 +16,7 @@ from scipy.special import expit
 import mmpgd
 
 ROBUST, WITHOUT_K = "amp-robust", "amp-robust:use_n_active=false"
-RIVALS = ["cwo", "cwo-mmle", "mm-pgd", "phase-ml", "mmv-amp", "amp-map"]
+OTHERS = ["cwo", "cwo-mmle", "mm-pgd", "phase-ml", "mmv-amp", "amp-map"]
 PHASE = {"phase_error_deg": 180}
 CROWD = mmpgd.RayleighScenario(n_devices=500, n_active=80, pilot_length=40)
 
@@ -24,11 +24,11 @@ CROWD = mmpgd.RayleighScenario(n_devices=500, n_active=80, pilot_length=40)
 @dataclass
 class Bench:
     results: str | None
-    share: float
+    fraction: float
     channels: str | None
 
     def run(self, sweep: mmpgd.Sweep) -> pd.DataFrame:
-        sweep = replace(sweep, trials=max(2, round(self.share * sweep.trials)))
+        sweep = replace(sweep, trials=max(2, round(self.fraction * sweep.trials)))
         with contextlib.redirect_stdout(io.StringIO()):
             return mmpgd.run(sweep, results=self.results, serial=True, mlflow=False)
 
@@ -53,8 +53,8 @@ class Bench:
         yield self.point("phase-near-field", [], 1000, **PHASE, near_fraction=1)
         yield self.point("phase-strong-sight", [], 1000, **PHASE, rician_db=10, snr_db=-5)
         if self.channels:
-            rivals = ["cwo", "phase-ml"]
-            yield self.point("munich-phase", rivals, 300, **PHASE, channels=self.channels, rank=4, snr_db=-5)
+            others = ["cwo", "phase-ml"]
+            yield self.point("munich-phase", others, 300, **PHASE, channels=self.channels, rank=4, snr_db=-5)
 
     def single(self) -> Iterator[str]:
         for field, values in {
@@ -67,9 +67,9 @@ class Bench:
                 yield self.point(f"{field}{value:+g}", [], 1000, **{field: value})
 
     def rivals(self) -> Iterator[str]:
-        yield self.point("spread-15-db", RIVALS, 200, power_spread_db=7.5)
-        yield self.point("crowd-40-antennas", RIVALS, 100, CROWD, n_antennas=40)
-        yield self.point("crowd-25-antennas", RIVALS, 100, CROWD, n_antennas=25)
+        yield self.point("spread-15-db", OTHERS, 200, power_spread_db=7.5)
+        yield self.point("crowd-40-antennas", OTHERS, 100, CROWD, n_antennas=40)
+        yield self.point("crowd-25-antennas", OTHERS, 100, CROWD, n_antennas=25)
         yield self.point("angle-20-degrees", ["cwo", "phase-ml"], 100, angle_error_deg=20)
 
     def right(self) -> Iterator[str]:
@@ -80,7 +80,7 @@ class Bench:
 
     def times(self) -> Iterator[str]:
         """Give its time with signatures or impulses, over that without them, on the same trials in turn."""
-        detector, trials = mmpgd.detector(ROBUST), max(2, round(self.share * 20))
+        detector, trials = mmpgd.detector(ROBUST), max(2, round(self.fraction * 20))
         cases = [{}, {"max_delay": 7}, {"data_bits": 3}, {"max_frequency_offset": 1}, {"impulse_rate": 0.02}]
         seconds = np.zeros((trials + 1, len(cases)))
         for trial, case in np.ndindex(seconds.shape):
@@ -112,10 +112,10 @@ if __name__ == "__main__":
     parts = ["single", "errors", "rivals", "right", "unknown", "times"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--share", type=float, default=1.0, help="of the usual trials")
+    parser.add_argument("--fraction", "--share", type=float, default=1.0, help="the fraction of the usual trials")
     parser.add_argument("--channels", help="the file of the Munich samples")
     parser.add_argument("--results")
     options = parser.parse_args()
     for part in options.parts:
-        for line in getattr(Bench(options.results, options.share, options.channels), part)():
+        for line in getattr(Bench(options.results, options.fraction, options.channels), part)():
             print(line, flush=True)

@@ -1,4 +1,11 @@
-"""Binary activity detection by message passing and exact local search. Not in the paper; see docs/amp-map.md."""
+"""Binary activity detection by message passing and exact local search. It is this project's own; see docs/amp-map.md.
+
+The model is the paper's: Y = Σ α_n s_n h_n^T + W of shape (L, M), with Gaussian channels of known mean and covariance.
+The activities α (N,) stay binary, with the prior Bernoulli(ε). ``message_passing/amp.py`` gives a first α, and
+``message_passing/flip_search.py`` flips single devices until α is a local maximum of p(α | Y). The score of device n is
+
+    log p(α_n = 1 | Y, the other α) − log p(α_n = 0 | Y, the other α).
+"""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -19,14 +26,25 @@ from mmpgd.validation import as_count, as_flag, as_number, set_fields
 class AmpMap(BuiltIn):
     """Treats activity as binary: message passing, then single flips on the exact posterior. Works without K.
 
+    The model is the paper's, with the stored statistics taken as exact and the prior α_n ~ Bernoulli(ε). Matrix AMP
+    gives a first α. Single devices are then flipped until α is a local maximum of p(α | Y). The method is this
+    project's own, and docs/amp-map.md describes it.
+
     The score is a device's log-odds given the others, and the threshold 0. The status has ``fallback`` where message
     passing diverged and MM-PGD gave the start instead, and ``learnt-gains`` where the stored powers did not fit.
 
     Args:
         iterations: the most message-passing iterations.
-        damping: the share of each update that is taken.
+        damping: the fraction of each update that is taken.
         use_n_active: take the activity rate from K where the problem has it. Otherwise learn it.
         learn_gains: test the stored powers against the observation, and integrate their errors out if they fail.
+
+    Examples:
+        >>> from mmpgd import Scenario
+        >>> drawn = Scenario(n_devices=40, n_active=3, snr_db=10).draw(seed=0)
+        >>> found = AmpMap(use_n_active=False).detect(drawn.problem)
+        >>> drawn.active[found.decide()].tolist()
+        [True, True, True]
     """
 
     name: ClassVar[str] = "amp-map"

@@ -1,4 +1,12 @@
-"""A receiver that learns its cell's channel statistics from its own detections. See docs/amp-online.md."""
+"""A receiver that learns its cell from its own detections. It is this project's own; see docs/amp-online.md.
+
+Slot t has Y_t = Σ α_nt s_n h_nt^T + W_t of shape (L, M). The activity and the fading are new in each slot, but each
+device's channel statistics stay until it moves. The score estimates
+
+    log p(α_nt = 1 | Y_1 … Y_t) − log p(α_nt = 0 | Y_1 … Y_t).
+
+``online/`` holds the parts.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -15,6 +23,10 @@ from mmpgd.validation import as_count, as_flag, as_number, set_fields
 class AmpOnline(BuiltIn):
     """Message passing that learns each device's channel statistics over the slots of a cell, without any answers.
 
+    Each slot runs expectation propagation. An active device's channel has a prior that is a mixture of the device's
+    own learnt statistics and those of all devices together. The method is this project's own, and docs/amp-online.md
+    describes it.
+
     ``start()`` returns a receiver. Give the slots in order to its ``detect``; its ``pool`` is what it has learnt. It
     needs only the pilots and the noise variance, and starts from the first slot's stored statistics if there are any.
     ``detect`` on the detector itself is the first slot of a new receiver.
@@ -22,10 +34,18 @@ class AmpOnline(BuiltIn):
     The score is a device's log-odds. The status names the array that the data support, and counts the moves noticed.
 
     Args:
-        false_alarm_rate: the share of inactive devices that its threshold should declare. None gives the threshold 0.
+        false_alarm_rate: the fraction of inactive devices that its threshold should declare. With None, the
+            threshold is 0.
         memory: how many of its latest channel samples each device keeps.
         use_n_active: use K, or the activity rate, where the problem has it. Otherwise learn the rate in each slot.
         use_stored: start from the pool's statistics, where it has any. Otherwise start from the pilots alone.
+
+    Examples:
+        >>> from mmpgd import Scenario
+        >>> cell = Scenario(n_devices=40, n_active=3, n_antennas=16, snr_db=10, statistics="none", n_slots=3)
+        >>> receiver = AmpOnline().start()
+        >>> [bool(slot.active[receiver.detect(slot.problem).top(3)].all()) for slot in cell.slots(seed=0)]
+        [True, True, True]
     """
 
     name: ClassVar[str] = "amp-online"

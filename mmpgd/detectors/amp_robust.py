@@ -1,4 +1,13 @@
-"""Activity detection that learns how wrong the stored statistics are. Not in the paper; see docs/amp-robust.md."""
+"""Detection that learns how wrong the stored statistics are. It is this project's own; see docs/amp-robust.md.
+
+The model is Y = Σ α_n s_n h_n^T + W of shape (L, M), where s_n may be any of a device's signatures, and W may have
+impulses. The channel h_n differs from its stored statistics in phase, angle, scatterers and gain, as
+``message_passing/mismatch_prior.py`` describes. Expectation propagation estimates the score
+
+    log p(α_n = 1 | Y) − log p(α_n = 0 | Y),
+
+and learns the size of each kind of mismatch from the same Y. A round takes O(N Q L (L + M)) operations.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -20,12 +29,16 @@ from mmpgd.problem import Detection, Pool, Problem, Sizes
 from mmpgd.validation import as_count, as_flag, as_number, set_fields
 
 LEAST_MOVED_FRACTION = 0.1
-"""From this moved share on, the scatterers' new directions are looked for."""
+"""If at least this fraction of the scattered power has moved, the scatterers' new directions are looked for."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class AmpRobust(BuiltIn):
     """Message passing that learns the stored statistics' errors from Y. Works for any pool, and without K.
+
+    An active device's channel is h = u exp(jφ) h_δ + CN(0, u² R), with a wrong gain u, a wrong phase φ, a line of
+    sight h_δ from a wrong angle, and a covariance R of which a part has moved. Expectation propagation estimates
+    P(α_n = 1 | Y) and the size of each error. The method is this project's own, and docs/amp-robust.md describes it.
 
     It uses the pool's signatures and link gains, names each device's likeliest signature, and finds impulses in the
     noise. The score is a device's log-odds, and the threshold 0. The status gives what was learnt, in the terms of the
@@ -33,14 +46,15 @@ class AmpRobust(BuiltIn):
 
     Args:
         iterations: the most rounds of each of its one or two passes.
-        damping: the share of each update that is taken.
+        damping: the fraction of each update that is taken.
         use_n_active: use K, or the activity rate, where the problem has it. Otherwise learn the rate.
 
-    >>> from mmpgd import Scenario
-    >>> drawn = Scenario(phase_error_deg=180, snr_db=5).draw(seed=1)
-    >>> found = AmpRobust().detect(drawn.problem)
-    >>> bool(drawn.active[found.decide()].all()), found.status.split(", ")[:2]
-    (True, ['converged', 'phase_error_deg=180'])
+    Examples:
+        >>> from mmpgd import Scenario
+        >>> drawn = Scenario(phase_error_deg=180, snr_db=5).draw(seed=1)
+        >>> found = AmpRobust().detect(drawn.problem)
+        >>> bool(drawn.active[found.decide()].all()), found.status.split(", ")[:2]
+        (True, ['converged', 'phase_error_deg=180'])
     """
 
     name: ClassVar[str] = "amp-robust"

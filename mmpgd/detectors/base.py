@@ -1,4 +1,4 @@
-"""What a detector is, and what the built-in ones share."""
+"""What a detector is, and what the built-in ones have in common."""
 
 import abc
 import math
@@ -32,11 +32,15 @@ class StatefulDetector(Protocol):
 
 @dataclass(frozen=True)
 class Look:
-    """How a built-in detector appears in tables and figures. Colour, marker and dashes are matplotlib's.
+    """How a built-in detector appears in tables and figures.
 
     Args:
+        title: its name in a legend.
+        colour: a matplotlib colour.
+        marker: a matplotlib marker.
+        dashes: a matplotlib line style.
         group: its line of the legend: "Paper", "Peers" for other published detectors, or "Ours".
-        bold: drawn thicker, and above the others.
+        bold: it is drawn thicker, and above the others.
         coarse: it ranks only K devices, so its ROC and AUC are coarse.
     """
 
@@ -73,7 +77,14 @@ class Limits:
 
 
 class BuiltIn(abc.ABC):
-    """A frozen dataclass of options, with a name, and a revision that rises whenever its scores change."""
+    """The base of the built-in detectors. Each is a frozen dataclass whose fields are its options.
+
+    Attributes:
+        name: its name on the command line and in results.
+        look: how it is drawn.
+        limits: the problems that it is good for.
+        revision: rises whenever its scores change, so that stored trials are computed again.
+    """
 
     name: ClassVar[str]
     look: ClassVar[Look]
@@ -85,7 +96,17 @@ class BuiltIn(abc.ABC):
         return 0
 
     def detect(self, problem: Problem) -> Detection:
-        """Score every device of the problem's pool, on one BLAS thread."""
+        """Score every device of the problem's pool, on one BLAS thread.
+
+        Args:
+            problem: one observation Y, with the pool and the noise variance.
+
+        Returns:
+            The N scores, with the detector's threshold and status.
+
+        Raises:
+            InputError: if the problem lacks something that this detector needs, such as K or channel statistics.
+        """
         check_is_problem(problem)
         with one_thread():
             return self._solve(problem)

@@ -1,4 +1,9 @@
-"""Block coordinate descent over each device's signatures."""
+"""Block coordinate descent over each device's signatures, after Wang, Liu and Liu.
+
+The model is Rayleigh fading, in which an active device sends one of its Q signatures, (L, N, Q). The unknowns are the
+powers γ (N, Q), with at most one γ_nq > 0 for each device. They minimise log|C| + tr(C⁻¹ Y Y^H) / M, where C (L, L)
+is the covariance of a column of Y. A sweep takes O(N Q L²) operations.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -28,7 +33,14 @@ class BlockCd(BuiltIn):
     Args:
         sweeps: the most passes over the devices.
         tolerance: stop when a sweep moves the cost by less than this.
-        threshold: the score above which a device is declared, as a share of a typical device's stored power.
+        threshold: the score above which a device is declared, as a fraction of a typical device's stored power.
+
+    Examples:
+        >>> from mmpgd import RayleighScenario
+        >>> drawn = RayleighScenario(n_devices=40, n_active=3, max_delay=2, snr_db=10).draw(seed=0)
+        >>> found = BlockCd().detect(drawn.problem)
+        >>> (found.signature == drawn.signature)[drawn.active].tolist()
+        [True, True, True]
     """
 
     name: ClassVar[str] = "block-cd"

@@ -1,4 +1,9 @@
-"""Covariance-learning matching pursuit."""
+"""Covariance-learning matching pursuit (CL-MP), after Marata et al. (2024).
+
+The model is Rayleigh fading with unknown powers γ_n ≥ 0. The M columns of Y (L, M) are independent, with the covariance
+Σ = σ² I + Σ_n γ_n s_n s_n^H of shape (L, L). The cost is log|Σ| + tr(Σ⁻¹ Y Y^H) / M. Each round gives power to one more
+device, and updates every Σ⁻¹ s_n by rank one. The K rounds take O(K N L min(L, M)) operations.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -15,8 +20,11 @@ from mmpgd.problem import Detection, Problem
 class ClMp(BuiltIn):
     """Greedy covariance learning: K rounds, each adding the device that lowers the likelihood most.
 
-    The inventors' version (Marata et al., 2024). With c and q as in ``cwo`` and x = max(q − c, 0) / c², each round
-    picks the largest x c and adds the power x, which is its score.
+    This is the version of Marata et al. (2024). With Σ = σ² I + Σ γ_n s_n s_n^H over the devices picked so far, put
+    b = Σ⁻¹ s_n, c = s_n^H b, q = b^H (Y Y^H / M) b and x = max(q − c, 0) / c². Each round picks the device with the
+    largest x c and gives it the power x, which is its score.
+
+    It has no options.
     """
 
     name: ClassVar[str] = "cl-mp"

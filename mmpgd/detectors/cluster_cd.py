@@ -1,4 +1,12 @@
-"""Coordinate descent for cell-free arrays, in which a device's strongest access points decide its step."""
+"""Coordinate descent for cell-free arrays, after Ganesan, Björnson and Larsson (IEEE Trans. Commun. 69(11)).
+
+The model is Rayleigh fading at A access points with the link gains β (N, A). Access point m receives Y_m of shape
+(L, M / A), whose columns have the covariance C_m (L, L). The powers γ (N,) are to minimise
+
+    Σ_m [log|C_m| + tr(C_m⁻¹ Y_m Y_m^H) A / M].
+
+A sweep takes O(N A L²) operations.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar

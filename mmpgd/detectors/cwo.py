@@ -1,4 +1,12 @@
-"""Coordinate-wise optimisation of the far-field Rayleigh likelihood."""
+"""Coordinate-wise optimisation (CWO) of the far-field Rayleigh likelihood, after Fengler et al. (2021).
+
+The model is Rayleigh fading with unknown powers γ_n ≥ 0. The M columns of Y (L, M) are independent, with the covariance
+Σ = σ² I + Σ_n γ_n s_n s_n^H of shape (L, L). The cost is
+
+    log|Σ| + tr(Σ⁻¹ Y Y^H) / M.
+
+Each step minimises it exactly in one γ_n, and updates Σ⁻¹ by rank one. A sweep takes O(N L²) operations.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -22,7 +30,7 @@ class Cwo(BuiltIn):
 
     Args:
         sweeps: the most passes over the devices.
-        tolerance: stop when a sweep's largest change is below this share of the largest γ.
+        tolerance: stop when a sweep's largest change is below this fraction of the largest γ.
     """
 
     name: ClassVar[str] = "cwo"

@@ -1,4 +1,12 @@
-"""Coordinate-wise optimisation of the Rician likelihood, with every covariance taken as isotropic."""
+"""Coordinate-wise optimisation of the Rician likelihood with isotropic covariances, after Liu et al. (2024).
+
+With the activities a in [0, 1]^N, the residual E = Y − Σ_n a_n s_n h_n^T has the shape (L, M). Its columns are taken
+as independent, with the covariance Σ = σ² I + Σ_n a_n g_n s_n s_n^H of shape (L, L). The cost is
+
+    M log|Σ| + tr(E^H Σ⁻¹ E).
+
+Each step minimises it exactly in one a_n. A sweep takes O(N L (L + M)) operations.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -17,11 +25,13 @@ from mmpgd.validation import as_count, as_number, set_fields
 class CwoMmle(BuiltIn):
     """Mismatched Rician maximum likelihood: keeps the means, and takes each covariance as isotropic.
 
-    After Liu et al. (2024), with g_n = tr(R_n) / M. The score is the activity a in [0, 1], and the threshold 0.5.
+    After Liu et al. (2024). With g_n = tr(R_n) / M, Σ = σ² I + Σ_n a_n g_n s_n s_n^H and E = Y − Σ_n a_n s_n h_n^T, it
+    minimises M log|Σ| + tr(E^H Σ⁻¹ E) in one a_n at a time. The score is the activity a in [0, 1], and the threshold
+    is 0.5.
 
     Args:
         sweeps: the most passes over the devices.
-        tolerance: stop when a sweep's decrease is below this share of the total decrease.
+        tolerance: stop when a sweep's decrease is below this fraction of the total decrease.
     """
 
     name: ClassVar[str] = "cwo-mmle"

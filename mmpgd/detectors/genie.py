@@ -1,4 +1,11 @@
-"""The reference curve that knows everyone else's activity."""
+"""The genies: reference curves that are told the true activity of all other devices.
+
+The model is Y = Σ α_n s_n h_n^T + W of shape (L, M), with Gaussian channels. The score of device n is
+
+    log p(Y | α_n = 1, the other true α) − log p(Y | α_n = 0, the other true α).
+
+``likelihood/device_changes.py`` computes all N scores from one factorisation.
+"""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -18,7 +25,7 @@ from mmpgd.validation import InputError
 
 @dataclass(frozen=True)
 class Genie:
-    """Each device's log-likelihood ratio, given the others' true activity: a practical limit, and no detector.
+    """Each device's log-likelihood ratio, given the others' true activity. It is a limit, and not a detector.
 
     It uses the stored statistics, so it is no limit where those are wrong. It is told each device's signature.
     """

@@ -14,7 +14,7 @@ from mmpgd.numerics.arrays import energy
 from mmpgd.problem import Problem
 
 QUANTILE = 0.9
-"""The share of Gaussian columns that keep their full weight."""
+"""The fraction of Gaussian columns that keep their full weight."""
 REPEATS = 10
 """The most repeats of the fixed-point step."""
 PRECISION = 0.005

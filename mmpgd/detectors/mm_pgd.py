@@ -1,4 +1,13 @@
-"""Majorization-minimization projected gradient descent."""
+"""Majorization-minimization projected gradient descent (MM-PGD), Algorithm 1 of the paper by Wang et al.
+
+Device n has the channel CN(h_n, R_n), and its activity is relaxed to γ_n in [0, 1]. MM-PGD minimises the negative
+log-likelihood f(γ) of ``mmpgd.likelihood`` over γ of shape (N,). At the iterate γ, with the curvature L_t, it takes
+
+    the majorizer      Q(γ') = f(γ) + ∇f(γ)^T (γ' − γ) + (L_t / 2) ‖γ' − γ‖²
+    and its minimum    γ' = clip(γ − ∇f(γ) / L_t, 0, 1).
+
+It accepts γ' if f(γ') ≤ Q(γ'). Otherwise it multiplies L_t by c_bt, and tries again.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,15 +28,27 @@ from mmpgd.validation import as_count, as_number, as_positive, match_name, set_f
 class MmPgd(BuiltIn):
     """The paper's detector: projected gradient descent on the relaxed likelihood.
 
-    This is Algorithm 1 of Wang et al., from γ = K/N (else the stated rate, else 0.1). The score is γ. The
-    threshold is half the largest γ, and at least 0.1: at a high SNR, 25 iterations leave every γ well short of 1.
+    This is Algorithm 1 of Wang et al. It starts from γ = K/N, or else from the stated activity rate, or else from 0.1.
+    An iteration takes γ ← clip(γ − ∇f(γ) / L_t, 0, 1), where f is the negative log-likelihood and the curvature L_t is
+    found by backtracking. It needs the pool's channel statistics.
+
+    The score is γ. The threshold is half the largest γ, and at least 0.1, because at a high SNR 25 iterations leave
+    every γ well below 1. The detection's ``objective`` holds f at the start and after each iteration.
 
     Args:
-        iterations: T.
+        iterations: T, the number of iterations.
         tolerance: stop early once an iteration moves no γ_n by more than this. None runs all T.
-        evaluator: ``auto``, ``subspace``, ``woodbury`` or ``cholesky``. All give the same iterates.
-        initial_curvature: L_0.
-        backtracking: c_bt.
+        evaluator: how f and its gradient are computed: ``auto``, ``subspace``, ``woodbury`` or ``cholesky``. All give
+            the same iterates, and ``auto`` takes the quicker of ``subspace`` and ``woodbury``.
+        initial_curvature: L_0, the first curvature of the majorizer. The step size is its inverse.
+        backtracking: c_bt, the factor by which the curvature grows when a step is refused.
+
+    Examples:
+        >>> from mmpgd import Scenario
+        >>> drawn = Scenario(n_devices=40, n_active=3, snr_db=10).draw(seed=0)
+        >>> found = MmPgd(iterations=10).detect(drawn.problem)
+        >>> drawn.active[found.top(3)].tolist(), bool((np.diff(found.objective) < 0).all())
+        ([True, True, True], True)
     """
 
     name: ClassVar[str] = "mm-pgd"

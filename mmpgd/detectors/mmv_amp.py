@@ -1,4 +1,9 @@
-"""The field's standard baseline: vector approximate message passing for Rayleigh fading."""
+"""Vector approximate message passing (AMP) for Rayleigh fading, after Liu and Yu (arXiv 1706.06438).
+
+The model is Y = S X + W, with Y of shape (L, M) and unit-norm pilots S of shape (L, N). Row n of X (N, M) has the prior
+(1 − ε) δ₀ + ε CN(0, β_n I). AMP treats each matched-filter output as r_n = x_n + CN(0, τ² I). A round takes O(N L M)
+operations. ``message_passing/state_evolution.py`` predicts the error rates.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -30,7 +35,7 @@ class MmvAmp(BuiltIn):
 
     Args:
         iterations: the most rounds.
-        damping: the share of each update of X and Z that is taken. 1 is the published method.
+        damping: the fraction of each update of X and Z that is taken. 1 is the published method.
     """
 
     name: ClassVar[str] = "mmv-amp"

@@ -1,4 +1,8 @@
-"""Near-field coordinate descent."""
+"""Near-field coordinate descent (NF-CD), after Wang et al. (arXiv 2411.05492).
+
+It minimises MM-PGD's cost log|Σ| + r^H Σ⁻¹ r over γ in [0, 1]^N, one γ_n at a time. ``mmpgd.likelihood`` defines
+Σ (LM, LM) and r (LM,), and ``likelihood/coordinate_descent.py`` has the formula of a step.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -19,6 +23,9 @@ from mmpgd.validation import as_count, as_number, set_fields
 @dataclass(frozen=True, kw_only=True)
 class NfCd(BuiltIn):
     """Coordinate descent on MM-PGD's likelihood, with low-rank updates of the inverse covariance.
+
+    The cost is log|Σ| + r^H Σ⁻¹ r over γ in [0, 1]^N, with Σ = σ² I + Σ_n γ_n R_n ⊗ s_n s_n^H and the residual
+    r = vec(Y) − Σ_n γ_n h_n ⊗ s_n.
 
     After Wang et al., arXiv 2411.05492, whose step minimises a polynomial model. This one minimises the likelihood
     itself along each coordinate, from γ = 0 and in MM-PGD's rotated basis. The score is γ, and the threshold 0.5.

@@ -1,4 +1,8 @@
-"""Maximum likelihood with an unknown complex amplitude for each device."""
+"""Maximum likelihood with an unknown complex amplitude for each device, after Callebaut et al. (WCNC 2023).
+
+With the complex amplitudes x (N,), the residual E = Y − Σ_n x_n s_n h_n^T has the shape (L, M). Its columns are
+independent, with a covariance C of shape (L, L). Each step minimises M log|C| + tr(E^H C⁻¹ E) exactly in one x_n.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar

@@ -1,4 +1,9 @@
-"""Covariance-learning matching pursuit that is robust to impulsive noise."""
+"""Robust covariance-learning matching pursuit (RCL-MP), after Wang, Ollila and Vorobyov (arXiv 2505.15555).
+
+The model is CL-MP's: the columns of Y (L, M) have the covariance C = σ² I + Σ_n γ_n s_n s_n^H, where K of the powers
+γ (N,) are positive. But the cost applies Huber's loss to each y_m^H C⁻¹ y_m. ``huber.py`` has the cost and the step.
+The K rounds take O(K N (L + M)) operations.
+"""
 
 import math
 from dataclasses import dataclass
@@ -21,6 +26,9 @@ PROBE = 1e-3
 class RclMp(BuiltIn):
     """CL-MP under Huber's loss: K rounds, each adding the device that lowers the robust cost most.
 
+    With C = σ² I + Σ γ_n s_n s_n^H, the cost is log|C| + Σ_m ρ(y_m^H C⁻¹ y_m) / (B M) over the columns y_m of Y.
+    Huber's loss ρ is linear up to a corner and logarithmic beyond it. B makes the estimate consistent without impulses.
+
     After Wang, Ollila and Vorobyov (arXiv 2505.15555). In each round a candidate gets 0 if its cost rises at a small
     power. Each other candidate repeats the fixed-point step of ``huber.py``, unclipped, from its value in the last
     round. As in the authors' code, a negative value ends the repeats. The candidate of lowest cost joins with that
@@ -28,6 +36,8 @@ class RclMp(BuiltIn):
 
     The paper needs K. Given neither K nor an activity rate, this stops before the first round that would raise the
     log-likelihood by less than 2 log N.
+
+    It has no options.
     """
 
     name: ClassVar[str] = "rcl-mp"

@@ -1,4 +1,9 @@
-"""Coordinate-wise optimisation of a likelihood that is robust to impulsive noise."""
+"""Robust coordinate-wise optimisation (RCWO), after Wang, Ollila and Vorobyov (arXiv 2505.15555).
+
+The model is CWO's: the columns of Y (L, M) have the covariance C = σ² I + Σ_n γ_n s_n s_n^H, with unknown powers
+γ (N,). But the cost applies Huber's loss to each y_m^H C⁻¹ y_m. ``huber.py`` has the cost and the step. A sweep takes
+O(N L (L + M)) operations.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -17,6 +22,9 @@ from mmpgd.validation import as_count, as_number, set_fields
 class Rcwo(BuiltIn):
     """CWO under Huber's loss, which gives less weight to the antennas that impulses have hit.
 
+    With C = σ² I + Σ γ_n s_n s_n^H, the cost is log|C| + Σ_m ρ(y_m^H C⁻¹ y_m) / (B M) over the columns y_m of Y.
+    Huber's loss ρ is linear up to a corner and logarithmic beyond it. B makes the estimate consistent without impulses.
+
     After Wang, Ollila and Vorobyov (arXiv 2505.15555). The sweeps start from γ = 0 and take the devices in order.
     Each device repeats the fixed-point step of ``huber.py`` from its present power, clipped at 0. The authors' code
     has B / M in that step where their paper has 1 / (B M), a difference of about 2%. This follows the code.
@@ -24,7 +32,7 @@ class Rcwo(BuiltIn):
 
     Args:
         sweeps: the most passes over the devices.
-        tolerance: stop when a sweep's largest change is below this share of the largest γ.
+        tolerance: stop when a sweep's largest change is below this fraction of the largest γ.
     """
 
     name: ClassVar[str] = "rcwo"

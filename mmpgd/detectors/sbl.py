@@ -1,4 +1,9 @@
-"""Sparse Bayesian learning."""
+"""Sparse Bayesian learning (SBL), after Wipf and Rao (2004).
+
+The model is Y = S X + W, with Y of shape (L, M) and S of shape (L, N). Row n of X (N, M) has the prior CN(0, γ_n I), so
+each column of Y has the covariance Σ = σ² I + S diag(γ) S^H. The iteration looks for the γ that minimises
+log|Σ| + tr(Σ⁻¹ Y Y^H) / M, and updates all γ_n together. An iteration takes O(N L²) operations.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -17,7 +22,7 @@ from mmpgd.validation import as_count, as_number, set_fields
 class Sbl(BuiltIn):
     """Sparse Bayesian learning with a fixed-point update, for channels of about unit power per antenna.
 
-    After Wipf and Rao (2004). From γ = 0.1, repeat X = diag(γ) S^H Σ⁻¹ Y and
+    After Wipf and Rao (2004). With Σ = σ² I + S diag(γ) S^H, and from γ = 0.1, repeat X = diag(γ) S^H Σ⁻¹ Y and
     γ_n ← sqrt(γ_n |X_n|² / (M γ_n s_n^H Σ⁻¹ s_n + 1e-10)). The score is |X_n|, and the threshold half the norm of a
     typical stored channel.
 

@@ -1,4 +1,8 @@
-"""Simultaneous normalised iterative hard thresholding."""
+"""Simultaneous normalised iterative hard thresholding (SNIHT), Algorithm 1 of Blanchard et al. (2014).
+
+The model is Y = S X + W, with Y of shape (L, M) and S of shape (L, N). Only K rows of X (N, M) are not zero.
+With H_K the operation that keeps the K largest rows, an iteration is X ← H_K(X + μ S^H (Y − S X)).
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar

@@ -1,4 +1,8 @@
-"""Simultaneous orthogonal matching pursuit."""
+"""Simultaneous orthogonal matching pursuit (SOMP), Algorithm 3.1 of Tropp et al. (2006).
+
+The model is Y = S X + W, with Y of shape (L, M) and S of shape (L, N). Only K rows of X (N, M) are not zero.
+With T the devices picked so far, the residual is E = Y − S_T S_T⁺ Y, and the next pick maximises ‖s_n^H E‖₁.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -20,6 +24,8 @@ class Somp(BuiltIn):
     Algorithm 3.1 of Tropp et al. (2006), which picks the largest l1 norm of s_n^H E. The score is the row norm of the
     final fit, of least norm where K exceeds L. After L independent picks the residual is zero and all devices tie,
     so the remaining picks are the lowest indices.
+
+    It has no options.
     """
 
     name: ClassVar[str] = "somp"

@@ -1,1 +1,1 @@
-"""Array types, compiled loops and estimation."""
+"""Array types, the compilation of loops, and the estimation of channel statistics from samples."""

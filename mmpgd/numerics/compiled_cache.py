@@ -1,4 +1,4 @@
-"""Numba's cache on disk, made safe against damage. Numba itself fails for good, or runs the damaged machine code."""
+"""Checksums for Numba's cache on disk. Without them, a damaged file fails every later call, or runs as machine code."""
 
 import contextlib
 import hashlib
@@ -9,7 +9,7 @@ from numba.core import caching, serialize
 
 
 class CheckedFiles:
-    """Stands in for a function's cache files. Whatever cannot be read whole, or saved, is simply compiled again."""
+    """Reads and writes a function's cache files. Whatever cannot be read whole, or saved, is compiled again."""
 
     def __init__(self, cache: Any) -> None:
         self._files: Any = caching.IndexDataCacheFile(  # type: ignore[no-untyped-call]

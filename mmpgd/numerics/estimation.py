@@ -1,4 +1,9 @@
-"""Channel statistics from a few samples per device."""
+"""Channel statistics from a few samples per device.
+
+The model is h_n ~ CN(mean_n, g_n I + F_n F_n^H), with samples of shape (N, T, M). With the r largest eigenvalues λ_k of
+a device's sample covariance and their eigenvectors u_k, column k of F_n is √(λ_k − g_n) u_k. That is probabilistic PCA
+(Tipping and Bishop, 1999), except that g_n is found by cross-validation.
+"""
 
 import numpy as np
 
@@ -10,7 +15,7 @@ def learn_statistics(channels: Complex, rank: int | None) -> tuple[Complex, Real
 
     The covariance is probabilistic PCA's (Tipping and Bishop, 1999): the sample covariance's strongest r
     eigenpairs, over a floor. With few samples the discarded eigenvalues say far too little about the directions
-    that no sample has visited yet. So the floor is cross-validated: it is the energy of held-out samples outside
+    that no sample has power in. So the floor is cross-validated: it is the energy of held-out samples outside
     the mean and subspace of the others, per remaining dimension. Each fold is a run of neighbouring samples.
     """
     _, n_samples, n_antennas = channels.shape

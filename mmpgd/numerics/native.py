@@ -67,6 +67,6 @@ def _thread_pools() -> Any:
 
 
 def one_thread() -> AbstractContextManager[object]:
-    """Limit BLAS to one thread. At these sizes NumPy's and SciPy's thread pools only fight each other."""
+    """Limit BLAS to one thread. At these sizes NumPy's and SciPy's thread pools only slow each other down."""
     limit: AbstractContextManager[object] = _thread_pools().limit(limits=1)
     return limit

@@ -210,6 +210,6 @@ def test_the_pages_example(capsys):
 
 
 def test_the_script_behind_the_page(capsys, monkeypatch):
-    monkeypatch.setattr(sys, "argv", ["online.py", "--share=0.004", "--trials=1", "--parts", "paper", "time", "age"])
+    monkeypatch.setattr(sys, "argv", ["online.py", "--fraction=0.004", "--trials=1", "--parts", "paper", "time", "age"])
     runpy.run_path(ROOT / "benchmarks" / "online.py", run_name="__main__")
     assert re.search(r"paper, slots .*times amp-robust's.*memory", capsys.readouterr().out, re.S)

@@ -1,4 +1,15 @@
-"""Matrix approximate message passing with a Bernoulli–Gaussian prior: the first stage of ``amp-map``."""
+"""Matrix approximate message passing (AMP) with a Bernoulli–Gaussian prior: the first stage of ``amp-map``.
+
+The model is Y = S X + W, with Y of shape (L, M) and unit-norm pilots S of shape (L, N). Row n of X has the prior
+(1 − ε) δ₀ + ε CN(h_n, R_n). With y_l row l of Y, and one T = V + σ² I of shape (M, M) for all devices, a round takes
+
+    z_l ← T⁻¹ (y_l − Σ_n S_ln x_n + V z_l)          r_n = x_n + T Σ_l conj(S_ln) z_l.
+
+It treats the matched-filter output r_n as x_n + CN(0, T). Then x_n becomes its posterior mean, and V the sum of the
+posterior covariances over L. V is kept as a (d, d) block on the span of the factors, and a multiple of I beyond it.
+
+This extends the vector AMP of Liu and Yu (arXiv 1706.06438) to channels with means and covariances.
+"""
 
 from dataclasses import dataclass
 
@@ -24,9 +35,12 @@ class MatchedOutputs:
 
 
 class MatrixAmp:
-    """A ``Scheme`` on a rotated model with unit-norm pilots. With one T = V + σ² I for all devices, it observes
+    """The ``Scheme`` of AMP.
 
-    z_l ← T⁻¹ (y_l − Σ_n S_ln x_n + V z_l)          r_n = x_n + T Σ_l conj(S_ln) z_l
+    Args:
+        model: a rotated model with unit-norm pilots.
+        rate: the activity rate ε to start from.
+        damping: the fraction of each update of z, V and the x inside r that is taken.
     """
 
     steady = True

@@ -1,7 +1,11 @@
 """The signatures that message passing has not yet ruled out, and how they add up to a device.
 
-With λ_q the log-likelihood ratio of signature q, a device's ratio is log mean exp λ_q if it sends one of them, and
-Σ λ_q if it sends all.
+Each of the N devices has Q signatures of length L. The C ≤ N Q that are still evaluated are the candidates. With λ_q
+the log-likelihood ratio of signature q, a device's ratio is
+
+    log mean_q exp λ_q    if it sends one of them, and    Σ_q λ_q    if it sends all.
+
+docs/amp-robust.md describes the method.
 """
 
 import math
@@ -17,7 +21,7 @@ NEARLY_SETTLED = 0.1
 UNSETTLED = 0.5
 """A move of this size makes that necessary again."""
 MOST_ROUNDS_DROPPED = 10
-"""In rounds. After so many, they are evaluated in any case."""
+"""After this many rounds, the dropped signatures are evaluated in any case."""
 
 
 class Candidates:
@@ -33,7 +37,7 @@ class Candidates:
         bounds: where each device's candidates begin, and last C, (N + 1,).
         best: each device's likeliest candidate, (N,).
         exclusive: whether a device has several signatures and sends only one.
-        prior_share: the probability that an active device sends a given signature.
+        prior_probability: the probability that an active device sends a given signature.
         chosen: each candidate's probability if its device is active, or None if that is always 1.
         confirmed: whether all signatures have been evaluated since the last large change.
     """

@@ -1,4 +1,18 @@
-"""What Y says of each device alone, when every other device is a Gaussian: expectation propagation's linear half."""
+"""The linear step of expectation propagation: each device's cavity, when every other device is a Gaussian.
+
+The model is Y = S X + W, with Y of shape (L, M). Row n of X is replaced by a Gaussian with the mean μ_n (M,), which is
+called its site. The M antenna coordinates are split into D + 1 groups: D orthonormal directions, and the rest of the
+space. A site has one variance v_n in each group. In one group, the columns of Y then have the (L, L) covariance
+
+    A = σ² I + Σ_n v_n s_n s_n^H.
+
+A device's cavity is the estimate of its x that does not use its own site. With c = s^H A⁻¹ s and E = Y − Σ s_n μ_n^T,
+it is r = x + CN(0, T), where exactly
+
+    r = μ + (s^H A⁻¹ E)^T / c          T = 1 / c − v.
+
+docs/amp-robust.md describes the method.
+"""
 
 from dataclasses import dataclass
 
@@ -32,7 +46,7 @@ class Cavities:
 
 
 def leading_directions(model: Model, rate: float) -> Complex:
-    """Return the few orthonormal directions (M, D) in which the stored factors stand out from all else in Y."""
+    """Return the few orthonormal directions (M, D) in which the stored factors are much stronger than all else in Y."""
     L, M = model.received.shape
     columns = model.factors_h.reshape(-1, M)
     if columns.size == 0:
@@ -59,14 +73,15 @@ def group_sizes(directions: Complex) -> Real:
 
 
 class Sites:
-    """Each device stands in as a Gaussian, its site, with a variance on each direction and one in the rest.
-
-    In each of these D + 1 groups of coordinates, Y's columns then have one covariance A = σ² I + Σ v_n s_n s_n^H. With
-    c = s^H A⁻¹ s and E = Y − Σ s_n μ_n^T, taking a device's own site out again leaves, exactly,
-
-        r = μ + (s^H A⁻¹ E)^T / c          T = 1 / c − v.
+    """The sites of all devices at one access point.
 
     Where devices have several signatures, each column s of the model's pilots is one signature, with its own site.
+
+    Args:
+        model: Y, σ² and the C columns.
+        directions: orthonormal, (M, D).
+        mean: the sites' first means, (C, M).
+        variance: their first variances, (C, D + 1).
 
     Attributes:
         symbol_noise: what each symbol's noise variance has beyond σ², (L,).
@@ -84,7 +99,7 @@ class Sites:
         self.inverses = np.empty((len(self.sizes), L, L), np.complex128)
         weights = np.abs(directions) ** 2
         self.antenna_weights: Real = np.column_stack([weights, 1 - weights.sum(1)])
-        """Each antenna's share in each group, (M, D + 1)."""
+        """The fraction of each antenna's coordinate that lies in each group, (M, D + 1)."""
 
     def set_pilots(self, rows: Complex) -> None:
         """Replace the columns' sequences by these rows, (C, L)."""

@@ -1,4 +1,13 @@
-"""Local search on the exact posterior of the binary activities: the second stage of ``amp-map``."""
+"""Local search on the exact posterior of the binary activities α (N,): the second stage of ``amp-map``.
+
+Given the other devices' states, device n has the log-odds
+
+    log p(Y | α_n = 1, the other α) − log p(Y | α_n = 0, the other α) + logit ε.
+
+``likelihood/device_changes.py`` computes them for all devices. The search flips the device whose log-odds contradict
+its state most, so each flip raises p(α | Y). If the stored powers do not fit Y, each likelihood is averaged over a
+Gaussian error of the power in dB. docs/amp-map.md describes the method, which is this project's own.
+"""
 
 from dataclasses import dataclass
 

@@ -6,6 +6,7 @@ With Σ the covariance of the residual E under the sites, sample i differs from 
 
 A symbol whose e are large on all antennas gets its own noise variance. A single sample is hit with a probability ρ by
 CN(0, ψ), and the impulse's posterior mean is taken out of Y. Both ρ and ψ are learnt by expectation maximisation.
+Y, E, e and τ have the shape (L, M). docs/amp-robust.md describes the method.
 """
 
 import math
@@ -22,9 +23,9 @@ OUTLIER = 12.0
 EVIDENCE_OF_SAMPLES = 7.0
 """Impulses on samples must explain Y better than their absence by this many nats."""
 EVIDENCE_OF_SYMBOL = 12.0
-"""And an impulse on a symbol by this many. Once they are found, half of each is enough to keep them."""
+"""An impulse on a symbol needs this many nats. Half of either amount is enough to keep impulses that were found."""
 MOST_STEPS = 6
-"""In one round."""
+"""The most updates of the impulses in one round of message passing."""
 
 
 class Impulses:
@@ -105,8 +106,8 @@ class Impulses:
         rate, power = _fit(errors, variance)
         as_samples = np.maximum(_sample_evidence(errors, variance, rate, power).sum(1), 0)
         evidence, needed = _symbol_evidence(ratios) - as_samples, EVIDENCE_OF_SYMBOL * np.where(before > 0, 0.5, 1)
-        # A strong impulse shows in all other symbols' e, and makes them look dependent. So a symbol is first given its
-        # variance on trial, and must be confirmed when the steps have ended.
+        # A strong impulse shows in all other symbols' e, and makes them look dependent. So a symbol is first given a
+        # provisional variance, and must be confirmed when the steps have ended.
         hit, self._confirmed = evidence > needed, independent * evidence > EVIDENCE_OF_SYMBOL / 2
         self.symbol_noise = np.where(hit, np.maximum(ratios.mean(1) - 1, 0) / (1 / variance).mean(1), 0)
         self._estimate[hit] = 0
@@ -143,7 +144,7 @@ def _scale(squares: Real) -> Real:
 
 
 def _independent_fraction(residuals: Complex) -> float:
-    """Return the share of a symbol's M residuals that count as independent.
+    """Return the fraction of a symbol's M residuals that count as independent.
 
     Signal that wrong statistics leave in E lies in few directions, so that a whole symbol is often large by chance. The
     squared correlation between two symbols is about one over the number of those directions.

@@ -3,6 +3,7 @@
 A true frequency offset lies between two grid values. Far above the noise, what the nearest signature leaves unexplained
 would be taken for other devices. So an active device's likeliest signature s becomes s + θ₁ (s₁ − s) + θ₂ (s₂ − s),
 where s₁ and s₂ are its nearest other signatures. The real θ have a Gaussian prior, and take Gauss–Newton steps.
+All sequences have the shape (L,). docs/amp-robust.md describes the method.
 """
 
 import numpy as np
@@ -14,7 +15,7 @@ from mmpgd.numerics.arrays import Complex, Indices, Real, energy
 NEIGHBOURS = 0.8
 """Two signatures are neighbours on a grid if their correlation is above this."""
 PRIOR_VARIANCE = 1 / 24
-"""Of each θ. The offset that the two make together is then as spread as one that is uniform over a grid step."""
+"""The variance of each θ. Their joint offset then has the variance of one that is uniform over a grid step."""
 
 
 class Interpolation:
@@ -43,7 +44,7 @@ class Interpolation:
         return np.where(correlations[nearest][..., None] > NEIGHBOURS, changes, 0)
 
     def refine(self, access_points: list[Sites], channels: Complex, devices: Indices, damping: float) -> None:
-        """Take this share of a step for each of the devices. ``channels`` are the candidates' posterior means."""
+        """Take one damped Gauss–Newton step for each device. ``channels`` are the candidates' posterior means."""
         columns, chosen = self._candidates.best[devices], self._candidates.signature[devices]
         changes, theta = self._changes(devices, chosen), self._theta[devices, chosen]
         gradient, information = -theta / PRIOR_VARIANCE, np.eye(2) / PRIOR_VARIANCE

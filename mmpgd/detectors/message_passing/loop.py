@@ -1,4 +1,13 @@
-"""The iteration that the message-passing detectors share."""
+"""The iteration of all message-passing detectors.
+
+The model is Y = S X + W, with Y of shape (L, M). Row n of X (N, M) is x_n = α_n h_n. Each round has three steps:
+
+    decouple    r_n = x_n + CN(0, T_n), for each device alone
+    denoise     π_n = P(α_n = 1 | r_n), and the mean and variance of x_n given r_n
+    update      the estimate of each device's interference, from those
+
+An unknown activity rate is estimated after each round as ε = (Σ π_n + 1) / (N + 2).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -20,7 +29,7 @@ Variance = TypeVar("Variance")
 
 @dataclass(frozen=True, eq=False)
 class Posterior(Generic[Variance]):
-    """Each device's log-odds of being active, the mean of x_n = α_n h_n (N, M), and their uncertainty."""
+    """Each device's log-odds of being active, the mean of x_n = α_n h_n (N, M), and its variance."""
 
     log_odds: Real
     channels: Complex
@@ -28,16 +37,16 @@ class Posterior(Generic[Variance]):
 
 
 class Scheme(Protocol[Outputs, Variance]):
-    """A way to untangle the devices, and a prior for each."""
+    """A way to separate the devices, such as AMP or expectation propagation, and a prior for each device."""
 
     def decouple(self) -> Outputs:
-        """Return what Y says of each device alone: r_n = x_n + CN(0, T_n), with the others taken out."""
+        """Return each device's r_n = x_n + CN(0, T_n), in which the other devices count as Gaussian noise."""
 
     def denoise(self, outputs: Outputs, rate: float) -> Posterior[Variance]:
-        """Apply the prior."""
+        """Return the posterior of each x_n given r_n, at this activity rate."""
 
     def update(self, outputs: Outputs, posterior: Posterior[Variance]) -> None:
-        """Move toward the posterior."""
+        """Move the scheme's state toward the posterior."""
 
     @property
     def steady(self) -> bool:
@@ -65,7 +74,7 @@ def pass_messages(
     iterations: int,
     signal: Callable[[], Complex] | None = None,
 ) -> Beliefs:
-    """Alternate the scheme's two halves, until the activity probabilities settle or the estimate diverges.
+    """Repeat the scheme's three steps, until the activity probabilities settle or the estimate diverges.
 
     ``signal`` returns the scheme's estimate of Y without noise, where that is not the pilots times the channels.
     """
@@ -86,7 +95,7 @@ def pass_messages(
             settled = np.abs(on - expit(beliefs.log_odds)).max() < SETTLED and count > 4 and scheme.steady
             rate = float(on.sum() + 1) / (N + 2) if learn_rate else rate
             beliefs = Beliefs(posterior.log_odds, posterior.channels, rate, count, settled=bool(settled))
-        # An estimate that explains Y far worse than silence does has diverged, even if it is still finite.
+        # An estimate that explains Y far worse than X = 0 does has diverged, even if it is still finite.
         residual = model.received - (signal() if signal else model.pilots @ beliefs.channels)
         left, whole = energy(residual.ravel()), energy(model.received.ravel())
     return replace(beliefs, diverged=not left <= 4 * (whole + model.received.size * model.noise_variance))

@@ -1,4 +1,12 @@
-"""The ways in which stored statistics may be wrong, each as a short ladder of priors."""
+"""The kinds of mismatch between the stored and the true channel statistics, each with a short grid of sizes.
+
+    phase    The line of sight is rotated by φ, which has a von Mises distribution of concentration κ.
+    angle    Its direction has a Gaussian error. That multiplies the stored mean (M,) by a phase ramp.
+    moved    A fraction ρ of the factors' power arrives from other directions.
+    gain     The whole channel is scaled by u, which is Gaussian in dB.
+
+``mismatch_prior.py`` has the prior that these define, and ``mismatch_learning.py`` picks a value from each grid.
+"""
 
 import functools
 import math
@@ -12,19 +20,19 @@ from mmpgd.numerics.arrays import Complex, Real, energy
 GRIDS = {
     "phase": (math.inf, 60.0, 12.0, 4.0, 1.5, 0.0),  # the von Mises concentration κ
     "angle": (0.0, 0.3, 0.6, 1.0, 1.7, 3.0),  # the standard deviation, in degrees
-    "moved": (0.0, 0.03, 0.12, 0.35, 0.7, 1.0),  # the share ρ of the factors' power that is really elsewhere
+    "moved": (0.0, 0.03, 0.12, 0.35, 0.7, 1.0),  # the fraction ρ of the factors' power that is really elsewhere
     "gain": (0.0, 1.5, 2.5, 4.0, 6.0, 9.0),  # the standard deviation, in dB
 }
 GAINS_DB = np.arange(-24.0, 25, 3)
 UNLIKELY = 1e-3
 """An amplitude or a ramp that is less probable than this is left out of the sums."""
 MOST_RAMPS = 64
-"""To each side."""
+"""The most phase ramps on each side of δ = 0."""
 
 
 @dataclass(frozen=True)
 class Mismatch:
-    """A rung of each of the ``GRIDS``. Rung 0 is no error."""
+    """An index into each of the ``GRIDS``. Index 0 means that there is no mismatch of that kind."""
 
     phase: int = 0
     angle: int = 0
@@ -32,11 +40,11 @@ class Mismatch:
     gain: int = 0
 
     def value(self, kind: str) -> float:
-        """Return the value on a ladder."""
+        """Return the grid value of one kind of mismatch."""
         return GRIDS[kind][int(getattr(self, kind))]
 
     def neighbours(self, kind: str) -> list["Mismatch"]:
-        """Return these errors with one kind at rung 0 and at the nearby rungs, narrowest first."""
+        """Return this mismatch with one kind set to none and to the nearby grid values, smallest first."""
         index = getattr(self, kind)
         nearby = range(max(index - 1, 1), min(max(index + 2, 3), len(GRIDS[kind])))
         return [replace(self, **{kind: other}) for other in (0, *nearby)]
@@ -59,7 +67,7 @@ def gain_prior(spread_db: float) -> tuple[Real, Real]:
 
 
 class PhaseRamps:
-    """An angle error turns a line of sight on a linear array into h[m] exp(jπδ (m − (M − 1) / 2)), nearly.
+    """With an angle error, a line of sight on a linear array is nearly h[m] exp(jπδ (m − (M − 1) / 2)).
 
     δ is the change in sin θ, on a grid of a quarter of a beam. So an error Δθ gives δ = Δθ cos θ, and θ is read off
     the stored mean's own phase slope. Without means there is one ramp, δ = 0.

@@ -1,4 +1,14 @@
-"""Expectation propagation that learns how wrong the stored statistics are: the scheme of ``amp-robust``."""
+"""Expectation propagation that learns the mismatch of the stored statistics: the scheme of ``amp-robust``.
+
+Each device has the prior of ``mismatch_prior.py``. Its parameters θ are one value from each grid of
+``mismatch_grid.py``, and are the same for all devices. With λ_n(θ) the log-likelihood ratio of device n's cavity, the
+evidence for θ is
+
+    Σ_n log(1 + exp(λ_n(θ) + logit ε)).
+
+In each round, each parameter in turn moves to the nearby grid value with the most evidence. docs/amp-robust.md
+describes the method, which is this project's own.
+"""
 
 from dataclasses import replace
 
@@ -15,27 +25,33 @@ from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import Complex, Real, largest
 
 WIDE_START = Mismatch(phase=5, angle=4, moved=3)
-"""The start. Under too narrow a prior the active devices are never seen, and so neither are their errors."""
+"""The prior starts wide. A narrow one would never find the active devices, and so could not learn their mismatch."""
 EVIDENCE_OF_ERROR = 3.0
-"""Each kind of error must explain the observation better than its absence by this many nats."""
+"""Each kind of mismatch must explain the observation better than its absence by this many nats."""
 EVIDENCE_OF_CHANGE = 0.5
-"""And a rung better than the present one by this many, so that near-ties do not alternate."""
+"""A grid value must be better than the present one by this many nats, so that near-ties do not alternate."""
 WIDE_PHASE = 4
-"""From this rung on, right phases get no such advantage. Trusted too early, they would confirm themselves, since the
-devices whose phases happen to fit are then taken as the active ones."""
+"""From this grid index on, exact phases get no such advantage. If they were assumed too early, the devices whose
+phases happen to fit would be taken as the active ones, and that would confirm the assumption."""
 
 
 class MismatchEp(ExpectationPropagation):
-    """A ``Scheme`` on a model whose signatures have unit norm, in antenna coordinates.
+    """Expectation propagation with the mismatch prior.
 
     Each candidate signature has a site at each access point. Its log-likelihood ratio is the sum over the access
-    points, and ``Candidates`` turns those of a device's signatures into the device's.
+    points, and ``Candidates`` combines those of a device's signatures into the device's.
 
     Args:
+        model: the problem in antenna coordinates, with signatures of unit norm.
         rate: the activity rate to start from.
         count: K, if it is known.
+        damping: the fraction of each update that is taken.
+        start: the mismatch to start from.
         candidates: the devices' signatures.
-        link_gains: as in ``Pool``.
+        link_gains: as in ``Pool``, (N, A).
+
+    Attributes:
+        mismatch: what has been learnt so far.
     """
 
     largest_noise_fall = 0.7
@@ -100,9 +116,9 @@ class MismatchEp(ExpectationPropagation):
         return self.sites.observed(self.sites.cavities())[self.candidates.best]
 
     def _learn_mismatch(self, parts: list[tuple[MismatchPrior, Cavities, Products]], rate: float) -> None:
-        """On each ladder in turn, move to the nearby rung with the most evidence, Σ log(1 + odds).
+        """On each grid in turn, move to the nearby value with the most evidence, Σ log(1 + odds).
 
-        Devices that are surely silent add nothing to that sum, so only the likeliest are evaluated.
+        Devices that are surely inactive add nothing to that sum, so only the likeliest are evaluated.
         """
         rows = self.candidates.rows_of(largest(self._log_odds, int(2 * rate * len(self._log_odds)) + 10))
         for kind in self._kinds:

@@ -1,13 +1,17 @@
-"""An active device's channel when its stored statistics are doubted, and its posterior given a cavity.
+"""The prior of an active device's channel when its stored statistics may be wrong, and its posterior given a cavity.
+
+With the stored mean (M,), the stored isotropic power g and the stored factors F (M, r), the channel is
 
     h = u e^(jφ) h_δ + CN(0, u² R)          R = (g + ρ tr(F F^H) / M) I + (1 − ρ) F F^H
 
-with an amplitude u, a von Mises phase φ, a ramp δ and a moved share ρ. For one u, put W = (u² R + T)⁻¹,
-z = u h_δ^H W r and q = u² h_δ^H W h_δ. Against silence, the likelihood ratio is
+with an amplitude u, a von Mises phase φ, and a moved fraction ρ. h_δ is the stored mean times a phase ramp δ.
+The cavity is r = h + CN(0, T). For one u, put W = (u² R + T)⁻¹, z = u h_δ^H W r and q = u² h_δ^H W h_δ. Against an
+inactive device, the likelihood ratio is
 
     exp(r^H (T⁻¹ − W) r) / |I + u² R T⁻¹| · Σ_δ p(δ) exp(−q) I₀(|2z + κ|) / I₀(κ).
 
 W is diagonal but for r columns (Woodbury), so all of this needs only a few inner products, and never an M × M matrix.
+docs/amp-robust.md describes the method, which is this project's own.
 """
 
 import math
@@ -92,7 +96,7 @@ class MismatchPrior:
         )
 
     def terms(self, cavities: Cavities, products: Products, rows: Indices, mismatch: Mismatch) -> Terms:
-        """Evaluate some rows of the cavities, at the amplitudes and the ramps that these errors allow."""
+        """Evaluate some rows of the cavities, at the amplitudes and the ramps that this mismatch allows."""
         amplitudes, moved = gain_prior(mismatch.value("gain"))[0], mismatch.value("moved")
         devices = self.owners[rows]
         found = gaussian_terms(
@@ -118,7 +122,7 @@ class MismatchPrior:
     def integrate(self, terms: Terms, mismatch: Mismatch) -> tuple[Real, Real, Complex]:
         """Return the log-likelihood ratios (devices,), the amplitudes' posterior, and E[e^(jφ); δ | u] of each ramp.
 
-        The terms must be those of these errors, or of wider ones in angle and gain.
+        The terms must be those of this mismatch, or of a wider one in angle and gain.
         """
         amplitudes, weights = gain_prior(mismatch.value("gain"))
         prior, kappa = np.full(len(terms.amplitudes), -np.inf), mismatch.value("phase")
@@ -130,7 +134,7 @@ class MismatchPrior:
     def moments(
         self, cavities: Cavities, terms: Terms, weights: Real, phase_rotations: Complex
     ) -> tuple[Complex, Real]:
-        """Return the mean (N, M) and variances (N, D + 1) of x_n. ``weights`` is P(active, u); others are silent."""
+        """Return the mean (N, M) and variances (N, D + 1) of x_n. ``weights`` is P(active, u); the others get 0."""
         return mix_moments(
             terms.rows,
             terms.devices,

@@ -1,4 +1,13 @@
-"""Where the scattered power has gone, when the stored factors no longer hold it."""
+"""The new directions of the scattered power, when the stored factors no longer hold it.
+
+Devices that have the same scatterers also have their new directions in common. Take the cavities r_n of n active
+devices, without their lines of sight, as the rows of an (n, M) matrix. Matching pursuit finds the unit vectors a_k (M,)
+on which these rows have more power than chance gives. With the moved fraction ρ, a device's factors then become
+
+    [√(1 − ρ) F, ‖F‖ √p_1 a_1, ‖F‖ √p_2 a_2, …],
+
+where p_k is the measured fraction of the scattered power on a_k. docs/amp-robust.md describes the method.
+"""
 
 import math
 from dataclasses import replace
@@ -10,13 +19,13 @@ from mmpgd.numerics.arrays import Complex, Mask, Real, energy
 
 MOST_PATHS = 6
 CURVATURES = np.arange(-21, 22, 1.5)
-"""Of a spherical wavefront, in radians at the array's ends. The radiating near field stays within about 0.9 √M."""
+"""Wavefront curvatures, in radians at the array's ends. The radiating near field stays within about 0.9 √M."""
 
 
 def with_moved_scatterers(model: Model, observed: Complex, active: Mask, moved: float) -> Model | None:
-    """Return the model with the directions that the active devices' r_n share as further factors, if they share any.
+    """Return the model with the directions that the active devices have in common as further factors, or None.
 
-    Those take their measured share of each device's scattered power. The stored factors keep 1 − ρ, and what is left
+    Those take their measured fraction of each device's scattered power. The stored factors keep 1 − ρ, and what is left
     of ρ, but at least a tenth, becomes isotropic.
     """
     M, power = observed.shape[1], energy(model.factors_h).sum(1)

@@ -1,4 +1,13 @@
-"""The compiled loop that takes all sites of a device out of the cavity of each of its signatures."""
+"""The compiled loop that takes all sites of a device out of the cavity of each of its signatures.
+
+A device sends only one of its Q signatures. So the cavity r_q = x_q + CN(0, T_q) of signature q must not count the
+device's other signatures as interference. With the letters of ``cavities.py``, and with A and E formed from the other
+devices' sites alone, it is
+
+    T_q = 1 / (s_q^H A⁻¹ s_q)          r_q = T_q (s_q^H A⁻¹ E)^T, of shape (M,).
+
+The loop gets there from the A⁻¹ of all sites, by one rank-one update for each of the device's sites.
+"""
 
 import numpy as np
 

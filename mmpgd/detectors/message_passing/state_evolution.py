@@ -1,4 +1,12 @@
-"""What ``mmv-amp`` achieves as N, K and L grow in proportion (Liu and Yu, arXiv 1706.06438)."""
+"""State evolution: what ``mmv-amp`` achieves as N, K and L grow in proportion (Liu and Yu, arXiv 1706.06438).
+
+For Gaussian pilots and Rayleigh fading, each matched-filter output becomes r = x + CN(0, τ² I), of shape (M,). The
+effective noise τ² is the fixed point of
+
+    τ² ← σ² + (N / L) E‖x − E[x | r]‖² / M.
+
+‖r‖² then has a gamma distribution under both hypotheses, so the error rates are incomplete gamma functions.
+"""
 
 import numpy as np
 from scipy.optimize import brentq
@@ -35,9 +43,10 @@ def effective_noise(sizes: Sizes, gains: Real) -> float:
 def predict(sizes: Sizes, gains: Real) -> dict[str, float]:
     """Return summary columns, for Gaussian pilots and equally likely gains β / σ².
 
-    >>> sizes = Sizes(n_devices=8000, n_active=400, n_antennas=16, pilot_length=800)
-    >>> round(predict(sizes, np.ones(1))["threshold_p_md"], 4)
-    0.1586
+    Examples:
+        >>> sizes = Sizes(n_devices=8000, n_active=400, n_antennas=16, pilot_length=800)
+        >>> round(predict(sizes, np.ones(1))["threshold_p_md"], 4)
+        0.1586
     """
     M, rate = sizes.n_antennas, sizes.n_active / sizes.n_devices
     if not 0 < rate < 1:

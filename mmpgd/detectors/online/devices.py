@@ -1,4 +1,13 @@
-"""What the receiver keeps of each device: its latest samples, its profile, and the probability that it has moved."""
+"""What the receiver keeps of each device: its latest samples, its profile, and the probability that it has moved.
+
+A sample is the cavity r = h + CN(0, T) of a slot in which the device was probably active. The samples have the shape
+(N, memory, M). A channel follows a profile of n samples with the probability
+
+    (1 − p) (1 − ``OUTLIERS``) n² / (n² + n₀²),
+
+where n₀ is ``HALF_RELIABLE_WEIGHT`` and p is the probability of a move. Each slot adds its log-likelihood ratio for a
+move to logit p, and then raises p by the rate of moves. That is Shiryaev's recursion.
+"""
 
 import numpy as np
 from scipy.special import expit, logit
@@ -14,7 +23,7 @@ from mmpgd.numerics.arrays import Indices, Mask, Real
 LEAST_PROBABILITY = 0.1
 """A cavity is kept as a sample if its device was active with at least this probability."""
 REFIT_GROWTH = 0.15
-"""A profile is fitted again when this share of its samples' weight is new."""
+"""A profile is fitted again when this fraction of its samples' weight is new."""
 FIT_BATCH = 32
 OUTLIERS = 0.002
 """The probability that a channel does not follow even a well-known profile."""
@@ -22,10 +31,10 @@ HALF_RELIABLE_WEIGHT = 1.5
 SURELY_MOVED = 0.99
 PERHAPS_MOVED = 0.3
 EVIDENCE_OF_MOVE = 1.5
-"""A move is in doubt above that probability, or after a sample that favours a move by this many nats."""
+"""A move is undecided above ``PERHAPS_MOVED``, or after a sample that favours a move by this many nats."""
 START_MOVE_RATE = 1e-3
 MOVE_RATE_MEMORY = 500
-"""In slots."""
+"""The rate of moves is estimated over about this many slots."""
 EVIDENCE_AGAINST_STORED = 6.0
 """A stored profile is given up when the learnt one has predicted the samples better by this many nats."""
 
@@ -85,7 +94,7 @@ class Devices:
         for device in senders[self._moved[senders] > SURELY_MOVED]:
             self._forget_before_move(device)
 
-        # While a move is in doubt the profile stays as it is. Otherwise it would absorb the evidence.
+        # While a move is undecided, the profile stays as it is. Otherwise it would absorb the evidence.
         undecided = (self._moved > PERHAPS_MOVED) | ((move_evidence > EVIDENCE_OF_MOVE) & self.known)
         due = (self._new_weight > REFIT_GROWTH * self._fitted_weight) & ~undecided
         colour = (slot.cavities.noise / slot.cavities.noise[:, -1:]).mean(0)

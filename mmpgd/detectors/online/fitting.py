@@ -1,4 +1,13 @@
-"""A device's profile from its samples r = h + CN(0, T), each weighted by the probability that the device was active."""
+"""The fit of a device's profile to its samples r = h + CN(0, T), of shape (n, M).
+
+Each sample has the weight w, the probability that the device was active. With the letters of ``profiles.py``, the fit
+matches the weighted second moment:
+
+    Σ w r r^H / Σ w − T  ≈  m m^H + F F^H + u U diag(s) U^H + g I.
+
+``paths.py`` finds the columns of F. The floor g is the power that they leave outside U, and u is a weighted
+least-squares fit of what they leave on U. The line of sight m is the part of one path whose size does not fade.
+"""
 
 import numpy as np
 from scipy.special import i0e, logsumexp, softmax
@@ -55,7 +64,7 @@ def fit_profiles(
 
 
 def _separate_line_of_sight(columns: Complex, samples: Complex, weights: Real, white: Background) -> None:
-    """Find the path whose size is most nearly constant, and move that share of its power into the last column.
+    """Find the path whose size is most nearly constant, and move that fraction of its power into the last column.
 
     Each path in turn is given a Rice distribution, while all other columns stay Gaussian.
     """

@@ -1,4 +1,12 @@
-"""Expectation propagation in one slot, where each device has its own profile or else is one of the population."""
+"""Expectation propagation in one slot, where each device follows its own profile or else the population's statistics.
+
+With the weight w_n of its profile, an active device's channel (M,) has the prior
+
+    w_n p_profile(h) + (1 − w_n) p_population(h).
+
+``profiles.py`` and ``population.py`` give the likelihood ratio and the posterior moments under each hypothesis. The
+device's likelihood ratio is their sum with the same weights.
+"""
 
 import numpy as np
 from scipy.special import expit, logit
@@ -18,16 +26,16 @@ LEAST_DEFLECTION = 3.0
 
 Otherwise noise alone would be explained as well by many very weak devices, and the receiver would learn those."""
 SUDDEN_CHANGES = np.array([0, 0.1, 0.3, 0.6, 0.95])
-"""The shares of all profiles that may have become wrong at once, as when a stored pool is out of date."""
+"""The fractions of all profiles that may have become wrong at once, as when a stored pool is out of date."""
 EVIDENCE_OF_SUDDEN_CHANGE = 5.0
-"""In nats."""
+"""A sudden change must explain the slot better by this many nats."""
 
 
 class MixtureEp(ExpectationPropagation):
-    """A ``Scheme`` on signatures of unit norm. The model's own pilots and statistics are not used.
+    """Expectation propagation with the mixture prior. The model's own pilots and statistics are not used.
 
     Args:
-        trust: the prior probability that a device's channel follows its profile, (N,).
+        profile_weight: w, the prior probability that a device's channel follows its profile, (N,).
         rate: the activity rate to start from.
         count: K, if it is known.
         learn_rate: whether the rate is unknown too.

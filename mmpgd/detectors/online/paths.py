@@ -3,6 +3,8 @@
 The samples are first whitened by the background that the device would have without them. Components are then taken
 one at a time. Each is a steering vector with a correction that is shrunk by the James–Stein rule, or else the
 principal eigenvector, shrunk by its expected overlap with the true one (Paul, 2007), whichever holds more power.
+
+The samples have the shape (devices, n, M), and the components (devices, ``MOST_PATHS``, M).
 """
 
 import math

@@ -3,6 +3,8 @@
 The shared directions are the eigenvectors of the received rows that stand out. A device of the population is Gaussian,
 with the variance u s_d on direction d and v per coordinate of the rest, where s is the population's own spectrum. The
 two levels u and v lie on a grid, and their joint distribution is learnt by expectation maximisation.
+
+The D shared directions have the shape (M, D), and s has D + 1 entries, of which the last is for the rest.
 """
 
 import math

@@ -33,7 +33,14 @@ class Receiver:
     def detect(self, problem: Problem) -> Detection:
         """Score every device by its log-odds of being active in this slot, and then learn from the slot.
 
-        Raises ``InputError`` for a slot with other pilots or sizes than the first, and is then as it was before.
+        Args:
+            problem: the next slot of the cell.
+
+        Returns:
+            The N log-odds, with the threshold and the channel estimates.
+
+        Raises:
+            InputError: if the slot has other pilots or sizes than the first. The receiver then stays as it was.
         """
         check_is_problem(problem)
         if not self._use_n_active:
@@ -57,8 +64,8 @@ class Receiver:
     def pool(self) -> Pool:
         """What it has learnt, as a new ``Pool`` in the units of the problems.
 
-        A mean is a line of sight whose phase has no meaning. A device that has not been heard yet has the population's
-        covariance.
+        A mean is a line of sight whose phase has no meaning. A device that has not been active yet has the
+        population's covariance.
         """
         if self._first is None:
             raise InputError("the receiver has no pool yet: give it a slot first, with receiver.detect(problem)")

@@ -2,6 +2,9 @@
 
 An array is a line, or a rectangle whose antennas are numbered row by row. The spacing does not matter, since the
 search covers every phase step between neighbours. On a line, a wavefront may also be curved, as in the near field.
+
+A steering vector (M,) has exp(j (a ω₁ + b ω₂ + c t²)) at the antenna in row a and column b. Here t runs from −1
+to 1 along a line, and c is 0 on a rectangle. The powers of all grid points come from one FFT for each curvature c.
 """
 
 import math
@@ -13,7 +16,7 @@ from mmpgd.numerics.arrays import Complex, Indices, Real, energy
 
 OVERSAMPLING = 3
 CURVATURES = np.array([0, 2.5, -2.5, 5, -5])
-"""In radians at the ends of a line."""
+"""The curvatures c, in radians at the ends of a line."""
 CURVED_PENALTY = 2.5
 """A curved wavefront is less likely than a plane one by this many nats."""
 FEWEST_ANTENNAS = 8
@@ -22,7 +25,7 @@ STANDARD_ERRORS = 4.0
 """Beams must be more concentrated than chance by ``LEAST_EXCESS``, and by this many standard errors."""
 RECTANGLE_FRACTION = 0.85
 RECTANGLE_SAMPLES = 150
-"""A rectangle must reach that share of the line's statistic, on at least this many samples."""
+"""A rectangle must reach that fraction of the line's statistic, on at least this many samples."""
 MEMORY_SAMPLES = 2000
 
 

@@ -29,7 +29,7 @@ def as_profiles(pool: Pool, scale: Real, n_antennas: int) -> Profiles:
 def as_statistics(profiles: Profiles, profile_weight: Real, population: Population, scale: Real) -> dict[str, Any]:
     """Return the fields of a pool with the second moments of the mixture of each profile and the population.
 
-    So a profile that rests on few samples is saved with its doubt. What the factors cannot hold goes to the floor.
+    So a profile of few samples is saved with its uncertainty. What the factors cannot hold goes to the floor.
     """
     spectrum, population_weight, (_, width, M) = population.spectrum, 1 - profile_weight, profiles.columns.shape
     own = np.sqrt(profile_weight)[:, None, None] * profiles.columns

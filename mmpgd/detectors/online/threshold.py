@@ -1,4 +1,12 @@
-"""A threshold for a false-alarm target, from calibrated log-odds alone."""
+"""A threshold for a false-alarm target, from calibrated log-odds alone.
+
+With the log-odds λ (N,) of each recent slot, a device is inactive with the probability w = sigmoid(−λ). The threshold t
+solves
+
+    Σ w [λ > t] / Σ w = target.
+
+The sums are kept in a histogram, in which older slots count exponentially less.
+"""
 
 import numpy as np
 from scipy.special import expit

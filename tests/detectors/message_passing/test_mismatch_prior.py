@@ -1,4 +1,4 @@
-"""The doubted prior and the cavities, against dense Gaussians summed over a fine grid."""
+"""The mismatch prior and the cavities, against dense Gaussians summed over a fine grid."""
 
 import math
 
