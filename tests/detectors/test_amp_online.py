@@ -171,7 +171,9 @@ def test_link_gains_are_left_to_amp_robust_and_the_status_says_so():
 @pytest.mark.parametrize(("N", "K", "M", "L"), [(1, 1, 1, 1), (5, 5, 2, 3), (6, 2, 1, 8), (4, 1, 9, 2)])
 @pytest.mark.parametrize("snr_db", [-30, 80])
 def test_extreme_sizes_and_noise_levels(N, K, M, L, snr_db):
-    scenario = mmpgd.RayleighScenario(n_devices=N, n_active=K, n_antennas=M, pilot_length=L, snr_db=snr_db, n_slots=4)
+    """The pilots are Gaussian. Two QPSK pilots of length 2 are often parallel, and rounding then picks the device."""
+    sizes = {"n_devices": N, "n_active": K, "n_antennas": M, "pilot_length": L}
+    scenario = mmpgd.RayleighScenario(**sizes, pilots="gaussian", snr_db=snr_db, n_slots=4)
     receiver = start(use_stored=False, memory=4, false_alarm_rate=1e-3)
     missed = misses(receiver, scenario.slots(seed=1))
     assert snr_db < 0 or not missed.any()
