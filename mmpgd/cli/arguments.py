@@ -3,7 +3,7 @@
 import argparse
 import contextlib
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from decimal import Decimal
 
 from mmpgd.files.containers import SIZE_LIMIT_GB
@@ -98,7 +98,7 @@ def main_parser() -> argparse.ArgumentParser:
     sample = command("sample", "sample.sample", "write a sample .npz or .mat file to start from")
     sample.add_argument("file")
     sample.add_argument("--observations", type=_whole(1), metavar="T", help="the slots of one cell; default: 1")
-    sample.add_argument("--scenario", type=_name("scenario", SCENARIOS), metavar="NAME", help="as for 'mmpgd run'")
+    sample.add_argument("--scenario", type=_scenario, metavar="NAME", help="as for 'mmpgd run'")
     sample.add_argument("--set", action="append", default=[], metavar="FIELD=V", help="such as max_delay=2")
     sample.add_argument("--seed", type=_whole(0), default=0, metavar="N", help="default: 0")
     sample.add_argument("--trial", type=_whole(0), default=0, metavar="N", help="default: 0")
@@ -125,9 +125,7 @@ def _run_options(parser: argparse.ArgumentParser) -> None:
     what.add_argument(
         "--detectors", action="append", metavar="A,B", help="such as mm-pgd,mm-pgd:iterations=50,cwo,mine.m"
     )
-    what.add_argument(
-        "--scenario", type=_name("scenario", SCENARIOS), metavar="NAME", help=f"one of {', '.join(SCENARIOS)}"
-    )
+    what.add_argument("--scenario", type=_scenario, metavar="NAME", help=f"{', '.join(SCENARIOS)}, or a .m file")
     what.add_argument("--seed", type=_whole(0), metavar="N", help="default: 0")
     what.add_argument(
         "--set",
@@ -141,7 +139,8 @@ def _run_options(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FIELD=V,V...",
-        help="sweep this field instead; a grid is a list, or start:step:stop; further fields make panels",
+        help="sweep this field, or an option such as mm-pgd.iterations; a grid is a list, or start:step:stop; "
+        "further fields make panels; fields move together as in 'n_devices,pilot_length=(100,25),(200,50)'",
     )
     what.add_argument(
         "--until-misses", type=_whole(1), metavar="N", help="stop a point once every detector has missed N"
@@ -150,7 +149,11 @@ def _run_options(parser: argparse.ArgumentParser) -> None:
         "--until-width", type=_number(), metavar="X", help="stop a point once every 95%% interval is this narrow"
     )
     what.add_argument(
-        "--recompute", action="append", default=[], metavar="A,B", help="compute these detectors again, though stored"
+        "--recompute",
+        action="append",
+        default=[],
+        metavar="A,B",
+        help="compute these detectors or metrics again, though stored",
     )
     what.add_argument(
         "--no-check",
@@ -186,6 +189,9 @@ def _showing_options(parser: argparse.ArgumentParser) -> None:
     _results_option(parser)
     parser.add_argument("--no-mlflow", action="store_true", help="do not log to MLflow")
     _metric_option(parser)
+    parser.add_argument(
+        "--long-table", action="store_true", help="print a line per point and detector, with the 95%% interval"
+    )
     parser.add_argument("--one-column", action="store_true", help="stack the panels in one 3.5-inch column")
     parser.add_argument(
         "--p-fa", type=_number(0, 1), default=0.01, metavar="X", help="a ROC's false-alarm target; default: 0.01"
@@ -195,9 +201,8 @@ def _showing_options(parser: argparse.ArgumentParser) -> None:
 def _metric_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--metric",
-        type=_name("metric", METRICS),
         metavar="NAME",
-        help=f"what the table and the figure show: {', '.join(METRICS)}; default: the experiment's, mostly p_md",
+        help=f"what the table and the figure show: {', '.join(METRICS)}, or a script's own; default: mostly p_md",
     )
 
 
@@ -221,14 +226,11 @@ def _batch(text: str) -> int | str:
         raise argparse.ArgumentTypeError(f"must be 'auto' or a whole number of at least 1, not {text!r}") from None
 
 
-def _name(kind: str, known: Collection[str]) -> Callable[[str], str]:
-    def parse(text: str) -> str:
-        try:
-            return match_name(kind, text, known)
-        except InputError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return parse
+def _scenario(text: str) -> str:
+    try:
+        return text.strip() if text.strip().lower().endswith(".m") else match_name("scenario", text, SCENARIOS)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _whole(least: int) -> Callable[[str], int]:

@@ -2,18 +2,20 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from fractions import Fraction
 from typing import Any
 
 from mmpgd.cli.lists import file_names, names_a_file, unwrapped
 from mmpgd.sweep.detector_text import parse_value
+from mmpgd.sweep.grid import Names, names_in
 from mmpgd.validation import InputError, find_name
 
 MOST_VALUES = 10_000
 MOST_POINTS = 100_000
 _ITEM = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,;'"/\\]{0,200}[/\\][^,;]*|[^\s,;]+))\s*([,;]?)""")
 """Quoted text, a path or a word, and the separator after it."""
+_TUPLE = re.compile(r"[(\[]([^][()]*)[)\]]")
 
 
 def parse_settings(
@@ -22,32 +24,56 @@ def parse_settings(
     *,
     files: Collection[str] = ("channels",),
     words: Collection[str] = (),
-) -> dict[str, list[Any]]:
+) -> dict[Any, list[Any]]:
     """Read ``field=grid`` texts. The values of a field that is named twice add up, and each is kept once.
+
+    Fields that move together are written ``a,b=(1,2),(3,4)``, or as MATLAB's matrix ``a,b=[1 2; 3 4]``.
 
     Args:
         files: the fields that take files' names.
         words: the fields that take text, in which ``rayleigh``, ``none`` or ``007`` stay as they are.
     """
-    settings: dict[str, dict[object, Any]] = {}
+    settings: dict[Names, dict[object, Any]] = {}
+
+    def read(field: str, grid: str) -> list[Any]:
+        if field in files or (field == "pilots" and names_a_file(grid)):
+            return file_names(grid)
+        return parse_grid(grid, as_words=field in words)
+
     for text in texts:
         name, equals, grid = (part.strip() for part in text.partition("="))
         if not (name and equals and grid):
             raise InputError(f"cannot read {text!r}: write field=value, field=value,value or field=start:step:stop")
-        field = find_name(name, fields) or name
+        names = [find_name(one, fields) or one for one in (part.strip(" '\"") for part in unwrapped(name).split(","))]
+        field: Names = tuple(names) if len(names) > 1 else names[0]
         try:
-            values = (
-                file_names(grid)
-                if field in files or (field == "pilots" and names_a_file(grid))
-                else parse_grid(grid, as_words=field in words)
-            )
+            values = _tuples(grid, names, read) if len(names) > 1 else read(names[0], grid)
         except InputError as error:
-            raise InputError(f"{field}: {error}") from None
+            raise InputError(f"{','.join(names)}: {error}") from None
         for value in values:
             settings.setdefault(field, {}).setdefault((isinstance(value, bool), value), value)
     if (points := math.prod(map(len, settings.values()))) > MOST_POINTS:
-        raise InputError(f"{' × '.join(settings)} make {points:,} points, and the most is {MOST_POINTS:,}")
+        raise InputError(f"{' × '.join(names_in(settings))} make {points:,} points, and the most is {MOST_POINTS:,}")
     return {field: list(values.values()) for field, values in settings.items()}
+
+
+def _tuples(text: str, names: list[str], read: Callable[[str, str], list[Any]]) -> list[Any]:
+    """Read a tuple for each pair of inner brackets, or else for each row of a matrix."""
+    rows = _TUPLE.findall(text) if ";" not in text or len(_TUPLE.findall(text)) > 1 else []
+    if re.sub(r"[][(){},;\s]", "", _TUPLE.sub("", text)) or not rows:
+        rows = unwrapped(text).strip("; ").split(";")
+    found = []
+    for row in rows:
+        items = [item[0].strip().rstrip(",;") for item in _ITEM.finditer(row)]
+        values = [value for name, item in zip(names, items, strict=False) for value in read(name, item)]
+        if not len(items) == len(values) == len(names):
+            example = ",".join(f"({','.join(str(i + j) for i in range(len(names)))})" for j in (1, 1 + len(names)))
+            raise InputError(
+                f"these move together, so each tuple needs {len(names)} values, unlike {row.strip()[:80]!r}. "
+                f"Write them like '{','.join(names)}={example}'"
+            )
+        found.append(tuple(values))
+    return found
 
 
 def parse_grid(text: str, *, as_words: bool = False) -> list[Any]:

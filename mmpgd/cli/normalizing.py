@@ -33,7 +33,7 @@ def normalized(arguments: Sequence[str], *, has_command: bool) -> list[str]:
             equals, value = "=", words.pop(0)
         while flag in LIST_FLAGS and words and _is_value(words[0]) and (has_subject or _is_open(value)):
             more = words.pop(0)
-            if flag in GRID_FLAGS and not re.match(r"[A-Za-z][\w-]*=", more):
+            if flag in GRID_FLAGS and not re.match(r"[A-Za-z][\w-]*=|\(?[A-Za-z_][^=]*[.,] ?[\w-]+\)?=", more):
                 value += ("," if value.lower().startswith("channels=") else " ") + more
             elif flag not in GRID_FLAGS and _is_open(value):
                 value += " " + more

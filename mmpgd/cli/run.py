@@ -3,7 +3,7 @@
 import shlex
 import sys
 from argparse import Namespace
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from mmpgd.cli.grids import parse_settings
 from mmpgd.cli.lists import detector_names
 from mmpgd.experiments import ALL, EXPERIMENTS
 from mmpgd.experiments.wang.studies import STUDIES
+from mmpgd.metrics import METRICS
 from mmpgd.results.location import results_folder
 from mmpgd.runner.driver import Placement
 from mmpgd.runner.preparation import Trust, as_in_last_run
@@ -19,9 +20,11 @@ from mmpgd.scenarios import DEFAULT, SCENARIOS
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.editions import edition_of
 from mmpgd.sweep.fields import settable, takes_text
+from mmpgd.sweep.grid import Names, is_option
 from mmpgd.sweep.slots import describe_slots
 from mmpgd.sweep.stopping import Until
 from mmpgd.sweep.trial import run_trial
+from mmpgd.sweep.unique_labels import entries_of
 from mmpgd.system.signals import StopRequest
 from mmpgd.validation import InputError, find_name, match_name
 
@@ -49,11 +52,12 @@ def run(options: Namespace) -> int:
         return _replay(options.replay, [aligned(sweep, folder) for sweep, _ in sweeps], folder)
     shown, passed = publisher(results_folder(options.results), options), True
     labels = {entry.identity.label for sweep, _ in sweeps for entry in sweep.entries()} if options.recompute else set()
+    labels |= {name for sweep, _ in sweeps for name in sweep.metrics}
     again = detector_names(options.recompute, labels) if options.recompute else []
     trust = Trust(check=not options.no_check, recompute=again)
     tally = run_sweeps(sweeps, shown, placement, trust)[0] if sweeps else None
     for name in studies:
-        single = {field: given[0] for field, given in values.items()}
+        single = {str(field): given[0] for field, given in values.items()}
         seed, limit = options.seed or 0, options.memory_limit
         passed &= run_study(STUDIES[name], shown, values=single, seed=seed, trials=options.trials, limit_gb=limit)
     if tally and tally.failed:
@@ -67,7 +71,7 @@ def run(options: Namespace) -> int:
     return int(not passed or bool(tally and tally.failed))
 
 
-def _chosen(options: Namespace) -> tuple[list[tuple[Sweep, Sweep]], list[str], dict[str, list[Any]]]:
+def _chosen(options: Namespace) -> tuple[list[tuple[Sweep, Sweep]], list[str], dict[Names, list[Any]]]:
     """Return the sweeps, each with what it was before the options changed it, the studies, and the fields' values."""
     name = options.experiment if isinstance(options.experiment, Sweep) else _experiment(options)
     if isinstance(name, Sweep):
@@ -78,7 +82,10 @@ def _chosen(options: Namespace) -> tuple[list[tuple[Sweep, Sweep]], list[str], d
     sweeps_only = options.detectors or axis or options.until_misses or options.until_width or options.replay
     sweeps_only = sweeps_only or options.scenario not in (None, DEFAULT)
     sweeps_only = sweeps_only or "channels" in values or any(len(given) > 1 for given in values.values())
+    sweeps_only = sweeps_only or any(isinstance(key, tuple) or is_option(key) for key in values)
     if isinstance(name, str) and name in STUDIES:
+        if options.metric is not None:
+            match_name("metric", options.metric, METRICS)
         if sweeps_only:
             raise InputError(
                 f"{name} is a fixed study of MM-PGD: it takes --trials, --seed and single values for --set"
@@ -91,12 +98,19 @@ def _chosen(options: Namespace) -> tuple[list[tuple[Sweep, Sweep]], list[str], d
     return [(_changed(sweep, options, values, axis), sweep) for sweep in originals], studies, values
 
 
-def _settings(options: Namespace, sweeps: list[Sweep]) -> tuple[dict[str, list[Any]], str | None]:
+def _settings(options: Namespace, sweeps: list[Sweep]) -> tuple[dict[Names, list[Any]], Names | None]:
     """Return the fields' values, and the axis if one is named."""
     users = [sweep.points[0].scenario for sweep in sweeps if sweep.points[0].built_in is None and not options.scenario]
     known = {name: field for scenario in users or SCENARIOS.values() for name, field in settable(scenario).items()}
+    if options.scenario not in (None, *SCENARIOS):  # a .m file has whatever fields are named
+        return _read(options, partial(parse_settings, fields=(), files=()))
     words = [name for name, field in known.items() if users and takes_text(field)]
-    read = partial(parse_settings, fields=known, files=() if users else ("channels",), words=words)
+    return _read(options, partial(parse_settings, fields=known, files=() if users else ("channels",), words=words))
+
+
+def _read(
+    options: Namespace, read: Callable[[list[str]], dict[Names, list[Any]]]
+) -> tuple[dict[Names, list[Any]], Names | None]:
     return read([*options.set, *options.axis]), next(iter(read(options.axis)), None)
 
 
@@ -110,16 +124,19 @@ def _experiment(options: Namespace) -> str:
     return name
 
 
-def _changed(sweep: Sweep, options: Namespace, values: dict[str, list[Any]], axis: str | None) -> Sweep:
+def _changed(sweep: Sweep, options: Namespace, values: dict[Names, list[Any]], axis: Names | None) -> Sweep:
     changes: dict[str, Any] = {
         key: getattr(options, key) for key in ("trials", "seed") if getattr(options, key) is not None
     }
     if options.until_misses is not None or options.until_width is not None:
         changes["until"] = Until(misses=options.until_misses, width=options.until_width)
     if options.detectors is not None:
-        own = {entry.identity.label: entry.detector for entry in sweep.entries()}
+        own = {entry.identity.label: entry.detector for entry in entries_of(sweep.detectors)}
         changes["detectors"] = [own.get(name, name) for name in detector_names(options.detectors, own)]
-    return replace(sweep.with_values(values, axis=axis, scenario=options.scenario), **changes)
+    changed = sweep.with_values(values, axis=axis, scenario=options.scenario, **changes)
+    if options.metric is not None:
+        changed.metric_named(options.metric)
+    return changed
 
 
 def _replay(text: str, sweeps: list[Sweep], folder: Path) -> int:
@@ -136,7 +153,7 @@ def _replay(text: str, sweeps: list[Sweep], folder: Path) -> int:
     print(f"Replaying {label} on {describe_slots(point, int(trial))}", flush=True)
     try:
         entry = as_in_last_run(entries[label], point, sweep, folder)
-        replayed = run_trial(point, int(trial), [entry], replay=True)
+        replayed = run_trial(point, int(trial), [entry], sweep.user_metrics(), replay=True)
     except InputError as error:
         raise RuntimeError(f"{label} or the scenario failed") from error
     outcome = replayed.outcomes[0]

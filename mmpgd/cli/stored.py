@@ -20,7 +20,12 @@ from mmpgd.workflow.showing import Showing
 
 def publisher(folder: Path, options: Namespace, *, restore: bool = False) -> Publisher:
     """Return a publisher with the command line's choices."""
-    showing = Showing(one_column=options.one_column, metric=options.metric, false_alarm_target=options.p_fa)
+    showing = Showing(
+        one_column=options.one_column,
+        long_table=options.long_table,
+        metric=options.metric,
+        false_alarm_target=options.p_fa,
+    )
     return Publisher(folder, showing, mlflow=not options.no_mlflow, restore=restore)
 
 

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mmpgd.figures import style
-from mmpgd.metrics import METRICS
 from mmpgd.report import labels
 from mmpgd.report.looks import looks
 from mmpgd.report.view import View
@@ -18,10 +17,10 @@ from mmpgd.report.view import View
 
 def sweep_figure(view: View, *, one_column: bool = False) -> Figure:
     """Draw a panel per combination of the panel fields, two across the page, or stacked in one column."""
-    summary, series, metric, axis = view.summary, view.series, METRICS[view.metric], view.axis or "detector"
+    summary, series, metric, axis = view.summary, view.series, view.shown, view.axis or "detector"
     with style.journal():
         styles, places = looks(list(summary["detector"])), labels.positions(list(summary[axis]))
-        figure, panels, height = _panels(summary, axis, view.panels, metric.title, one_column)
+        figure, panels, height = _panels(summary, axis, view.panels, view.metric_title(), one_column)
         theories = {
             label: style.theory_look(look, alone=len(places) == 1 or view.axis is None)
             for label, look in styles.items()
@@ -33,7 +32,10 @@ def sweep_figure(view: View, *, one_column: bool = False) -> Figure:
                 curve = (
                     series.loc[own.index].assign(x=own[axis].map(places), failed=own["failures"] > 0).sort_values("x")
                 )
-                _draw_curve(axes, curve, look)
+                is_level = label in view.levels and len(curve) > 1
+                if is_level and curve["bound"].all():
+                    axes.plot(curve["x"], curve["floor"], **style.varied(look, marker="none"))
+                _draw_curve(axes, curve.iloc[[0, -1]] if is_level else curve, look)
                 if label in theories:
                     axes.plot(curve["x"], curve["theory"], **theories[label])
             if series.loc[rows.index, "value"].isna().all():
@@ -42,10 +44,12 @@ def sweep_figure(view: View, *, one_column: bool = False) -> Figure:
             style.log_axis(panels[0][0], *view.limits())
         else:
             panels[0][0].set_ylim(*view.limits())
-        note = [labels.caption(summary, [view.axis, *view.panels], view.remark), "Bars: 95% intervals."]
+        note = [labels.caption(summary, view.grid_columns, view.remark), labels.without_math(view.axis_note())]
+        note += ["Bars: 95% intervals.", *[labels.LEVEL_NOTE] * bool(view.levels)]
         note += [labels.BOUND_NOTE] * bool(series["bound"].any())
         note += ["Squares enclose the points with failed trials."] * bool(summary["failures"].any())
-        style.frame(figure, styles, " ".join([*note, *view.notes()]), height=height, theories=theories)
+        note += map(labels.without_math, view.notes())
+        style.frame(figure, styles, " ".join(filter(None, note)), height=height, theories=theories)
     return figure
 
 

@@ -18,8 +18,11 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """Write a table. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
-    safe = frame.map(lambda cell: f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell)
-    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
+    write_text(path, frame.map(_as_text).rename(columns=_as_text).to_csv(index=False, lineterminator="\n"))
+
+
+def _as_text(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
 
 def read_csv(path: Path) -> pd.DataFrame:
@@ -28,6 +31,7 @@ def read_csv(path: Path) -> pd.DataFrame:
     older = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
     exact: dict[str, Any] = {"float_precision": "round_trip"} if older else {}
     frame: pd.DataFrame = pd.read_csv(path, dtype={"detector": str, "channels": str}, **exact)
+    frame = frame.rename(columns=lambda name: name.removeprefix("'"))
     return frame.map(lambda cell: cell.removeprefix("'") if isinstance(cell, str) else cell)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from mmpgd import scenarios
 from mmpgd.detectors.base import Look
 from mmpgd.sweep.detector_text import BUILT_IN
+from mmpgd.sweep.grid import is_option
 
 LOOKS: dict[str, Look] = {name: kind.look for name, kind in BUILT_IN.items()}
 PAPER = [name for name, look in LOOKS.items() if look.group == "Paper"]
@@ -25,6 +26,7 @@ _USES_LESS = {
 }
 """What the scores of published detectors use, of the devices' gains and the activity rate."""
 _UNITS = {"db": "dB", "dbm": "dBm", "hz": "Hz", "deg": "deg", "m": "m", "km": "km"}
+LEVEL_NOTE = "A level line is a detector without that option, computed once."
 THEORY = "theory"
 BUILT_IN_SUFFIX = " (built-in)"
 """Of a built-in detector that runs beside a user's of its name."""
@@ -92,11 +94,18 @@ def without_math(text: str) -> str:
 
 def axis_title(field: str, escape: Callable[[str], str] = without_math) -> str:
     """Return an axis label, with math between dollars."""
+    if is_option(field):
+        detector, _, option = field.rpartition(".")
+        return f"{_plain_title(option, escape)} of {escape(detector_title(detector))}"
     if field not in scenarios.NOTATION:
-        words, unit = _words_and_unit(field)
-        return escape(words[:1].upper() + words[1:] if len(words) > 1 else words) + (f" ({unit})" if unit else "")
+        return _plain_title(field, escape)
     words, symbol, unit = scenarios.NOTATION[field]
     return f"{words} ${symbol}$".strip() + (f" ({unit})" if unit else "")
+
+
+def _plain_title(name: str, escape: Callable[[str], str]) -> str:
+    words, unit = _words_and_unit(name)
+    return escape(words[:1].upper() + words[1:] if len(words) > 1 else words) + (f" ({unit})" if unit else "")
 
 
 def setting(values: Mapping[str, Any], escape: Callable[[str], str] = without_math) -> str:
@@ -104,7 +113,7 @@ def setting(values: Mapping[str, Any], escape: Callable[[str], str] = without_ma
     parts = []
     for field, value in values.items():
         (words, unit), text = _words_and_unit(field), escape(value_text(value, field))
-        name = escape(words)
+        name, unit = (escape(field), "") if is_option(field) else (escape(words), unit)
         if notation := scenarios.NOTATION.get(field):
             name, unit = f"${notation.symbol}$", notation.unit
         text = text if isinstance(value, str) else text.replace("-", "−")
@@ -144,7 +153,7 @@ def scenario_fields(frame: pd.DataFrame) -> list[str]:
 
 def scenario_of(frame: pd.DataFrame) -> str | None:
     """Name the built-in scenario that has just these fields, or return None for a user's."""
-    fields = set(scenario_fields(frame))
+    fields = {field for field in scenario_fields(frame) if not is_option(field)}
     if "detector" not in frame and "first" not in frame:  # a study
         return scenarios.DEFAULT
     return next((kind for kind in scenarios.SCENARIOS if fields == set(scenarios.defaults(kind))), None)

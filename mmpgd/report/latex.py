@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from mmpgd.metrics import METRICS
 from mmpgd.report import labels
 from mmpgd.report.looks import looks
 from mmpgd.report.view import View
@@ -29,9 +28,9 @@ _TEX_DASHES = {"-": "solid", "--": "dashed", ":": "dotted", "-.": "dashdotted"}
 def write_latex(view: View, path: Path) -> None:
     """Write a booktabs table of the metric with its interval: a row per detector, and a column per axis value."""
     view = view.for_drawing()
-    summary, axis, title = view.summary, view.axis, METRICS[view.metric].title
+    summary, axis, title = view.summary, view.axis, view.metric_title(_escaped)
     values: list[Any] = list(labels.positions(list(summary[axis]))) if axis else [None]
-    heads = [_tick(axis, value) for value in values] if axis else [title]
+    heads = [_tick(axis, value) for value in values] if axis else ["{" + title + "}"]
     lines = [
         r"% \usepackage{booktabs}",
         r"\begin{table*}\centering\scriptsize\setlength{\tabcolsep}{3pt}",
@@ -40,6 +39,10 @@ def write_latex(view: View, path: Path) -> None:
         rf"\begin{{tabular}}{{l{'c' * len(values)}}}\toprule",
         " & ".join([labels.axis_title(axis, _escaped) if axis else "", *heads]) + r" \\",
     ]
+    for name in view.with_axis:
+        with_value = dict(zip(summary[str(axis)], summary[name], strict=True))
+        cells = ["{" + labels.axis_title(name, _escaped) + "}", *(_tick(name, with_value[value]) for value in values)]
+        lines.append(" & ".join(cells) + r" \\")
     for panel, rows in labels.by_panel(summary, view.panels):
         lines.append(r"\midrule")
         if panel:
@@ -56,11 +59,11 @@ def write_pgfplots(view: View, path: Path) -> None:
     """Write the figure with its data inline, two panels across."""
     view = view.for_drawing()
     styles, panels = looks(list(view.summary["detector"])), list(labels.by_panel(view.summary, view.panels))
-    across, metric, axis = min(2, len(panels)), METRICS[view.metric], view.axis or "detector"
+    across, metric, axis = min(2, len(panels)), view.shown, view.axis or "detector"
     options = [
         f"group style={{group size={across} by {-(-len(panels) // across)}, vertical sep=18mm, ylabels at=edge left}}",
         r"width=0.48\textwidth, height=0.38\textwidth, grid=major, unbounded coords=jump",
-        rf"{'ymode=log, ' * metric.logarithmic}ylabel={{{metric.title}}}, /tikz/font=\footnotesize",
+        rf"{'ymode=log, ' * metric.logarithmic}ylabel={{{view.metric_title(_escaped)}}}, /tikz/font=\footnotesize",
         "legend cell align=left, legend style={at={(0,1.2)}, anchor=south west, draw=none, legend columns=5}",
     ]
     places = labels.positions(list(view.summary[axis]))
@@ -96,20 +99,26 @@ def write_pgfplots(view: View, path: Path) -> None:
                     lines.append(rf"\addlegendimage{{{theory_pen}}}\addlegendentry{{{title}, {labels.THEORY}}}")
             if not view.shows_roc:
                 own = rows[rows["detector"] == label]
-                lines += _curve(view.series.loc[own.index].assign(x=own[axis].map(places)), pen, theory_pen)
+                series = view.series.loc[own.index].assign(x=own[axis].map(places)).sort_values("x")
+                is_level = label in view.levels and len(series) > 1
+                if is_level and series["bound"].all():
+                    ends = " ".join(f"({x},{series['floor'].iloc[0]:.6g})" for x in series["x"].iloc[[0, -1]])
+                    lines.append(rf"\addplot[forget plot, {pen}, no marks] coordinates {{{ends}}};")
+                lines += _curve(series.iloc[[0, -1]] if is_level else series, pen, theory_pen)
             elif view.roc is not None:
                 curve = view.roc[(view.roc["detector"] == label) & (view.roc["p_fa"] > 0) & (view.roc["p_md"] > 0)]
                 curve = curve[(curve[list(panel)] == pd.Series(panel)).all(axis=1)] if panel else curve
                 points = " ".join(f"({x:.6g},{y:.6g})" for x, y in zip(curve["p_fa"], curve["p_md"], strict=True))
                 lines.append(rf"\addplot[forget plot, {pen}, mark repeat=10] coordinates {{{points}}};")
     key = r"Bars: 95\% intervals." + f" {labels.BOUND_NOTE}" * bool(view.series["bound"].any())
+    key = " ".join(filter(None, [key, labels.LEVEL_NOTE * bool(view.levels), _escaped(view.axis_note())]))
     key = "ROC under a common threshold." if view.shows_roc else key
     lines += [r"\end{groupplot}", r"\end{tikzpicture}", rf"\caption{{{key} {_caption(view)}}}", r"\end{figure*}", ""]
     write_text(path, "\n".join(lines))
 
 
 def _curve(series: pd.DataFrame, pen: str, theory_pen: str) -> list[str]:
-    series, points, others = series.sort_values("x"), [], []
+    points, others = [], []
     for row in series.to_dict("records"):
         x, value, high = row["x"], row["value"], row["high"]
         bars = "" if math.isnan(high) else f" += (0,{high - value:.6g}) -= (0,{(value - row['low']) * 0.9999:.6g})"
@@ -142,7 +151,7 @@ def _tick(axis: str, value: Any) -> str:
 
 
 def _caption(view: View) -> str:
-    fixed = _setting(labels.constants(view.summary, [view.axis, *view.panels]))
+    fixed = _setting(labels.constants(view.summary, view.grid_columns))
     parts = [
         _escaped(view.title),
         _escaped(view.remark),

@@ -1,5 +1,6 @@
 """Summaries as text for a terminal."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -11,6 +12,8 @@ from mmpgd.metrics import METRICS
 from mmpgd.metrics.base import Metric
 from mmpgd.report import labels
 from mmpgd.report.view import View
+
+WIDTH = 120
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> str:
@@ -29,16 +32,58 @@ def rate(value: float) -> str:
 
 
 def sweep_table(view: View, false_alarm_target: float) -> str:
+    """Return a block per panel, with the axis across and the detectors down. Without an axis it is the long table."""
+    if view.axis is None or view.summary.empty:
+        return long_table(view, false_alarm_target)
+    summary, metric, series = view.summary, view.shown, view.series
+    coarse = _coarse(view, [metric.name])
+    marked = zip(series["value"], summary["failures"] > 0, coarse, strict=True)
+    texts = [_number(metric, value) + "!" * failed + "*" * star for value, failed, star in marked]
+    shown = summary.copy()
+    shown[" cell"], shown[" theory"] = texts, series["theory"]  # no other column starts with a space
+    blocks = [_heading(view)]
+    for panel, rows in labels.by_panel(shown, view.panels):
+        columns = [rows[rows[view.axis] == value] for value in labels.positions(list(rows[view.axis]))]
+        names = [view.axis, *view.with_axis]
+        lines = [[name, *(labels.value_text(one[name].iloc[0], name) for one in columns), ""] for name in names]
+        lines[-1][-1] = "seconds"
+        for label, own in rows.groupby("detector", sort=False):
+            cells = [one[one["detector"] == label] for one in columns]
+            values = ["".join(cell[" cell"]) or "-" for cell in cells]
+            lines.append([str(label), *values, _seconds(own["seconds"].mean())])
+            if own[" theory"].notna().any():
+                lines.append([f"{label}, {labels.THEORY}", *(_number(metric, x[" theory"].mean()) for x in cells), ""])
+        if summary["trials"].nunique() > 1:
+            counts = (dict.fromkeys([one["trials"].min(), one["trials"].max()]) for one in columns)
+            lines.append(["trials", *(" to ".join(map(str, ends)) for ends in counts), ""])
+        title = " at ".join(filter(None, [metric.heading, labels.plain_setting(panel)]))
+        blocks.append(f"{title}\n{_wrapped(lines)}")
+    key = "Seconds are a detector's mean time a trial. The CSV file and --long-table have the 95% intervals."
+    notes = [key, *["0: no error was seen in these trials."] * bool(series["bound"].any())]
+    notes += [f"* {labels.COARSE_NOTE}."] * bool(coarse.any())
+    notes += ["! marks the values with failed trials."] * bool(summary["failures"].any())
+    return "\n\n".join([*blocks, "\n".join([*notes, *_notes(view)])])
+
+
+def _wrapped(lines: Sequence[Sequence[str]]) -> str:
+    """Split a table that is wider than ``WIDTH`` into several, each with the first column."""
+    first, *widths = (max(map(len, column)) + 2 for column in zip(*lines, strict=True))
+    starts, used = [1], first
+    for index, width in enumerate(widths, 1):
+        if used + width > WIDTH and index > starts[-1]:
+            starts.append(index)
+            used = first
+        used += width
+    parts = itertools.pairwise([*starts, len(lines[0])])
+    return "\n\n".join(aligned([[line[0], *line[start:end]] for line in lines], 1) for start, end in parts)
+
+
+def long_table(view: View, false_alarm_target: float) -> str:
     """Return a block per panel, with a line per point and detector."""
-    summary, axis, metric = view.summary, [view.axis] if view.axis else [], METRICS[view.metric]
+    summary, axis, metric = view.summary, [view.axis, *view.with_axis] if view.axis else [], view.shown
     if summary.empty:
         return f"{view.name}: no trial is stored yet."
-    heading = f"{view.name}: {view.title}".rstrip(": ") + f" ({labels.trial_count(summary)})"
-    fixed = labels.plain_setting(labels.constants(summary, [view.axis, *view.panels]))
-    blocks = ["\n".join(filter(None, [heading, view.remark, fixed]))]
-    coarse = summary["detector"].map(labels.base_name).isin(labels.GREEDY) & bool(
-        {"auc", "p_equal"} & {metric.name, *metric.beside}
-    )
+    blocks, coarse = [_heading(view)], _coarse(view, [metric.name, *metric.beside])
     columns = [(field, [labels.value_text(value, field) for value in summary[field]]) for field in axis]
     columns += [("detector", list(summary["detector"])), ("trials", list(map(str, summary["trials"])))]
     columns += [("failed", list(map(str, summary["failures"])))] * bool(summary["failures"].any())
@@ -51,7 +96,7 @@ def sweep_table(view: View, false_alarm_target: float) -> str:
             columns.append(("95% interval", [_interval(metric, row) for row in view.series.to_dict("records")]))
             if view.series["theory"].notna().any():
                 columns.append((labels.THEORY, [_number(metric, value) for value in view.series["theory"]]))
-    columns.append(("seconds", ["-" if math.isnan(value) else f"{value:.4f}" for value in summary["seconds"]]))
+    columns.append(("seconds", list(map(_seconds, summary["seconds"]))))
     header, lines = [name for name, _ in columns], list(zip(*(cells for _, cells in columns), strict=True))
     for values, rows in labels.by_panel(summary.reset_index(drop=True), view.panels):
         table = aligned([header, *(lines[index] for index in rows.index)], len(axis) + 1)
@@ -60,11 +105,31 @@ def sweep_table(view: View, false_alarm_target: float) -> str:
         blocks.append(
             _thresholds(view.roc[view.roc["p_fa_target"] == false_alarm_target], view.panels, false_alarm_target)
         )
-    notes = [f"* {labels.COARSE_NOTE}."] * bool(coarse.any()) + view.notes()
-    if "fit_seconds" in summary:
-        for label, seconds in summary.groupby("detector", sort=False)["fit_seconds"].mean().dropna().items():
-            notes.append(f"The training of {label} took {seconds:.3g} s a point, which the column seconds leaves out.")
+    notes = [f"* {labels.COARSE_NOTE}."] * bool(coarse.any()) + _notes(view)
     return "\n\n".join([*blocks, "\n".join(notes)]).strip()
+
+
+def _heading(view: View) -> str:
+    heading = f"{view.name}: {view.title}".rstrip(": ") + f" ({labels.trial_count(view.summary)})"
+    fixed = labels.plain_setting(labels.constants(view.summary, view.grid_columns))
+    return "\n".join(filter(None, [heading, view.remark, fixed]))
+
+
+def _coarse(view: View, metrics: Sequence[str]) -> "pd.Series[bool]":
+    """Mark the rows in which one of these metrics comes from a coarse ROC."""
+    return view.summary["detector"].map(labels.base_name).isin(labels.GREEDY) & bool({"auc", "p_equal"} & set(metrics))
+
+
+def _notes(view: View) -> list[str]:
+    notes = view.notes()
+    if "fit_seconds" in view.summary:
+        for label, seconds in view.summary.groupby("detector", sort=False)["fit_seconds"].mean().dropna().items():
+            notes.append(f"The training of {label} took {seconds:.3g} s a point, which the column seconds leaves out.")
+    return notes
+
+
+def _seconds(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.4f}"
 
 
 def _number(metric: Metric, value: float) -> str:

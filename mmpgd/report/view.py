@@ -1,6 +1,7 @@
 """All that a table, a figure or an export shows of one sweep."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,10 +10,15 @@ import pandas as pd
 
 from mmpgd import scenarios
 from mmpgd.metrics import METRICS
+from mmpgd.metrics.base import Metric
+from mmpgd.metrics.intervals import EMPTY
+from mmpgd.metrics.users import summary_columns
 from mmpgd.report import labels
 from mmpgd.report.theory import predicted
 from mmpgd.results.reader import FALSE_ALARM_RATES, Results
 from mmpgd.results.records import Record
+from mmpgd.sweep.grid import is_option
+from mmpgd.sweep.identity import Curve
 from mmpgd.validation import match_name
 
 FALSE_ALARM_TARGET = 0.01
@@ -26,6 +32,9 @@ class View:
         metric: what is shown.
         scenario: the name of its built-in scenario, or None.
         users: the labels of users' detectors. One may bear the name of a built-in.
+        with_axis: the columns that move together with the axis.
+        own_metrics: the names of the user's own metrics.
+        levels: the labels of the detectors that do not depend on the axis, since it is another's option.
     """
 
     name: str
@@ -37,26 +46,74 @@ class View:
     metric: str = "p_md"
     scenario: str | None = None
     users: Sequence[str] = ()
+    with_axis: Sequence[str] = ()
+    own_metrics: Sequence[str] = ()
+    levels: Sequence[str] = ()
 
     @classmethod
     def of(cls, results: Results, record: Record, false_alarm_target: float = FALSE_ALARM_TARGET) -> "View":
         """Summarise one stored variant."""
         targets = sorted({*FALSE_ALARM_RATES, false_alarm_target})
+        summary, axis = results.summary(record.name, variant=record.variant), {record.axis, *record.with_axis}
+        own_metrics = [metric.name for metric in record.metrics if metric.name in summary]
+        curves = [(found, curve) for found in record.detectors for curve in found.curves or [Curve(found.label, {})]]
+        has_levels = all(name and is_option(name) for name in axis)
         return cls(
             record.name,
             record.title,
             record.axis,
             record.panels,
-            results.summary(record.name, variant=record.variant),
+            summary,
             roc=None if record.axis else results.roc(record.name, targets, variant=record.variant),
-            metric=record.metric if record.metric in METRICS else "p_md",
+            metric=record.metric if record.metric in (*METRICS, *own_metrics) else "p_md",
             scenario=record.scenario.name if record.scenario.built_in else None,
-            users=[found.label for found in record.detectors if not found.built_in],
+            users=[curve.label for found, curve in curves if not found.built_in],
+            with_axis=record.with_axis,
+            own_metrics=own_metrics,
+            levels=[curve.label for _, curve in curves if has_levels and not axis & set(curve.options)],
         )
 
     def showing(self, metric: str | None) -> "View":
         """Show another metric, if one is named."""
-        return self if metric is None else replace(self, metric=match_name("metric", metric, METRICS))
+        known = [*METRICS, *self.own_metrics]
+        return self if metric is None else replace(self, metric=match_name("metric", metric, known))
+
+    @cached_property
+    def shown(self) -> Metric:
+        """How the metric is shown. A user's own is drawn as a rate of errors if it spans a decade between 0 and 1."""
+        if self.metric in METRICS:
+            return METRICS[self.metric]
+        value, low, high = (self.summary[column].astype(float) for column in summary_columns(self.metric)[:3])
+        is_rate = low.min() >= 0 and high.max() <= 1 and value.max() > 10 * value.where(value > 0, high).min()
+        width = (high - low).where(high > low).min()
+        scale = width if width > 0 else value.abs().max() / 100
+        return Metric(
+            name=self.metric,
+            heading=self.metric,
+            title=self.metric,
+            estimate=lambda _: EMPTY,
+            needs="a value in every trial, and a total above 0. A detector that last ran without the metric has none",
+            decimals=None if is_rate else max(0, 1 - math.floor(math.log10(scale))) if scale > 0 else 2,
+            beside=("p_md",),
+        )
+
+    def metric_title(self, escape: Callable[[str], str] = labels.without_math) -> str:
+        """Return the metric's name for a figure or LaTeX, with math between dollars. A user's name stays text."""
+        return self.shown.title if self.metric in METRICS else escape(self.metric)
+
+    @property
+    def grid_columns(self) -> list[str | None]:
+        """The columns that vary within the figure."""
+        return [self.axis, *self.with_axis, *self.panels]
+
+    def axis_note(self) -> str:
+        """Say which values go with those of the axis, where fields move together."""
+        if self.axis is None or not self.with_axis:
+            return ""
+        rows = self.summary.drop_duplicates(self.axis).set_index(self.axis, drop=False)
+        rows = rows.loc[list(labels.positions(list(rows[self.axis])))]
+        lists = (f"{name} = {', '.join(labels.value_text(x, name) for x in rows[name])}" for name in self.with_axis)
+        return f"Along the axis, {'; '.join(lists)}."
 
     def titled(self, label: str) -> str:
         """Return the label under which a detector is drawn, so that a user's never passes for a built-in."""
@@ -70,7 +127,7 @@ class View:
             for frame in (self.summary, self.roc)
         )
         assert summary is not None
-        return replace(self, summary=summary, roc=roc)
+        return replace(self, summary=summary, roc=roc, levels=list(map(self.titled, self.levels)))
 
     @property
     def shows_roc(self) -> bool:
@@ -90,7 +147,7 @@ class View:
         ``bound`` is a rate of which no error was seen. A logarithmic axis has no 0, so it is drawn at the ``floor``,
         which lies below every other value and every upper end.
         """
-        metric = METRICS[self.metric]
+        metric = self.shown
         numbers = self.summary[list(metric.columns[:3])].astype(float).set_axis(["value", "low", "high"], axis=1)
         series = numbers.assign(theory=np.array(predicted(self.summary, self.scenario, self.metric, self.users), float))
         series = series.where(np.isfinite(series))
@@ -109,7 +166,7 @@ class View:
         drawn = series["value"].where(~series["bound"], series["floor"]).dropna()
         if drawn.empty:
             return 0.01, 1
-        if METRICS[self.metric].logarithmic:
+        if self.shown.logarithmic:
             top = np.nanmax([drawn.max(), series["high"].max(), series["theory"].max()])
             bottom = np.nanmin([drawn.min(), series["theory"].clip(lower=drawn.min() / 10).min()])
             return bottom / 2.5, min(top * 1.4, 1.2)
@@ -126,7 +183,7 @@ class View:
 
     def notes(self) -> list[str]:
         """Say what a reader must know of what the detectors are told, of empty values and of failed trials."""
-        metric, notes = METRICS[self.metric], self.knowledge_notes()
+        metric, notes = self.shown, self.knowledge_notes()
         if self.summary[self.metric].isna().any():
             notes.append(f"{metric.heading} is empty without {metric.needs}.")
         if failures := self.summary["failures"].sum():

@@ -42,7 +42,16 @@ SCHEMA = pa.schema(
         *ADDED,
     ]
 )
-NO_ROWS = SCHEMA.empty_table()
+METRIC_SCHEMA = pa.schema(
+    [
+        *map(SCHEMA.field, ("point", "detector", "detector_id", "trial", "misses")),
+        ("metric", pa.string()),
+        ("count", pa.float64()),
+        ("total", pa.float64()),
+    ]
+)
+"""The values of a user's own metric, which are stored apart from the rows."""
+NO_ROWS = pa.unify_schemas([SCHEMA, METRIC_SCHEMA]).empty_table()
 log = logging.getLogger("mmpgd")
 
 

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from mmpgd.results.checked_file import CheckedFile, seal
-from mmpgd.results.format import FORMAT, NO_ROWS, SCHEMA, DamagedError, log
+from mmpgd.results.format import FORMAT, METRIC_SCHEMA, NO_ROWS, SCHEMA, DamagedError, log
 from mmpgd.system.atomic import atomic_file
 
 KEPT_BYTES = 64 * 2**20
@@ -24,11 +24,13 @@ KEPT_BYTES = 64 * 2**20
 class PointFiles:
     """The files ``trials/<point id>/<kind>-<random>-<checksum>.parquet``. They are never changed, only replaced.
 
-    Each is checked whole, once, before anything in it is used.
+    Each is checked whole, once, before anything in it is used. With a ``metric_id``, they are the values of a user's
+    metric at that point, in ``metrics/<metric id>/<point id>/``.
     """
 
-    def __init__(self, results: Path, point_id: str) -> None:
-        self._results, self.folder = results, results / "trials" / point_id
+    def __init__(self, results: Path, point_id: str, metric_id: str | None = None) -> None:
+        self._results, self.schema = results, SCHEMA if metric_id is None else METRIC_SCHEMA
+        self.folder = (results / "trials" if metric_id is None else results / "metrics" / metric_id) / point_id
         self._checked: dict[Path, CheckedFile | None] = {}
         self._kept_bytes = 0
 
@@ -43,8 +45,8 @@ class PointFiles:
     def write(self, kind: str, rows: pa.Table, replaces: Sequence[Path] = ()) -> None:
         """Add a file, with one row group per detector, and then remove the files that it replaces."""
         names = json.dumps([path.name for path in replaces])
-        schema = SCHEMA.with_metadata({"mmpgd.format": str(FORMAT), "mmpgd.replaces": names})
-        text = [field.name for field in SCHEMA if field.type == pa.string()]
+        schema = self.schema.with_metadata({"mmpgd.format": str(FORMAT), "mmpgd.replaces": names})
+        text = [field.name for field in schema if field.type == pa.string()]
         if len(rows):
             buffer = pa.BufferOutputStream()
             with pq.ParquetWriter(

@@ -2,15 +2,18 @@
 
 import itertools
 import os
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from mmpgd.metrics import users
 from mmpgd.metrics.intervals import paired_difference, rate
+from mmpgd.numerics.arrays import Real
 from mmpgd.results import summary
 from mmpgd.results.format import SCHEMA, log
 from mmpgd.results.location import results_folder
@@ -26,7 +29,13 @@ FALSE_ALARM_RATES = np.unique(np.concatenate([[0.0], np.round(np.geomspace(1e-5,
 
 @dataclass(frozen=True)
 class _Cell:
-    """One detector at one point, with the number of trials that the sweep counts."""
+    """One detector in one cell of the grid, with the number of trials that the sweep counts.
+
+    Args:
+        options: the detectors' options in that cell, as text.
+        own_keys: the ``keys``, without the options of other detectors.
+        metrics: by name, the files of each of the user's own metrics.
+    """
 
     point: str
     files: PointFiles
@@ -36,6 +45,9 @@ class _Cell:
     trials: int
     until: Until | None
     fit_seconds: float | None
+    options: str
+    own_keys: dict[str, Any]
+    metrics: dict[str, PointFiles]
 
 
 class Results:
@@ -64,26 +76,51 @@ class Results:
     def trials(self, name: str, *, variant: str | None = None, scores: bool = True) -> pd.DataFrame:
         """Return a row per point, detector and trial. ``scores=False`` leaves out ``scores`` and ``active``: far less.
 
-        A failed trial has its traceback in ``error``, and no ``misses``.
+        A failed trial has its traceback in ``error``, and no ``misses``. A trial is listed once: where the grid has the
+        option of another detector, that column is empty. A metric ``X`` of your own has the columns ``X_count``,
+        ``X_total`` and their ratio ``X``.
         """
         skipped = {"point", "scenario", "seed", "detector"} | (set() if scores else {"scores", "active"})
         columns = [column for column in SCHEMA.names if column not in skipped]
-        frames = []
+        frames, listed, more = [], set(), list[str]()
         for cell, rows in self._rows(name, variant, columns):
-            keys = pd.DataFrame(cell.keys | {"detector": cell.detector}, index=range(len(rows)))
-            frames.append(pd.concat([keys, rows.select(columns).to_pandas()], axis=1))
-        return _keys_first(pd.concat(frames, ignore_index=True), columns) if frames else self._empty(name, columns)
+            if (key := (cell.point, cell.detector, repr(cell.own_keys))) in listed:
+                continue
+            listed.add(key)
+            keys = pd.DataFrame(cell.own_keys | {"detector": cell.detector}, index=range(len(rows)))
+            own: dict[str, Real] = {}
+            for metric in cell.metrics:
+                count, total = _values(cell, metric, rows)
+                ratio = count / np.where(total > 0, total, np.nan)
+                own |= dict(zip(users.trial_columns(metric), (ratio, count, total), strict=True))
+            more += [column for column in own if column not in more]
+            frames.append(pd.concat([keys, rows.select(columns).to_pandas(), pd.DataFrame(own)], axis=1))
+        if not frames:
+            return self._empty(name, columns)
+        return _keys_first(pd.concat(frames, ignore_index=True), [*columns, *more])
 
     def summary(self, name: str, *, variant: str | None = None) -> pd.DataFrame:
         """Return a row per point and detector: every metric with its 95% interval, and mean solver seconds.
 
-        If a detector was trained, a last column ``fit_seconds`` has the time of that.
+        Your own metrics follow the built-in ones. Where the grid has a detector's option, that is a column too, and a
+        detector without the option has the same figures at each of its values. If a detector was trained, a last column
+        ``fit_seconds`` has the time of that.
         """
-        lines, fits = [], []
+        lines, fits, more, known = [], [], list[str](), dict[tuple[str, str, int], dict[str, Any]]()
         for cell, rows in self._rows(name, variant, summary.READS):
-            lines.append(cell.keys | {"detector": cell.detector} | summary.summarise(rows, cell.keys, cell.until))
+            if (key := (cell.point, cell.detector_id, cell.trials)) not in known:
+                known[key] = summary.summarise(rows, cell.keys, cell.until)
+            own: dict[str, float] = {}
+            for metric in cell.metrics:
+                on_width = cell.until is not None and cell.until.width is not None
+                estimate = users.ratio(*_values(cell, metric, rows), stops_on_width=on_width)
+                own |= dict(zip(users.summary_columns(metric), estimate, strict=True))
+            more += [column for column in own if column not in more]
+            lines.append(cell.keys | {"detector": cell.detector} | known[key] | own)
             fits.append(np.nan if cell.fit_seconds is None else cell.fit_seconds)
-        frame = _keys_first(pd.DataFrame(lines), summary.COLUMNS) if lines else self._empty(name, summary.COLUMNS)
+        if not lines:
+            return self._empty(name, summary.COLUMNS)
+        frame = _keys_first(pd.DataFrame(lines), [*summary.COLUMNS, *more])
         return frame if np.isnan(fits).all() else frame.assign(fit_seconds=fits)
 
     def paired(self, name: str, first: str, second: str, *, variant: str | None = None) -> pd.DataFrame:
@@ -91,9 +128,9 @@ class Results:
         cells = self._cells(name, variant)
         labels = dict.fromkeys(cell.detector for cell in cells)
         first, second = (match_name("stored detector", label, labels) for label in (first, second))
-        lines, seconds = [], {cell.point: cell for cell in cells if cell.detector == second}
-        for cell in (cell for cell in cells if cell.detector == first and cell.point in seconds):
-            one, other = (_read(own, summary.COUNT_READS) for own in (cell, seconds[cell.point]))
+        lines, seconds = [], {(cell.point, cell.options): cell for cell in cells if cell.detector == second}
+        for cell in (cell for cell in cells if cell.detector == first and (cell.point, cell.options) in seconds):
+            one, other = (_read(own, summary.COUNT_READS) for own in (cell, seconds[cell.point, cell.options]))
             cell.files.release()
             both, i, j = np.intersect1d(one["trial"].to_numpy(), other["trial"].to_numpy(), return_indices=True)
             if len(both):
@@ -134,11 +171,12 @@ class Results:
 
     def _empty(self, name: str, columns: Sequence[str]) -> pd.DataFrame:
         record = self._records(name)[-1]
-        return pd.DataFrame(columns=[*record.keys(next(iter(record.points))), "detector", *columns])
+        point = next(iter(record.points))
+        return pd.DataFrame(columns=[*record.keys(point, record.settings(point)[0]), "detector", *columns])
 
     def _cells(self, name: str, variant: str | None) -> list[_Cell]:
         stored = Records(self.folder)
-        records, cells = self._records(name, stored), dict[tuple[str, str], _Cell]()
+        records, cells = self._records(name, stored), dict[tuple[str, str, str], _Cell]()
         if variant is not None:
             variant = match_name(f"variant of {name}", variant, [record.variant for record in records])
         files = {point: PointFiles(self.folder, point) for record in records for point in record.points}
@@ -148,18 +186,13 @@ class Results:
                 self._said.add(note)
                 log.warning("%s", note)
         for record in chosen:
-            for point in record.points:
-                keys = record.keys(point)
-                count = _count(record, point, files[point], keys)
-                for found in record.detectors:
-                    earlier = cells.get((point, found.label))
-                    trials, until = (
-                        (earlier.trials, earlier.until) if earlier and earlier.trials > count else (count, record.until)
+            for cell in _cells_of(record, files, self.folder):
+                if earlier := cells.get(key := (cell.point, cell.options, cell.detector)):
+                    longer = earlier if earlier.trials > cell.trials else cell
+                    cell = replace(
+                        cell, trials=longer.trials, until=longer.until, metrics=earlier.metrics | cell.metrics
                     )
-                    fit_seconds = found.editions.fit_seconds.get(code_part(point))
-                    cells[point, found.label] = _Cell(
-                        point, files[point], keys, found.label, found.id_at(point), trials, until, fit_seconds
-                    )
+                cells[key] = cell
         return list(cells.values())
 
     def _rows(self, name: str, variant: str | None, columns: Sequence[str]) -> Iterator[tuple[_Cell, pa.Table]]:
@@ -177,12 +210,47 @@ class Results:
             files.release()
 
 
+def _cells_of(record: Record, files: Mapping[str, PointFiles], folder: Path) -> Iterator[_Cell]:
+    for point in record.points:
+        count = _count(record, point, files[point], record.keys(point))
+        metrics = {metric.name: PointFiles(folder, point, metric.id_at(point)) for metric in record.metrics}
+        for setting in record.settings(point):
+            keys, shown = record.keys(point, setting), dict[str, _Cell]()
+            for found in record.detectors:
+                own = {name for curve in found.curves for name in curve.options}
+                for label in found.labels_at(setting):
+                    shown[label] = _Cell(
+                        point=point,
+                        files=files[point],
+                        keys=keys,
+                        detector=label,
+                        detector_id=found.id_at(point),
+                        trials=count,
+                        until=record.until,
+                        fit_seconds=found.editions.fit_seconds.get(code_part(point)),
+                        options=repr(sorted(setting.items())),
+                        own_keys=keys | dict.fromkeys(setting.keys() - own, np.nan),
+                        metrics=metrics,
+                    )
+            yield from shown.values()
+
+
+def _values(cell: _Cell, metric: str, rows: pa.Table) -> tuple[Real, Real]:
+    """Return the count and the total of a user's metric for each row. They are NaN where none is stored."""
+    stored, found = cell.metrics[metric].read(["count", "total"], cell.detector_id), np.full((2, len(rows)), np.nan)
+    cell.metrics[metric].release()
+    _, ours, theirs = np.intersect1d(rows["trial"].to_numpy(), stored["trial"].to_numpy(), return_indices=True)
+    found[:, ours] = [stored[column].to_numpy()[theirs] for column in ("count", "total")]
+    found[:, rows["misses"].is_null().to_numpy()] = np.nan
+    return found[0], found[1]
+
+
 def _count(record: Record, point: str, files: PointFiles, keys: dict[str, Any]) -> int:
     """Return how many trials count at a point. Rows past an early stop were only in flight, and do not."""
-    if record.until is None or not record.detectors:
+    if record.until is None or not record.detectors_at(point):
         return record.trials
     runs = []
-    for found in record.detectors:
+    for found in record.detectors_at(point):
         rows = files.read(summary.COUNT_READS, found.id_at(point))
         unbroken = int((rows["trial"].to_numpy() == np.arange(len(rows))).sum())
         runs.append(np.array(summary.counts(rows, keys))[:, :unbroken])

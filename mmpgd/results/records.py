@@ -6,8 +6,8 @@ import glob
 import re
 import time
 import uuid
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from mmpgd.results.format import DamagedError, log, require
 from mmpgd.sweep.definition import Sweep, check_sweep_name, variant_id
 from mmpgd.sweep.editions import code_part
 from mmpgd.sweep.entry import RESERVED, Entry
-from mmpgd.sweep.fields import column_of, from_stored
+from mmpgd.sweep.fields import from_stored
 from mmpgd.sweep.identity import Identity
 from mmpgd.sweep.point import built_in_id
 from mmpgd.sweep.stopping import Until
@@ -34,6 +34,9 @@ class Record:
         trials: the largest budget so far.
         updated: when it last ran, in seconds since 1970.
         metric: what its table and figure show, unless another is asked for.
+        with_axis: the columns that move together with the axis.
+        options: by point, the settings of the detectors' options there. It is empty if the grid has no option.
+        metrics: the user's own metrics.
     """
 
     name: str
@@ -50,6 +53,9 @@ class Record:
     updated: float
     scenario: Identity
     metric: str = "p_md"
+    with_axis: list[str] = field(default_factory=list)
+    options: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    metrics: list[Identity] = field(default_factory=list)
 
     @classmethod
     def of(cls, sweep: Sweep, stem: str | None = None) -> "Record":
@@ -60,8 +66,8 @@ class Record:
             stem=stem or sweep.name,
             title=sweep.title,
             seed=sweep.seed,
-            axis=next(map(column_of, sweep.axis), None),
-            panels=list(map(column_of, sweep.panels)),
+            axis=next(iter(sweep.columns(sweep.axis)), None),
+            panels=sweep.columns(sweep.panels),
             points={point.id: point.fields for point in sweep.points},
             detectors=[entry.identity for entry in sweep.entries()],
             trials=sweep.trials,
@@ -69,12 +75,23 @@ class Record:
             updated=time.time(),
             scenario=sweep.scenario_identity(),
             metric=sweep.metric,
+            with_axis=sweep.columns(sweep.axis)[1:],
+            options={point.id: own for point, own in zip(sweep.points, sweep.options(), strict=True) if own[0]},
+            metrics=[metric.identity for metric in sweep.user_metrics()],
         )
 
-    def keys(self, point_id: str) -> dict[str, Any]:
-        """Return a point's fields and seed, as results show them."""
+    def settings(self, point_id: str) -> list[dict[str, Any]]:
+        """Return the settings of the detectors' options at a point. Without options it has one, which is empty."""
+        return self.options.get(point_id, [{}])
+
+    def detectors_at(self, point_id: str) -> list[Identity]:
+        """Return the detectors that run at a point."""
+        return [one for one in self.detectors if any(map(one.labels_at, self.settings(point_id)))]
+
+    def keys(self, point_id: str, options: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """Return a point's fields, any options of detectors, and the seed, as results show them."""
         built_in = self.scenario.name if self.scenario.built_in else None
-        return from_stored(self.points[point_id], built_in) | {"seed": self.seed}
+        return from_stored(self.points[point_id], built_in) | from_stored(options or {}, None) | {"seed": self.seed}
 
     def has_older_scenario_than(self, later: "Record") -> bool:
         """Say whether a later run shows that its scenario is a user's, and has been edited since."""
@@ -125,8 +142,13 @@ class Records:
             if isinstance(found, DamagedError) and path.parent.name == name:
                 log.warning("%s is damaged (%s). Its trials are safe: run that sweep again to restore it.", path, found)
         newest, ran = {record.scenario.name: record for record in own}, [d for one in own for d in one.detectors]
+        measured = [metric for record in own for metric in record.metrics]
         return [
-            replace(record, detectors=[one for one in record.detectors if not is_outdated(one, ran)])
+            replace(
+                record,
+                detectors=[one for one in record.detectors if not is_outdated(one, ran)],
+                metrics=[one for one in record.metrics if not is_outdated(one, measured)],
+            )
             for record in own
             if record is newest[record.scenario.name]
             or not record.has_older_scenario_than(newest[record.scenario.name])
@@ -134,7 +156,10 @@ class Records:
 
     def save(self, record: Record) -> None:
         """Add a run. Earlier detectors and budgets stay, unless the run has a new one of that label, or new points."""
-        record = replace(record, detectors=[replace(one, updated=record.updated) for one in record.detectors])
+        detectors, metrics = (
+            [replace(one, updated=record.updated) for one in own] for own in (record.detectors, record.metrics)
+        )
+        record = replace(record, detectors=detectors, metrics=metrics)
         earlier = [one for one in self.every() if (one.name, one.variant) == (record.name, record.variant)]
         data, path = (
             dataclasses.asdict(_joined([*earlier, record])),
@@ -175,11 +200,16 @@ def is_outdated(one: Identity, others: Iterable[Identity]) -> bool:
 def _joined(runs: list[Record]) -> Record:
     """Return the last run of one variant, with the detectors and the budgets of earlier runs at the same points."""
     same = [run for run in runs if set(run.points) == set(runs[-1].points)]
-    detectors: dict[str, Identity] = {}
-    for one in (one for run in same for one in run.detectors):
-        if one.updated >= detectors.get(one.label, one).updated:
-            detectors[one.label] = one
-    return replace(runs[-1], detectors=list(detectors.values()), trials=max(run.trials for run in same))
+    detectors, metrics = _latest(run.detectors for run in same), _latest(run.metrics for run in same)
+    return replace(runs[-1], detectors=detectors, metrics=metrics, trials=max(run.trials for run in same))
+
+
+def _latest(runs: Iterable[list[Identity]]) -> list[Identity]:
+    latest: dict[str, Identity] = {}
+    for one in (one for run in runs for one in run):
+        if one.updated >= latest.get(one.label, one).updated:
+            latest[one.label] = one
+    return list(latest.values())
 
 
 def _parse(data: dict[str, Any], vouched: bool) -> Record:
@@ -187,7 +217,12 @@ def _parse(data: dict[str, Any], vouched: bool) -> Record:
     name = scenarios.implied_by(next(iter(data["points"].values()), ()))
     scenario = Identity.from_json(data["scenario"]) if "scenario" in data else Identity(name, name, "1", name)
     until = Until(**data["until"]) if data["until"] else None
-    data.update(detectors=detectors, until=until, scenario=scenario)
+    data.update(
+        detectors=detectors,
+        metrics=list(map(Identity.from_json, data.get("metrics", ()))),
+        until=until,
+        scenario=scenario,
+    )
     record = Record(**data)
     if not vouched:
         _check_consistency(record)

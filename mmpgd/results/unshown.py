@@ -40,6 +40,14 @@ def notes_on(
     if whole or chosen[-1] is current[-1]:
         kept = {record.variant for record in current}
         parts += [f"variant {r.variant}, of an earlier form of {r.scenario.name}" for r in own if r.variant not in kept]
+    shown_metrics = {(record.variant, one.name) for record in chosen for one in record.metrics}
+    variants = {record.variant for record in chosen}
+    parts += [
+        f"the values of an earlier form of the metric {one.name}, in variant {record.variant}"
+        for record in own
+        for one in record.metrics
+        if record.variant in variants and (record.variant, one.name) not in shown_metrics
+    ]
     if parts:
         yield f"{name}: stored too, but not shown: {'; '.join(parts)}."
     for label in +twice:
@@ -83,6 +91,7 @@ def _newer_elsewhere(chosen: Sequence[Record], others: Sequence[Record]) -> Iter
     for record in chosen:
         for other in others:
             found |= {one.label: other.name for one in record.detectors if is_outdated(one, other.detectors)}
+            found |= {one.label: other.name for one in record.metrics if is_outdated(one, other.metrics)}
             if other.updated > record.updated and record.has_older_scenario_than(other):
                 found[record.scenario.name] = other.name
     for label, other_name in found.items():

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mmpgd.results.format import SCHEMA
+from mmpgd.results.format import METRIC_SCHEMA, SCHEMA
 from mmpgd.results.point_files import PointFiles, latest
 from mmpgd.sweep.identity import Identity
 from mmpgd.sweep.point import Point
@@ -26,6 +26,8 @@ FULL_BYTES = 8 * 2**20
 """A file of this size is not merged again, which bounds the time and memory that a merge takes."""
 
 _Row = tuple[int, Identity, Outcome, Trial]
+_Folder = tuple[str, str | None]
+"""A point's id, and the id of a user's metric, or None for the rows themselves."""
 
 
 class Writer:
@@ -38,19 +40,23 @@ class Writer:
     def __init__(self, results: Path) -> None:
         self._results = results
         self._buffers: dict[tuple[str, bool], list[_Row]] = defaultdict(list)
+        self._values: dict[_Folder, list[dict[str, Any]]] = defaultdict(list)
         self._points: dict[str, Point] = {}
         self._buffered, self._flushed_at = 0, time.monotonic()
-        self._to_merge: set[str] = set()
-        self._opened: set[str] = set()
+        self._to_merge: set[_Folder] = set()
+        self._opened: set[_Folder] = set()
 
-    def open(self, point: Point) -> pa.Table:
-        """Clear away what a killed driver left at a point, and return its rows' misses, checksums and devices."""
-        files = PointFiles(self._results, point.id)
+    def open(self, point: Point, metric_id: str | None = None) -> pa.Table:
+        """Clear away what a killed driver left at a point, and return its rows' misses, checksums and devices.
+
+        With a ``metric_id``, return which trials have a value of that metric.
+        """
+        files = PointFiles(self._results, point.id, metric_id)
         files.remove_replaced()
         for path in files.folder.glob(UNFINISHED):
             path.unlink()
-        self._opened.add(point.id)
-        return files.read(["checksum", "active"])
+        self._opened.add((point.id, metric_id))
+        return files.read([] if metric_id else ["checksum", "active"])
 
     def add(self, point: Point, index: int, detectors: Sequence[Identity], trial: Trial) -> None:
         """Buffer a trial's rows."""
@@ -59,12 +65,21 @@ class Writer:
             self._buffers[point.id, outcome.error is not None].append((index, detector, outcome, trial))
         self._buffered += len(detectors)
 
+    def add_value(
+        self, point: Point, index: int, detector: Identity, metric: Identity, misses: int | None, value: Sequence[float]
+    ) -> None:
+        """Buffer the count and the total of a user's metric."""
+        row = {"point": point.id, "detector": detector.label, "detector_id": detector.id, "trial": index}
+        row |= {"misses": misses, "metric": metric.name, "count": value[0], "total": value[1]}
+        self._values[point.id, metric.id_at(point.id)].append(row)
+        self._buffered += 1
+
     def keep_up(self) -> None:
         """Flush if it is time, or else do one point's merging. Call it often: it never takes long."""
         if self._buffered >= FLUSH_ROWS or time.monotonic() - self._flushed_at >= FLUSH_SECONDS:
             self.flush()
         elif self._to_merge:
-            files = PointFiles(self._results, self._to_merge.pop())
+            files = PointFiles(self._results, *self._to_merge.pop())
             for tier in range(9):
                 if len(paths := _small(files.paths(f"tier{tier}-*"))) >= FILES_PER_MERGE:
                     _merge(files, f"tier{tier + 1}", paths)
@@ -78,13 +93,17 @@ class Writer:
                 "failed" if failed else "tier0", _table(self._points[point_id], rows)
             )
             del self._buffers[point_id, failed]
-            self._to_merge.add(point_id)
+            self._to_merge.add((point_id, None))
+        for folder, values in list(self._values.items()):
+            PointFiles(self._results, *folder).write("tier0", pa.Table.from_pylist(values, METRIC_SCHEMA))
+            del self._values[folder]
+            self._to_merge.add(folder)
         self._buffered, self._flushed_at = 0, time.monotonic()
 
     def tidy(self) -> Iterator[None]:
         """Merge each point's small files, yielding after each point."""
-        for point_id in self._opened:
-            files = PointFiles(self._results, point_id)
+        for folder in self._opened:
+            files = PointFiles(self._results, *folder)
             _merge(files, "tier9", _small(files.paths("tier*")))
             if files.paths("failed-*"):
                 _merge_failures(files)
@@ -115,7 +134,7 @@ def _merge(files: PointFiles, kind: str, paths: list[Path]) -> None:
         batch.append(path)
         if path is paths[-1] or sum(member.stat().st_size for member in batch) >= FULL_BYTES:
             if len(batch) > 1:
-                files.write(kind, latest(files.read_files(batch, SCHEMA.names)), replaces=batch)
+                files.write(kind, latest(files.read_files(batch, files.schema.names)), replaces=batch)
             batch = []
 
 

@@ -106,9 +106,7 @@ def compute(
 ) -> Tally:
     """Compute and store the sweeps' missing trials, as one queue of tasks. Raises ``Stopped`` on a signal."""
     code_version()  # now, before anyone edits the files that this process has loaded
-    sweeps = [
-        sweep.with_points(sweep.points, sweep.scenario_identity()).with_entries(sweep.entries()) for sweep in sweeps
-    ]
+    sweeps = [sweep.settled() for sweep in sweeps]
     trust, tally = trust or Trust(), Tally()
     for sweep in sweeps:
         for point in sweep.points:
@@ -125,7 +123,7 @@ def compute(
                     fits.train(point, f"{number} of {len(untrained)}")
                 prepared.save(records)
             plan = _restored(prepared.sweeps(), writer, stop)
-        prepared.tell_of_lost_fits()
+        prepared.tell_of_limits(plan)
         forget_notices()  # those of the check's trials were not shown
         plan.entries[:] = map(supervisor.place, plan.entries)
         tally.records = prepared.save(records)
@@ -146,8 +144,8 @@ def compute(
 
 def _restored(sweeps: Sequence[Sweep], writer: Writer, stop: StopRequest) -> Plan:
     plan = Plan(sweeps)
-    for index, point in enumerate(plan.points):
-        plan.restore(index, writer.open(point))
+    for index in range(len(plan.points)):
+        plan.restore(index, writer)
         stop.check()
     return plan
 
@@ -193,7 +191,7 @@ def _drive(
         stopped_early = [plan.accept(task, trial) for task, trial in reversed(finished)]
         for task, trial in finished:
             point, detectors = plan.points[task.point], [plan.entries[index].identity for index in task.detectors]
-            writer.add(point, task.trial, detectors, trial)
+            plan.write(task, trial, writer)
             for detector, outcome in zip(detectors, trial.outcomes, strict=True):
                 for notice in (notice for notice in outcome.notices if notice not in said):
                     said.add(notice)

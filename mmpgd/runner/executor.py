@@ -47,6 +47,6 @@ class Serial:
         task = self._tasks.pop()
         entries = [self._plan.entries[detector] for detector in task.detectors]
         with self._stop.at_once():
-            trial = run_trial(self._plan.points[task.point], task.trial, entries)
+            trial = run_trial(self._plan.points[task.point], task.trial, entries, self._plan.metrics[task.point])
         self._stop.check()  # a detector may have caught the signal's exception, and returned an unfinished answer
         return [(task, trial)]

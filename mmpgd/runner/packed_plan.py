@@ -23,13 +23,14 @@ from mmpgd.sweep.calling import forget_notices
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.trial import Trial, run_trial
+from mmpgd.sweep.user_metric import UserMetric
 from mmpgd.system.version import code_version
 from mmpgd.validation import InputError
 
 if TYPE_CHECKING:
     from mmpgd.runner.plan import Plan, Task
 
-_unpacked: dict[str, tuple[list[Point], list[Entry]]] = {}
+_unpacked: dict[str, tuple[list[Point], list[Entry], list[tuple[UserMetric, ...]]]] = {}
 """The latest plan alone, since two may hold different forms of one module."""
 
 
@@ -44,7 +45,7 @@ class PackedPlan:
     def of(cls, plan: "Plan") -> "PackedPlan":
         """Pickle a plan, with the code and settings of the user's detectors and scenarios."""
         try:
-            data = shipping.pack((plan.points, plan.entries), users_objects(plan))
+            data = shipping.pack((plan.points, plan.entries, plan.metrics), users_objects(plan))
         except Exception as error:
             raise InputError(
                 f"{_culprit(plan)} cannot be sent to the workers ({error}). It can run with --serial."
@@ -53,17 +54,20 @@ class PackedPlan:
 
 
 def users_objects(plan: "Plan") -> list[object]:
-    """Return the detectors and scenarios that are not mmpgd's own."""
+    """Return the detectors, scenarios and metrics that are not mmpgd's own."""
     scenarios = [point.scenario for point in plan.points if not is_ours(type(point.scenario).__module__)]
-    return [*(entry.detector for entry in plan.entries if not entry.identity.built_in), *scenarios]
+    metrics = {id(metric): metric.function for own in plan.metrics for metric in own}.values()
+    return [*(entry.detector for entry in plan.entries if not entry.identity.built_in), *scenarios, *metrics]
 
 
 def _culprit(plan: "Plan") -> str:
-    for entry in plan.entries:
+    parts: list[tuple[str, object, object]] = [(one.identity.label, one, one.detector) for one in plan.entries]
+    parts += [(f"the metric {one.identity.name}", one, one.function) for own in plan.metrics for one in own]
+    for name, packed, users in parts:
         try:
-            shipping.pack(entry, [entry.detector])
+            shipping.pack(packed, [users])
         except Exception:
-            return entry.identity.label
+            return name
     return "the scenario"
 
 
@@ -81,11 +85,11 @@ def work(expected_code: str, key: str, data: NDArray[np.uint8], *task: int) -> T
         except Exception as error:
             raise_if_machine_fault(error, "your code")
             return f"{socket.gethostname()} cannot load your code ({type(error).__name__}: {error})"
-    points, entries = _unpacked[key]
+    points, entries, metrics = _unpacked[key]
     try:
         if any(isinstance(entry.detector, MatlabDetector) for entry in entries):
             interpreter.command()
-        return run_trial(points[task[0]], task[1], [entries[detector] for detector in task[2:]])
+        return run_trial(points[task[0]], task[1], [entries[detector] for detector in task[2:]], metrics[task[0]])
     except (MemoryFaultError, KilledError):  # the driver hands the trial out again
         raise
     except MachineFaultError as error:

@@ -1,18 +1,21 @@
 """Which trials are missing, and in which order to compute them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from mmpgd.metrics.intervals import moments
+from mmpgd.numerics.arrays import Mask
+from mmpgd.results.writer import Writer
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.stopping import Until, assumed_active
 from mmpgd.sweep.trial import Trial
+from mmpgd.sweep.user_metric import UserMetric
 from mmpgd.validation import InputError
 
 LOOK_AHEAD = 256
@@ -58,6 +61,8 @@ class _Progress:
     """What is known at one point.
 
     ``misses`` holds each trial's count plus 1, and 0 where it is missing. ``active`` holds its K, for stopping rules.
+    With users' metrics, ``had`` says by detector which rows were stored before the run, and then which values of each
+    metric. A trial that lacks a value is ``unmeasured``: its detector runs again, but its row is not stored again.
     """
 
     def __init__(self, point: Point, goals: list[_Goal]) -> None:
@@ -67,16 +72,22 @@ class _Progress:
         self.misses = {detector: np.zeros(size, np.int32) for goal in goals for detector in goal.detectors}
         self.active = {detector: np.zeros(size, np.int32) for goal in self.stoppable for detector in goal.detectors}
         self.checksums = np.zeros(size, np.int64)
+        self.had: dict[int, Mask] = {}
+        self.unmeasured: dict[int, Mask] = {}
+
+    def lacks(self, detector: int, trials: int | slice) -> Any:
+        lacking = self.misses[detector][trials] == 0
+        return lacking | self.unmeasured[detector][trials] if self.unmeasured else lacking
 
     def wanted(self, trial: int) -> tuple[int, ...]:
         detectors = {detector for goal in self.goals if trial < goal.trials for detector in goal.detectors}
-        return tuple(sorted(detector for detector in detectors if not self.misses[detector][trial]))
+        return tuple(sorted(detector for detector in detectors if self.lacks(detector, trial)))
 
     def missing(self) -> int:
         missing = np.zeros(max(goal.trials for goal in self.goals), dtype=bool)
         for goal in self.goals:
             for detector in goal.detectors:
-                missing[: goal.trials] |= self.misses[detector][: goal.trials] == 0
+                missing[: goal.trials] |= self.lacks(detector, slice(goal.trials))
         return int(missing.sum())
 
 
@@ -89,15 +100,18 @@ class Plan:
     def __init__(self, sweeps: Sequence[Sweep]) -> None:
         points: dict[str, tuple[Point, list[_Goal]]] = {}
         entries: dict[tuple[str, str], tuple[int, Entry]] = {}
+        metrics: dict[str, dict[str, UserMetric]] = {}
         for sweep in sweeps:
-            own = sweep.entries()
-            for point in sweep.points:
+            own, measured = sweep.entries(), sweep.user_metrics()
+            for point, settings in zip(sweep.points, sweep.options(), strict=True):
+                metrics.setdefault(point.id, {}).update({one.identity.id_at(point.id): one for one in measured})
                 detectors = []
-                for entry in own:
+                for entry in (entry for entry in own if any(map(entry.identity.labels_at, settings))):
                     key = entry.identity.id_at(point.id), point.id if point.id in entry.trained else ""
                     detectors.append(entries.setdefault(key, (len(entries), entry.at(point.id)))[0])
                 points.setdefault(point.id, (point, []))[1].append(_Goal(detectors, sweep.trials, sweep.until))
         self.entries, self.points = [entry for _, entry in entries.values()], [point for point, _ in points.values()]
+        self.metrics = [tuple(at_point.values()) for at_point in metrics.values()]
         self._progress = [_Progress(point, goals) for point, goals in points.values()]
 
     def entries_at(self, point: int) -> list[Entry]:
@@ -107,12 +121,12 @@ class Plan:
     def unfinished_at(self, point: int) -> list[Entry]:
         """Return the detectors that lack a trial at a point."""
         progress = self._progress[point]
-        lacking = {d for goal in progress.goals for d in goal.detectors if not progress.misses[d][: goal.trials].all()}
+        lacking = {d for goal in progress.goals for d in goal.detectors if progress.lacks(d, slice(goal.trials)).any()}
         return [self.entries[detector] for detector in sorted(lacking)]
 
-    def restore(self, point: int, rows: pa.Table) -> None:
+    def restore(self, point: int, writer: Writer) -> None:
         """Take note of a point's stored rows. Failed trials count as missing, so they are tried again."""
-        progress = self._progress[point]
+        progress, rows = self._progress[point], writer.open(self.points[point])
         rows = rows.filter(pc.and_(pc.less(rows["trial"], len(progress.checksums)), pc.is_valid(rows["misses"])))
         progress.checksums[rows["trial"].to_numpy()] = rows["checksum"].to_numpy()
         for detector, misses in progress.misses.items():
@@ -122,6 +136,40 @@ class Plan:
                 progress.active[detector][own["trial"].to_numpy()] = pc.list_value_length(own["active"]).to_numpy()
         for goal in progress.goals:
             goal.advance(progress)
+        ids = [metric.identity.id_at(self.points[point].id) for metric in self.metrics[point]]
+        values = [writer.open(self.points[point], metric_id) for metric_id in ids]
+        for detector, misses in progress.misses.items() if values else ():
+            own_id, trials = self.entries[detector].identity.id, np.arange(len(misses))
+            stored = [one.filter(pc.equal(one["detector_id"], own_id))["trial"].to_numpy() for one in values]
+            progress.had[detector] = np.array([misses > 0, *(np.isin(trials, one) for one in stored)])
+            progress.unmeasured[detector] = np.asarray(~progress.had[detector].all(0))
+
+    def unmeasured(self) -> list[str]:
+        """Name the users' metrics for which a detector has to run again on a stored trial."""
+        names = [
+            metric.identity.name
+            for progress, metrics in zip(self._progress, self.metrics, strict=True)
+            for goal in progress.goals
+            for had in (progress.had[detector][:, : goal.trials] for detector in goal.detectors if metrics)
+            for metric, values in zip(metrics, had[1:], strict=True)
+            if (had[0] & ~values).any()
+        ]
+        return list(dict.fromkeys(names))
+
+    def write(self, task: Task, trial: Trial, writer: Writer) -> None:
+        """Store what was missing of a trial that has been accepted."""
+        point, had = self.points[task.point], self._progress[task.point].had
+        detectors = [self.entries[index].identity for index in task.detectors]
+        if not had:
+            writer.add(point, task.trial, detectors, trial)
+            return
+        for index, detector, outcome in zip(task.detectors, detectors, trial.outcomes, strict=True):
+            has_row, *has_values = had[index][:, task.trial]
+            if not has_row:
+                writer.add(point, task.trial, [detector], replace(trial, outcomes=[outcome]))
+            for metric, value, is_stored in zip(self.metrics[task.point], outcome.metrics, has_values, strict=False):
+                if not is_stored:
+                    writer.add_value(point, task.trial, detector, metric.identity, outcome.misses, value)
 
     def missing(self) -> int:
         """Count the trials that are still to be computed, if no further point stops early."""
@@ -151,6 +199,10 @@ class Plan:
             progress.checksums[task.trial] = trial.checksum
         count = len(trial.active) if trial.checksum else progress.assumed_active
         for detector, outcome in zip(task.detectors, trial.outcomes, strict=True):
+            if progress.had:
+                progress.unmeasured[detector][task.trial] = False
+                if progress.had[detector][0, task.trial]:
+                    continue
             progress.misses[detector][task.trial] = 1 + (count if outcome.misses is None else outcome.misses)
             if detector in progress.active:
                 progress.active[detector][task.trial] = count

@@ -10,6 +10,7 @@ from mmpgd.plugins.octave.detector import MatlabDetector
 from mmpgd.results.records import Record, Records
 from mmpgd.runner.fit_cache import FitCache
 from mmpgd.runner.fits import Fits
+from mmpgd.runner.metric_check import MetricCheck
 from mmpgd.runner.plan import Plan
 from mmpgd.runner.progress import say
 from mmpgd.runner.recomputing import Compute, Finding, Recomputer, Sample, Verdict, spread
@@ -37,13 +38,15 @@ class Trust:
     recompute: DetectorLike | Iterable[DetectorLike] = ()
 
     def labels(self, sweeps: Sequence[Sweep]) -> set[str]:
-        """Return the labels of the detectors, and the names of users' scenarios, that are to be computed again."""
+        """Name the detectors, and the users' scenarios and metrics, that are to be computed again."""
         given = self.recompute
         alone = isinstance(given, str | os.PathLike) or callable(given) or not isinstance(given, Iterable)
         if not (listed := [given] if alone else list(given)):  # type: ignore[arg-type]
             return set()
         entries = [entry for sweep in sweeps for entry in sweep.entries()]
         known = {own.name: {own.name} for own in map(Sweep.scenario_identity, sweeps) if not own.built_in}
+        metrics = {name: function for sweep in sweeps for name, function in sweep.metrics.items()}
+        known |= {name: {name} for name in metrics}
         for entry in entries:
             for name in (entry.identity.name, entry.identity.label):
                 known.setdefault(name, set()).add(entry.identity.label)
@@ -51,6 +54,9 @@ class Trust:
         for one in listed:
             if isinstance(one, str) and (find_name(one, known) or not (".m" in one.lower() or ":" in one)):
                 found |= known[match_name("detector to compute again", one, known)]
+                continue
+            if named := {name for name, function in metrics.items() if id(function) == id(one)}:
+                found |= named
                 continue
             own = Entry.of(one).identity  # type: ignore[arg-type]
             labels = {entry.identity.label for entry in entries if entry.detector is one or entry.identity == own}
@@ -93,6 +99,13 @@ class Preparation:
                 self._fits[own.id].load(rows, names, recompute=own.label in again)
             else:
                 self._entries[own.id] = rows.detector(entry, points, names, recompute=own.label in again)
+        metrics = MetricCheck(results, records, recomputer, self._now, check=trust.check)
+        self._sweeps = [
+            sweep.with_metrics(
+                metrics.settled(one, settled, recompute=one.identity.name in again) for one in sweep.user_metrics()
+            )
+            for sweep, settled in zip(self._sweeps, self.sweeps(), strict=True)
+        ]
 
     def sweeps(self) -> list[Sweep]:
         """Return the sweeps with their editions, and with the detectors that are trained so far."""
@@ -122,8 +135,13 @@ class Preparation:
                     found.append((fits, point))
         return found
 
-    def tell_of_lost_fits(self) -> None:
-        """Say so if rows are shown that could not be checked."""
+    def tell_of_limits(self, plan: Plan) -> None:
+        """Say so if rows are shown that could not be checked, or if stored trials run again for a metric."""
+        if names := plan.unmeasured():
+            say(
+                f"Stored trials have no value of {', '.join(names)} as that metric is now, so their detectors run "
+                "again. Their rows stay as they are."
+            )
         for fits in self._fits.values():
             fits.tell_of_lost()
 
@@ -143,9 +161,9 @@ def as_in_last_run(entry: Entry, point: Point, sweep: Sweep, results: Path) -> E
 
 def _with_twins_apart(sweep: Sweep, recomputer: Recomputer) -> Sweep:
     """Run both of two detectors that have one id, unless they give the same scores on a few trials."""
-    if len(sweep.entries()) == len(sweep.detectors):
+    if len(sweep.entries()) == len(sweep.detectors) and not sweep.options()[0][0]:
         return sweep
-    every, kept = list(map(Entry.of, sweep.detectors)), dict[str, list[Entry]]()
+    every, kept = sweep.listed_entries(), dict[str, list[Entry]]()
     for entry in (entry for entry in every if not isinstance(entry.detector, MatlabDetector)):
         twins = kept.setdefault(entry.identity.id, [])
         if not any(_are_one(entry, twin, sweep, recomputer) for twin in twins):

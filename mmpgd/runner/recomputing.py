@@ -16,6 +16,7 @@ from mmpgd.sweep.agreement import same_draw, same_outcome, same_ranking
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.trial import Outcome, Trial, run_trial
+from mmpgd.sweep.user_metric import UserMetric
 from mmpgd.system.signals import StopRequest
 from mmpgd.validation import InputError
 
@@ -53,6 +54,7 @@ class Sample:
     trial: int
     entries: tuple[Entry, ...]
     expected: Trial
+    metrics: tuple[UserMetric, ...] = ()
 
 
 Compute = Callable[[Sample], Trial]
@@ -144,12 +146,13 @@ class Recomputer:
         """Judge in the driver, and leave the variables of the user's code as the workers are to get them."""
         users = [entry.detector for one in samples for entry in one.entries if not entry.identity.built_in]
         users += [one.point.scenario for one in samples if one.point.built_in is None]
+        users += [metric.function for one in samples for metric in one.metrics]
         with variables_kept(list({id(one): one for one in users}.values())):
             return judge(samples, self._here)
 
     def _here(self, sample: Sample) -> Trial:
         with self._stop.at_once():
-            trial = run_trial(sample.point, sample.trial, sample.entries)
+            trial = run_trial(sample.point, sample.trial, sample.entries, sample.metrics)
         self._stop.check()
         return trial
 
@@ -157,6 +160,7 @@ class Recomputer:
     def _on_workers(self, samples: Sequence[Sample]) -> Iterator[Compute]:
         plan = Plan([])
         plan.points += [one.point for one in samples]
+        plan.metrics += [one.metrics for one in samples]
         plan.entries += [entry for one in samples for entry in one.entries]
 
         def compute(sample: Sample) -> Trial:

@@ -64,7 +64,8 @@ def supervised(sweeps: Sequence[Sweep], time_limit: float | None) -> Iterator[Su
     entries = {e.identity.id: e for sweep in sweeps for e in sweep.entries() if not e.identity.built_in}.values()
     points = {point.id: point for sweep in sweeps for point in sweep.points if point.built_in is None}.values()
     objects = [*(entry.detector for entry in entries), *(point.scenario for point in points)]
-    with running([*objects, *map(detector_kinds.template, objects)]):
+    metrics = [function for sweep in sweeps for function in sweep.metrics.values()]
+    with running([*objects, *metrics, *map(detector_kinds.template, objects)]):
         meddling = set(map(id, meddlers(objects))) if len(objects) > 1 else set()
         supervisor = Supervisor(time_limit, {code_part(e.identity.id) for e in entries if id(e.detector) in meddling})
         try:

@@ -2,7 +2,8 @@
 
 import copy
 import dataclasses
-import itertools
+import json
+import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,14 +13,18 @@ from mmpgd.metrics import METRICS
 from mmpgd.plugins.fingerprint import Fingerprint
 from mmpgd.problem import CheckedFields
 from mmpgd.scenarios.base import Drawable, round_half_up
+from mmpgd.sweep import grid
 from mmpgd.sweep.entry import DetectorLike, Entry
-from mmpgd.sweep.fields import settable
+from mmpgd.sweep.fields import column_of, settable, to_stored
+from mmpgd.sweep.grid import Names, is_option, names_in
 from mmpgd.sweep.identity import Identity, stable_id
+from mmpgd.sweep.option_grid import entries_on_grid, exact_option, option_values
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.scenario_choice import ScenarioChoice, as_list
 from mmpgd.sweep.slots import slot_counts
 from mmpgd.sweep.stopping import Until
-from mmpgd.sweep.unique_labels import entries_of
+from mmpgd.sweep.unique_labels import with_own_labels
+from mmpgd.sweep.user_metric import MetricFunction, UserMetric, check_metrics
 from mmpgd.validation import InputError, as_count, as_number, find_name, match_name, set_fields
 
 PAPER_DETECTORS = ("mm-pgd", "cwo-mmle", "cwo", "cl-mp", "sbl", "sniht", "somp")
@@ -29,42 +34,56 @@ MOST_TRIALS = 10**8
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Sweep(CheckedFields):
-    """Every point is checked when the sweep is made, before any work starts.
+    """A grid of scenarios, and the detectors to compare on it.
+
+    The grid is every combination of the values in ``axis`` and ``panels``. A name there is a field of the scenario, or
+    a detector's option such as ``"mm-pgd.iterations"``. A tuple of names, whose values are tuples too, makes them move
+    together. The whole grid is checked when the sweep is made, before any work starts.
 
     Args:
         name: names the figure, the MLflow experiment, and the sweep in ``Results``.
-        axis: one scenario field and its values. Without one, each panel is a single point, shown by its ROC.
-        panels: further fields and their values. Each combination is a panel.
+        axis: one name and its values. Of a tuple of names, the first is drawn. Without an axis, each panel is a single
+            point, shown by its ROC.
+        panels: further names and their values. Each combination is a panel.
         fixed: fields with one value. Without a ``scenario``, ``channels`` (an array or a file) picks the sampled one.
-        scenario: gives the fields that those three do not name. It is a built-in scenario or its name, or any
-            dataclass with ``draw(self, *, seed, trial)``. The default is the paper's.
+        scenario: gives the fields that those three do not name. It is a built-in scenario or its name, any
+            dataclass with ``draw(self, *, seed, trial)``, or the path of a ``.m`` file. The default is the paper's.
         detectors: names such as ``"cwo"`` or ``"mm-pgd:iterations=50"``, ``.m`` files, functions, or objects with a
             ``detect`` method.
         trials: per point; the most, if ``until`` is given.
         seed: of all random draws.
         until: an early-stopping rule.
         active_fraction: set K to this share of N, rounded half up, unless ``n_active`` is given.
+        metrics: your own metrics, by name. Each is a function ``f(realization, detection)`` that returns a number,
+            which is averaged over trials, or ``(count, total)``, which gives Σ count / Σ total.
         metric: the summary column that the table and the figure show.
         title: one line about the sweep.
 
-    >>> sweep = Sweep(name="pool", axis={"n_devices": [100, 200]}, active_fraction=0.125)
-    >>> [point.scenario.n_active for point in sweep.points]
-    [13, 25]
+    Examples:
+        >>> sweep = Sweep(name="pool", axis={"n_devices": [100, 200]}, active_fraction=0.125)
+        >>> [point.scenario.n_active for point in sweep.points]
+        [13, 25]
+        >>> sweep = Sweep(name="steps", axis={"mm-pgd.iterations": [5, 10]}, detectors=["mm-pgd", "cwo"])
+        >>> [entry.identity.label for entry in sweep.entries()]
+        ['mm-pgd:iterations=5', 'mm-pgd:iterations=10', 'cwo']
     """
 
     name: str
-    axis: Mapping[str, Iterable[Any]] = field(default_factory=dict)
-    panels: Mapping[str, Iterable[Any]] = field(default_factory=dict)
+    axis: Mapping[Any, Iterable[Any]] = field(default_factory=dict)
+    panels: Mapping[Any, Iterable[Any]] = field(default_factory=dict)
     fixed: Mapping[str, Any] = field(default_factory=dict)
-    scenario: Drawable | str | None = None
+    scenario: Drawable | str | os.PathLike[str] | None = None
     detectors: Sequence[DetectorLike] = DEFAULT_DETECTORS
     trials: int = 1000
     seed: int = 0
     until: Until | None = None
     active_fraction: float | None = None
+    metrics: Mapping[str, MetricFunction] = field(default_factory=dict)
     metric: str = "p_md"
     title: str = ""
     points: tuple[Point, ...] = field(init=False, repr=False)
+    _options: tuple[list[dict[str, Any]], ...] = field(init=False, repr=False)
+    _metrics: tuple[UserMetric, ...] | None = field(init=False, default=None, repr=False)
     _choice: ScenarioChoice = field(init=False, repr=False)
     _entries: tuple[Entry, ...] | None = field(init=False, default=None, repr=False)
     _identity: Identity | None = field(init=False, default=None, repr=False)
@@ -74,15 +93,11 @@ class Sweep(CheckedFields):
         for part in ("axis", "panels", "fixed"):
             if not isinstance(getattr(self, part), Mapping):
                 raise InputError(f"{part} must be a dict of scenario fields, not {getattr(self, part)!r}")
-        given = [*self.axis, *self.panels, *self.fixed]
-        set_fields(self, _choice=ScenarioChoice.of(self.scenario, given))
-        set_fields(self, scenario=self._choice.base)
-        spelt = {name: self._choice.field_named(name) for name in given}
-        names = [spelt[name] for name in given]
         if len(self.axis) > 1:
-            raise InputError(f"axis takes one field, not {', '.join(self.axis)}: make the others panels")
-        if twice := {name for name in names if names.count(name) > 1}:
-            raise InputError(f"{twice.pop()} is given in more than one of axis, panels and fixed")
+            raise InputError(
+                f"axis takes one field, not {', '.join(names_in(self.axis))}: make the others panels, "
+                "or give a tuple of names that move together"
+            )
         if self.until is not None and not isinstance(self.until, Until):
             raise InputError(f"until must be an Until, such as Until(misses=100), not {self.until!r}")
         if self.active_fraction is not None:
@@ -90,25 +105,55 @@ class Sweep(CheckedFields):
         as_number("trials", self.trials, 1, MOST_TRIALS)
         set_fields(
             self,
-            axis={spelt[name]: self._choice.values(spelt[name], values) for name, values in self.axis.items()},
-            panels={spelt[name]: self._choice.values(spelt[name], values) for name, values in self.panels.items()},
-            fixed={spelt[name]: self._choice.values(spelt[name], [value])[0] for name, value in self.fixed.items()},
             detectors=as_list("detectors", self.detectors),
             trials=as_count("trials", self.trials),
             seed=as_count("seed", self.seed, 0),
-            metric=match_name("metric", self.metric, METRICS),
         )
-        grid = {**self.panels, **self.axis}
-        points = [self._point(dict(zip(grid, values, strict=True))) for values in itertools.product(*grid.values())]
-        unique = {point.id: point for point in points}
-        set_fields(self, points=tuple(unique.values()))
-        merged = any(_are_two(point, unique[point.id]) for point in points)
-        if merged or len({point.place for point in self.points}) < len(self.points):
-            raise InputError(f"two different values of {' or '.join(grid)} would be shown alike: give them other names")
+        self._check_grid()
+        self._make_points()
+        check_metrics(self.metrics, [*self.points[0].fields, *self._options[0][0]])
+        set_fields(self, metrics=dict(self.metrics), metric=self.metric_named(self.metric))
         self.entries()
 
+    def _check_grid(self) -> None:
+        given = names_in([*self.axis, *self.panels, *self.fixed])
+        choice = ScenarioChoice.of(self.scenario, [name for name in given if not is_option(name)])
+        detectors = list(map(Entry.of, self.detectors)) if any(map(is_option, given)) else []
+        exact = {name: exact_option(name, detectors) if is_option(name) else choice.field_named(name) for name in given}
+        names = [exact[name] for name in given]
+        if twice := {name for name in names if names.count(name) > 1}:
+            raise InputError(f"{twice.pop()} is given in more than one of axis, panels and fixed")
+
+        def values_of(name: str, values: Iterable[Any]) -> tuple[Any, ...]:
+            return option_values(name, values) if is_option(name) else choice.values(name, values)
+
+        axis, panels, fixed = (
+            grid.checked(part, exact.__getitem__, values_of)
+            for part in (self.axis, self.panels, {name: [value] for name, value in self.fixed.items()})
+        )
+        grid.check_first_differs(axis)
+        set_fields(self, axis=axis, panels=panels, fixed=next(grid.combinations(fixed)))
+        set_fields(self, scenario=choice.base, _choice=choice)
+
+    def _make_points(self) -> None:
+        """Make each point once, and note the settings of the detectors' options with which it occurs."""
+        whole: Any = {**self.panels, **self.axis}
+        made, points = dict[tuple[int, ...], Point](), dict[str, Point]()
+        options, merged = dict[str, dict[str, dict[str, Any]]](), False
+        for cell in grid.combinations(whole):
+            fields = {name: value for name, value in {**self.fixed, **cell}.items() if not is_option(name)}
+            if (key := tuple(map(id, fields.values()))) not in made:
+                point = made[key] = self._point(fields)
+                merged |= _are_two(point, points.get(point.id, point))
+                points[point.id] = point
+            setting = {name: value for name, value in {**self.fixed, **cell}.items() if is_option(name)}
+            options.setdefault(made[key].id, {}).setdefault(repr(_stored(setting)), setting)
+        if merged or len({point.place for point in points.values()}) < len(points):
+            names = " or ".join(names_in(whole))
+            raise InputError(f"two different values of {names} would be shown alike: give them other names")
+        set_fields(self, points=tuple(points.values()), _options=tuple(list(one.values()) for one in options.values()))
+
     def _point(self, values: dict[str, Any]) -> Point:
-        values = {**self.fixed, **values}
         if self.active_fraction is not None and "n_active" not in values:
             if not {"n_devices", "n_active"} <= set(settable(self._choice.kind)):
                 raise InputError("active_fraction needs a scenario with the fields n_devices and n_active")
@@ -129,9 +174,44 @@ class Sweep(CheckedFields):
         set_fields(other, _entries=tuple(entries))
         return other
 
+    def with_metrics(self, metrics: Iterable[UserMetric]) -> "Sweep":
+        """Return a copy whose own metrics are settled."""
+        other = copy.copy(self)
+        set_fields(other, _metrics=tuple(metrics))
+        return other
+
+    def settled(self) -> "Sweep":
+        """Return a copy whose scenario, detectors and metrics keep the ids that they have now."""
+        identified = self.with_points(self.points, self.scenario_identity())
+        return identified.with_entries(self.entries()).with_metrics(self.user_metrics())
+
     def entries(self) -> list[Entry]:
         """Identify the detectors, as their code and options are now, unless they are settled."""
-        return entries_of(self.detectors) if self._entries is None else list(self._entries)
+        return with_own_labels(self.listed_entries()) if self._entries is None else list(self._entries)
+
+    def listed_entries(self) -> list[Entry]:
+        """Enter every listed detector with each setting of its swept options, even if two have one id."""
+        entries = list(map(Entry.of, self.detectors))
+        settings = [setting for own in self._options for setting in own]
+        return entries_on_grid(entries, settings) if settings[0] else entries
+
+    def user_metrics(self) -> list[UserMetric]:
+        """Identify the user's own metrics, as their code is now, unless they are settled."""
+        if self._metrics is not None:
+            return list(self._metrics)
+        return [UserMetric.of(name, function) for name, function in self.metrics.items()]
+
+    def metric_named(self, name: str) -> str:
+        """Return the exact name of a built-in metric or of one of the sweep's own, or refuse another."""
+        return match_name("metric", name, [*METRICS, *self.metrics])
+
+    def options(self) -> list[list[dict[str, Any]]]:
+        """List the settings of the detectors' options at each point. Without options there is one, which is empty."""
+        return [list(map(_stored, own)) for own in self._options]
+
+    def columns(self, part: Mapping[Names, object]) -> list[str]:
+        """Return the columns of the names in ``axis`` or in ``panels``."""
+        return list(map(column_of, names_in(part)))
 
     def scenario_identity(self) -> Identity:
         """Identify the scenario's class by the rules for detectors, with all the files that its points reach."""
@@ -144,25 +224,47 @@ class Sweep(CheckedFields):
         rule: list[object] = []
         if self.until is not None:  # where a point stops depends on who runs
             rule = [dataclasses.asdict(self.until), sorted(entry.identity.label for entry in self.entries())]
-        return variant_id(self.axis, [point.place for point in self.points], *rule)
+        cells = [
+            point.place + (json.dumps(setting, sort_keys=True) if setting else "")
+            for point, own in zip(self.points, self.options(), strict=True)
+            for setting in own
+        ]
+        return variant_id(names_in(self.axis), cells, *rule)
 
     def with_values(
-        self, values: Mapping[str, Sequence[Any]], *, axis: str | None = None, scenario: str | None = None
+        self,
+        values: Mapping[Any, Sequence[Any]],
+        *,
+        axis: Names | None = None,
+        scenario: str | None = None,
+        **changes: Any,
     ) -> "Sweep":
         """Replace fields' values, as ``--set`` does. Several values for a field off the axis make panels.
 
         Naming another ``axis`` returns the old axis's field to its default, unless it is given values too.
-        A ``scenario`` names the built-in one to take in place of the sweep's own.
+        A ``scenario`` is taken in place of the sweep's own. ``changes`` are new values of other arguments.
         """
-        choice = self._choice.replaced(scenario, [*self.axis, *self.panels, *self.fixed, *values])
-        known, base = settable(choice.kind), choice.base
-        values = {find_name(name, known) or name: given for name, given in values.items()}
-        axis = find_name(axis, known) or axis or next(iter(self.axis), None)
-        old = {name: (value,) for name, value in self.fixed.items()} | {k: tuple(v) for k, v in self.panels.items()}
-        new = old | {name: tuple(self.axis[name]) for name in self.axis if name == axis} | dict(values)
-        panels = {name: new[name] for name in new if name != axis and (len(new[name]) != 1 or name in self.panels)}
-        fixed = {name: new[name][0] for name in new if name != axis and name not in panels}
-        return replace(self, axis={axis: new[axis]} if axis else {}, panels=panels, fixed=fixed, scenario=base)
+        own = names_in([*self.axis, *self.panels, *self.fixed])
+        choice = self._choice.replaced(scenario, [name for name in [*own, *names_in(values)] if not is_option(name)])
+        known = [*settable(choice.kind), *filter(is_option, own)]
+
+        def exact(key: Names) -> Names:
+            return (find_name(key, known) or key) if isinstance(key, str) else tuple(map(str, map(exact, key)))
+
+        values = {exact(key): given for key, given in values.items()}
+        drawn = names_in([exact(axis)] if axis else self.axis)[:1]
+        old: Any = {name: (value,) for name, value in self.fixed.items()} | dict(self.panels)
+        old |= {key: given for key, given in self.axis.items() if names_in([key])[:1] == drawn}
+        new = grid.overridden(old, values)
+        on_axis = {key: given for key, given in new.items() if set(drawn) & set(names_in([key]))}
+        rest = {key: given for key, given in new.items() if key not in on_axis}
+        panels = {key: given for key, given in rest.items() if len(given) != 1 or key in self.panels}
+        fixed = next(grid.combinations({key: given for key, given in rest.items() if key not in panels}))
+        return replace(self, axis=on_axis, panels=panels, fixed=fixed, scenario=choice.base, **changes)
+
+
+def _stored(setting: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: to_stored(value) for name, value in setting.items()}
 
 
 def variant_id(axis: Iterable[str], places: Iterable[str], *rule: object) -> str:

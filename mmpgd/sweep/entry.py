@@ -107,7 +107,8 @@ class Entry:
     def renamed(self, name: str) -> "Entry":
         """Return it under another name."""
         old = self.identity
-        identity = replace(old, name=name, label=name + old.label.removeprefix(old.name))
+        curves = tuple(replace(curve, label=name + curve.label.removeprefix(old.name)) for curve in old.curves)
+        identity = replace(old, name=name, label=name + old.label.removeprefix(old.name), curves=curves)
         return replace(self, identity=identity if old.built_in else replace(identity, id=stable_id([name, old.id])))
 
 

@@ -16,6 +16,19 @@ def stable_id(value: object) -> str:
 
 
 @dataclass(frozen=True)
+class Curve:
+    """Where a detector is shown in a sweep that has detectors' options as its axis or panels.
+
+    Args:
+        label: the detector's label without those options.
+        options: their values, by column. The detector is shown in every cell of the grid that has these.
+    """
+
+    label: str
+    options: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
 class Identity:
     """What the store knows of a detector.
 
@@ -27,6 +40,7 @@ class Identity:
         files: the hash of each of the user's files and variables that the id covers.
         editions: which of the rows of this id a sweep uses.
         updated: when it last ran in that sweep, in seconds since 1970.
+        curves: where it is shown, if that sweep has detectors' options in its grid.
     """
 
     label: str
@@ -36,13 +50,21 @@ class Identity:
     files: Files = field(default=(), compare=False)
     editions: Editions = field(default=Editions(), compare=False)
     updated: float = field(default=0.0, compare=False)
+    curves: tuple[Curve, ...] = field(default=(), compare=False)
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "Identity":
         """Read what ``dataclasses.asdict`` wrote. The first release stored no files."""
         files = tuple((str(name), str(digest)) for name, digest in data.get("files", ()))
         editions, updated = Editions.from_json(data.get("editions", {})), float(data.get("updated", 0))
-        return cls(data["label"], data["name"], data["revision"], data["id"], files, editions, updated)
+        curves = tuple(Curve(**curve) for curve in data.get("curves", ()))
+        return cls(data["label"], data["name"], data["revision"], data["id"], files, editions, updated, curves)
+
+    def labels_at(self, options: Mapping[str, Any]) -> list[str]:
+        """Return the labels under which it is shown in a cell of the grid that has these options."""
+        if not self.curves:
+            return [self.label]
+        return [curve.label for curve in self.curves if curve.options.items() <= options.items()]
 
     def id_at(self, point_id: str) -> str:
         """Return the id of its rows at a point."""

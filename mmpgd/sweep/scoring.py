@@ -30,6 +30,7 @@ class Outcome:
         signature_misses: the active devices that are not among the K best, or have a wrong signature.
         threshold_signature_misses: those that are not above its own threshold, or have a wrong signature.
         slot_misses: the misses of each scored slot, if there are several.
+        metrics: the count and the total of each of the user's own metrics.
         notices: what the user should be told of the detector. They are not stored.
     """
 
@@ -48,6 +49,7 @@ class Outcome:
     converged: bool | None = None
     status: str = "failed"
     error: str | None = None
+    metrics: tuple[tuple[float, float], ...] = ()
     notices: tuple[str, ...] = ()
 
 
@@ -104,6 +106,7 @@ def added(slots: Sequence[Outcome], sizes: Sequence[int]) -> Outcome:
         **found,
         scores=np.concatenate(each["scores"]),
         slot_misses=each["misses"],
+        metrics=tuple((count, total) for count, total in np.sum(each["metrics"], axis=0).tolist()),
         iterations=round(sum(each["iterations"]) / len(slots)),
         converged=all(each["converged"]),
         status=Counter(each["status"]).most_common(1)[0][0],

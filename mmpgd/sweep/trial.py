@@ -12,6 +12,7 @@ from mmpgd.numerics.arrays import Indices
 from mmpgd.numerics.native import one_thread
 from mmpgd.plugins.faults import raise_if_machine_fault
 from mmpgd.plugins.isolation import trial_seed
+from mmpgd.problem import Detection
 from mmpgd.scenarios.realization import Realization
 from mmpgd.sweep.calling import Caller
 from mmpgd.sweep.channel_errors import ChannelErrors
@@ -20,6 +21,7 @@ from mmpgd.sweep.point import Point
 from mmpgd.sweep.scoring import Outcome as Outcome
 from mmpgd.sweep.scoring import added, joined, score, storable
 from mmpgd.sweep.slots import describe_slots, slots_of
+from mmpgd.sweep.user_metric import UserMetric, with_tie_order
 from mmpgd.system.version import code_version
 from mmpgd.validation import InputError
 
@@ -39,10 +41,12 @@ class Trial:
     code_version: str = field(default_factory=code_version)
 
 
-def run_trial(point: Point, trial: int, entries: Sequence[Entry], *, replay: bool = False) -> Trial:
+def run_trial(
+    point: Point, trial: int, entries: Sequence[Entry], metrics: Sequence[UserMetric] = (), *, replay: bool = False
+) -> Trial:
     """Draw the slots one at a time, and give each to every detector, on one BLAS thread.
 
-    A detector that fails stops no other. A scenario that fails stops the run, since no detector is to blame.
+    A detector that fails stops no other. A scenario or a metric that fails stops the run: no detector is the cause.
 
     Args:
         replay: let every exception through as it is, for a debugger.
@@ -70,12 +74,34 @@ def run_trial(point: Point, trial: int, entries: Sequence[Entry], *, replay: boo
                         raise
                     raise_if_machine_fault(error, caller.entry.identity.label)
                     failures[caller] = Outcome(error=storable(traceback.format_exc()))
+                    continue
+                if scored and metrics:
+                    answer, seeds = with_tie_order(detection, tie_order), (point.seed, trial, f"metric slot {slot}")
+                    where = None if replay else (caller.entry.identity.label, point, trial)
+                    values = tuple(_measured(metric, realization, answer, seeds, where) for metric in metrics)
+                    outcomes[caller][-1] = replace(outcomes[caller][-1], metrics=values)
     return Trial(
         [failures.get(caller) or _whole(caller, added(outcomes[caller], sizes)) for caller in callers],
         active[0] if len(active) == 1 else joined(active, sizes),
         _checksum(checksums),
         None if None in energies else sum(filter(None, energies), 0.0),
     )
+
+
+def _measured(
+    metric: UserMetric,
+    realization: Realization,
+    detection: Detection,
+    seeds: tuple[int, int, str],
+    where: tuple[str, Point, int] | None,
+) -> tuple[float, float]:
+    """``where`` names the detector and the trial for an error message. Without it, an exception passes as it is."""
+    try:
+        return metric.measure(realization, detection, seeds)
+    except (Exception, SystemExit) as error:
+        if where is None:
+            raise
+        raise metric.failure(error, f"the answer of {where[0]} to {describe_slots(*where[1:])}") from error
 
 
 def _or_stop_the_run(

@@ -1,6 +1,7 @@
 """The detectors of one sweep, each once and with a label of its own."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from mmpgd.plugins import detector_kinds
@@ -11,8 +12,8 @@ from mmpgd.validation import InputError
 
 
 def entries_of(detectors: Iterable[DetectorLike]) -> list[Entry]:
-    """Identify a sweep's detectors as their code and options are now, each once."""
-    return with_own_labels([Entry.of(one) for one in detectors])
+    """Identify detectors as their code and options are now, each once."""
+    return with_own_labels(map(Entry.of, detectors))
 
 
 def with_own_labels(every: Iterable[Entry], distinct: Sequence[object] = ()) -> list[Entry]:
@@ -25,7 +26,13 @@ def with_own_labels(every: Iterable[Entry], distinct: Sequence[object] = ()) -> 
         distinct: detectors that have the id of an earlier one, but other scores. They are numbered too.
     """
     apart = {id(one): number for number, one in enumerate(distinct, 1)}
-    entries = list({(e.identity.id, apart.get(id(e.detector))): e for e in every}.values())
+    unique: dict[tuple[str, int | None], Entry] = {}
+    for entry in every:
+        key, curves = (entry.identity.id, apart.get(id(entry.detector))), entry.identity.curves
+        if key in unique:
+            curves += tuple(curve for curve in unique[key].identity.curves if curve not in curves)
+        unique[key] = replace(entry, identity=replace(entry.identity, curves=curves))
+    entries = list(unique.values())
     users = {entry.identity.name for entry in entries if not entry.identity.built_in}
     files = {(e.identity.name, e.identity.revision) for e in entries if isinstance(e.detector, MatlabDetector)}
     settled: list[Entry] = []

@@ -1,7 +1,8 @@
 """What goes to MLflow, as plain data: one run per detector and panel, with the axis as the step."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,12 +10,14 @@ import pandas as pd
 
 from mmpgd.experiments.wang.studies import RUNTIME_AXES
 from mmpgd.metrics import METRICS
+from mmpgd.metrics.users import summary_columns
 from mmpgd.report import labels
 from mmpgd.report.looks import looks
 from mmpgd.report.view import View
 from mmpgd.results.records import Record
 from mmpgd.scenarios import implied_by
-from mmpgd.sweep.identity import Identity
+from mmpgd.sweep.fields import from_stored
+from mmpgd.sweep.identity import Curve, Identity, stable_id
 
 SWEEP_METRICS = (
     *(column for metric in METRICS.values() for column in metric.columns[:3]),
@@ -38,23 +41,49 @@ class Run:
 
 def sweep_runs(view: View, record: Record) -> list[Run]:
     """Return a sweep's runs."""
-    runs, identities = [], {found.label: found for found in record.detectors}
+    runs, own_columns = [], [column for name in view.own_metrics for column in summary_columns(name)[:3]]
     steps, meaning = _steps(view.summary, view.axis)
     for panel, rows in labels.by_panel(view.summary, view.panels):
         for label, own in rows.groupby("detector", sort=False):
-            found = identities[str(label)]
-            params = {"detector": found.label, "detector_name": found.name, "detector_id": found.id}
+            label, members = str(label), _members(record, str(label), panel)
+            found = max(members, key=lambda one: one.editions.renewed)
+            params = {
+                "detector": label,
+                "detector_name": found.name,
+                "detector_id": ",".join(x.id for x in members)[:6000],
+            }
             params |= {"detector_revision": _revision(found), "axis": view.axis or "none"}
             if not record.scenario.built_in:
                 params |= {"scenario_name": record.scenario.name, "scenario_revision": _revision(record.scenario)}
             elif record.scenario.name != implied_by(list(own.columns)):
                 params["scenario_name"] = record.scenario.name
-            name = ", ".join(filter(None, [found.label, labels.plain_setting(panel)]))
+            name = ", ".join(filter(None, [label, labels.plain_setting(panel)]))
             name += f" [{record.variant}]" * (record.stem != record.name)
             note = meaning + f" This detector {labels.COARSE_NOTE}." * (found.name in labels.GREEDY)
-            run = _run(name, own, params, view.axis, steps, [*SWEEP_METRICS, *{"fit_seconds"} & set(own)], note)
-            runs.append(replace(run, colour=next(iter(looks([view.titled(found.label)]).values()))["color"]))
+            columns = [*SWEEP_METRICS, *{"fit_seconds"} & set(own), *own_columns, *view.with_axis]
+            run = _run(name, own, params, view.axis, steps, columns, note)
+            runs.append(replace(run, colour=next(iter(looks([view.titled(label)]).values()))["color"]))
     return runs
+
+
+def _members(record: Record, label: str, panel: Mapping[str, Any]) -> list[Identity]:
+    """Return the detectors on one curve of one panel. They are several where the axis is their option."""
+
+    def is_in_panel(curve: Curve) -> bool:
+        options = from_stored(curve.options, None)
+        return curve.label == label and all(panel.get(name, value) == value for name, value in options.items())
+
+    return [one for one in record.detectors if any(map(is_in_panel, one.curves or [Curve(one.label, {})]))]
+
+
+def logged_name(column: str) -> str:
+    """Return the name under which MLflow has a column. One that it would refuse is changed, and gets a hash.
+
+    >>> logged_name("far misses"), logged_name("misses (%)")
+    ('far misses', 'misses _ d1fba8')
+    """
+    allowed = re.sub(r"[^\w. -]+|^\.", "_", column)
+    return column if allowed == column else f"{allowed} {stable_id(column)[:6]}"
 
 
 def _revision(found: Identity) -> str:
@@ -92,14 +121,15 @@ def _run(
 ) -> Run:
     for field in (*labels.scenario_fields(rows), "seed", "trials", "code_version"):
         values = dict.fromkeys(labels.value_text(value, field) for value in rows[field])
-        params[f"field_{field}" if field in params else field] = ",".join(values)[:6000]
+        params[f"field_{field}" if field in params else logged_name(field)] = ",".join(values)[:6000]
     metrics = [
-        (column, float(row[column]), steps[row.get(axis)])
+        (logged_name(column), float(row[column]), steps[row.get(axis)])
         for row in rows.to_dict("records")
         for column in (*columns, *filter(None, [axis]))
         if not isinstance(row[column], str) and math.isfinite(row[column])
     ]
-    return Run(name, params, metrics, description)
+    renamed = (f" {logged_name(one)} is {one}." for one in columns if logged_name(one) != one)
+    return Run(name, params, metrics, description + "".join(renamed))
 
 
 def _steps(frame: pd.DataFrame, axis: str | None) -> tuple[dict[Any, int], str]:

@@ -15,13 +15,15 @@ class Showing:
     """The user's choices of presentation. Without a ``metric``, a sweep shows its own."""
 
     one_column: bool = False
+    long_table: bool = False
     metric: str | None = None
     false_alarm_target: float = FALSE_ALARM_TARGET
 
     def table(self, view: View) -> str:
         """Return the text for a terminal."""
         study = {"convergence": tables.convergence_table, "runtime": tables.runtime_table}.get(view.name)
-        return study(view.summary) if study else tables.sweep_table(view.showing(self.metric), self.false_alarm_target)
+        table = tables.long_table if self.long_table else tables.sweep_table
+        return study(view.summary) if study else table(view.showing(self.metric), self.false_alarm_target)
 
     def figure(self, view: View) -> Figure:
         """Return the figure."""

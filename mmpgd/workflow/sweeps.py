@@ -60,7 +60,7 @@ def run(
         check: compute a few stored trials of your own detectors and scenario again, and a few of the workers' trials in
             this process, to see that they agree.
         recompute: detectors whose stored rows are not to be used, each by its label, its name or the object itself.
-            The name of your own scenario's class works too.
+            The name of your own scenario's class, or of your own metric, works too.
 
     Raises:
         TrialsFailedError: after everything else is done, if a detector failed.
@@ -100,7 +100,7 @@ def run_sweeps(
         if sweep.name in STUDIES:
             raise InputError(f"the name {sweep.name} belongs to one of the paper's studies")
         changed = sweep.variant() != EXPERIMENTS.get(sweep.name, original).variant()
-        wanted.append(own := aligned(sweep, publisher.folder))
+        wanted.append(own := aligned(sweep, publisher.folder).settled())
         records.append(Record.of(own, f"{own.name}-{own.variant()}" if changed else own.name))
     print(f"Results: {publisher.folder}", flush=True)
     tally = compute(wanted, records, publisher.folder, placement, trust)

@@ -1,0 +1,133 @@
+"""A user's own metric: a function of a realization and a detection, which is computed in every scored slot."""
+
+import inspect
+import math
+import numbers
+import traceback
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mmpgd.metrics.users import summary_columns, trial_columns
+from mmpgd.numerics.arrays import Indices
+from mmpgd.plugins.faults import raise_if_machine_fault
+from mmpgd.plugins.identity import identify
+from mmpgd.plugins.isolation import private_copy, seeded
+from mmpgd.plugins.shipping import refuse_if_missing_here
+from mmpgd.problem import Detection
+from mmpgd.scenarios.realization import Realization
+from mmpgd.sweep.editions import Editions
+from mmpgd.sweep.fields import column_of
+from mmpgd.sweep.identity import Identity, stable_id
+from mmpgd.sweep.scoring import storable
+from mmpgd.validation import InputError
+
+MetricFunction = Callable[[Realization, Detection], object]
+LONGEST_NAME = 100
+
+
+@dataclass(frozen=True, eq=False)
+class UserMetric:
+    """A metric's function and its identity.
+
+    Args:
+        generators: the random generators in the user's modules, which are seeded for each call.
+    """
+
+    function: MetricFunction
+    identity: Identity
+    generators: tuple[Any, ...] = ()
+
+    @classmethod
+    def of(cls, name: str, function: MetricFunction) -> "UserMetric":
+        """Identify a function as its code is now."""
+        code = identify(function)
+        identity = Identity(name, name, code.digest, stable_id([name, code.digest]), code.files)
+        return cls(function, identity, code.generators)
+
+    def with_editions(self, editions: Editions) -> "UserMetric":
+        """Return it with another choice of stored values."""
+        return replace(self, identity=replace(self.identity, editions=editions))
+
+    def measure(
+        self, realization: Realization, detection: Detection, seeds: tuple[int, int, str]
+    ) -> tuple[float, float]:
+        """Return the count and the total of one slot. A plain number is a count with the total 1.
+
+        The function runs as a fresh copy, on its own copies of both arguments, so it can change no other result.
+        """
+        with seeded(*seeds, self.generators):
+            returned = private_copy(self.function)(private_copy(realization), private_copy(detection))
+        is_pair = isinstance(returned, tuple | list) and len(returned) == 2
+        count, total = map(_as_number, returned if is_pair else (returned, 1))  # type: ignore[call-overload]
+        if total < 0 or (total == 0 and count != 0):
+            raise InputError(f"in (count, total), the total must be positive, or both must be 0, not {returned!r:.80}")
+        return count, total
+
+    def failure(self, error: BaseException, where: str) -> InputError:
+        """Return the error that stops a run, while the function's exception is being handled."""
+        raise_if_machine_fault(error, f"the metric {self.identity.name}")
+        if isinstance(error, ImportError):
+            refuse_if_missing_here(error)
+        return InputError(storable(f"the metric {self.identity.name} failed on {where}:\n{traceback.format_exc()}"))
+
+
+def _as_number(value: Any) -> float:
+    number = value.item() if getattr(value, "shape", None) is not None and math.prod(value.shape) == 1 else value
+    if not isinstance(number, numbers.Real):
+        raise InputError(f"a metric must return a real number, or a tuple (count, total), not {value!r:.80}")
+    if not math.isfinite(number):
+        raise InputError(f"a metric must be finite, not {number}. Where a trial has no value, return (0, 0).")
+    return float(number)
+
+
+class _RankedFairly(Detection):
+    """A detection whose ``top`` breaks ties as the built-in metrics do, so that no tie favours the answer."""
+
+    tie_order: Indices
+
+    def top(self, count: int) -> Indices:
+        """Return the indices of the best-scored devices, best first."""
+        return self.tie_order[Detection(self.scores[self.tie_order]).top(count)]
+
+
+def with_tie_order(detection: Detection, tie_order: Indices | None) -> Detection:
+    """Return the detection that a metric gets. ``tie_order`` is that of ``scoring.score``."""
+    if tie_order is None:
+        return detection
+    ranked = object.__new__(_RankedFairly)
+    vars(ranked).update(vars(detection), tie_order=np.asarray(tie_order))
+    return ranked
+
+
+def check_metrics(metrics: object, columns: Collection[str]) -> None:
+    """Refuse a wrong argument ``metrics``, given the columns of the sweep's fields and options."""
+    if not isinstance(metrics, Mapping):
+        raise InputError(f'metrics must be a dict of names and functions, such as {{"mine": f}}, not {metrics!r:.80}')
+    taken = set(columns)
+    for name, function in metrics.items():
+        is_text = isinstance(name, str) and name.isprintable() and name == name.strip()
+        if not is_text or not 0 < len(name) <= LONGEST_NAME:
+            raise InputError(f"a metric's name must be one line of up to {LONGEST_NAME} characters, not {name!r:.120}")
+        own = dict.fromkeys([*summary_columns(name), *trial_columns(name)])
+        for column in own:
+            if column in taken or column in ("point", "scenario") or column_of(column) != column:
+                raise InputError(f"the metric {name} needs the column {column}, which results have already: rename it")
+        taken |= set(own)
+        _check_takes_two(name, function)
+
+
+def _check_takes_two(name: str, function: Any) -> None:
+    wanted = f"the metric {name} must be a function of (realization, detection)"
+    if isinstance(function, type) or not callable(function):
+        raise InputError(f"{wanted}, not {function!r:.80}")
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):  # compiled, with no signature
+        return
+    try:
+        signature.bind(None, None)
+    except TypeError as error:
+        raise InputError(f"{wanted} ({error})") from error
