@@ -14,7 +14,7 @@ from mmpgd.report.summary_sources import CsvSummaries, ResultsSummaries
 from mmpgd.results.reader import Results
 from mmpgd.sweep.rounding import meant, same
 from mmpgd.tracking.mirror import all_runs
-from mmpgd.tracking.runs import SWEEP_METRICS
+from mmpgd.tracking.runs import SWEEP_METRICS, logged_name
 from mmpgd.tracking.store import Store
 from mmpgd.validation import InputError, find_name, match_name
 from mmpgd.workflow.showing import Showing
@@ -110,7 +110,7 @@ class Analysis:
         if not (folder / "mlflow.db").exists() and not os.environ.get("MLFLOW_TRACKING_URI"):
             return pd.DataFrame()
         store, name = Store(folder), find_name(name, self.names()) or name
-        metric = find_name(metric, SWEEP_METRICS) or metric
+        metric = logged_name(find_name(metric, SWEEP_METRICS) or metric)
         found = store.client.get_experiment_by_name(store.experiment_name(name))
         runs = all_runs(store, [found.experiment_id]) if found else []
         values = [{m.step: m.value for m in store.client.get_metric_history(run.info.run_id, metric)} for run in runs]
