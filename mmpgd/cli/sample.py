@@ -12,15 +12,19 @@ from mmpgd.cli.grids import parse_settings
 from mmpgd.files.containers import SIZE_LIMIT_GB
 from mmpgd.files.layouts import stated_if_needed
 from mmpgd.files.variables import SizeLimit
+from mmpgd.plugins.octave.scenario import is_matlab_file
 from mmpgd.scenarios import SCENARIOS
 from mmpgd.scenarios.realization import Realization
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.fields import settable
+from mmpgd.sweep.point import Point
+from mmpgd.sweep.slots import slot_counts, slots_of
 from mmpgd.system.atomic import atomic_file
 from mmpgd.validation import InputError
 
 SMALL = {"n_devices": 100, "n_active": 10, "n_antennas": 32, "pilot_length": 20, "n_scatterers": 4, "snr_db": 5}
 """The fields where the user chooses none. No two sizes are equal, so that the shapes show which axis is which."""
+_OF_THE_POOL = ("pilots", "mean", "isotropic", "factors", "signatures", "link_gains")
 
 
 def sample(options: Namespace) -> int:
@@ -30,10 +34,11 @@ def sample(options: Namespace) -> int:
         raise InputError(f"{path} must end in .npz or .mat")
     if path.exists():
         raise InputError(f"{path} exists already, and is left as it is")
-    scenario = _scenario(options)
-    sizes, count = scenario.sizes(), scenario.warmup_slots + scenario.n_slots
-    SizeLimit(SIZE_LIMIT_GB).check(f"the signal of {count} slots", count * sizes.pilot_length * sizes.n_antennas)
-    arrays = _arrays(scenario.slots(seed=options.seed, trial=options.trial))
+    point = Point(_scenario(options), options.seed)
+    if point.built_in is not None:
+        sizes, count = point.built_in.sizes(), sum(slot_counts(point.scenario))
+        SizeLimit(SIZE_LIMIT_GB).check(f"the signal of {count} slots", count * sizes.pilot_length * sizes.n_antennas)
+    arrays = _arrays(slot for _, slot in slots_of(point, options.trial, warm_up=True))
     with atomic_file(path) as file:
         if path.suffix.lower() == ".mat":
             scipy.io.savemat(file, arrays, oned_as="column")
@@ -53,7 +58,10 @@ def sample(options: Namespace) -> int:
 
 def _scenario(options: Namespace) -> Any:
     known = {name for scenario in SCENARIOS.values() for name in settable(scenario)}
-    values = parse_settings(options.set, known, files=("channels", "pilots"))
+    if is_matlab_file(options.scenario):
+        values = parse_settings(options.set, (), files=())
+    else:
+        values = parse_settings(options.set, known, files=("channels", "pilots"))
     if several := [name for name, given in values.items() if len(given) > 1]:
         raise InputError(f"a sample has one value of each field, but {several[0]} is given several")
     fixed = {name: given[0] for name, given in values.items()} if values or options.scenario else dict(SMALL)
@@ -66,14 +74,18 @@ def _arrays(slots: Iterable[Realization]) -> dict[str, Any]:
     """Return what is known, by its name in a file. The first axis counts the slots, if there are several."""
     rows: list[dict[str, Any]] = []
     for slot in slots:
+        if not rows:
+            pool = slot.problem.pool
+            arrays = {name: getattr(pool, name) for name in _OF_THE_POOL}
+        for name in () if slot.problem.pool is pool else arrays:
+            if not np.array_equal(arrays[name], getattr(slot.problem.pool, name)):
+                raise InputError(f"a sample holds one pool, but {name} changes from slot to slot")
         told = ("received", "noise_variance", "n_active", "activity_rate")
         rows.append(
             {name: getattr(slot.problem, name) for name in told} | {"active": slot.active, "signature": slot.signature}
         )
-    pool = slot.problem.pool
-    arrays = {
-        name: getattr(pool, name) for name in ("pilots", "mean", "isotropic", "factors", "signatures", "link_gains")
-    }
+    if slot.problem.extras:
+        print(f"A sample holds no extras, so these are left out: {', '.join(slot.problem.extras)}")
     for name, first in rows[0].items():
         is_shared = len(rows) == 1 or (np.ndim(first) == 0 and all(row[name] == first for row in rows))
         arrays[name] = first if is_shared else np.array([row[name] for row in rows])

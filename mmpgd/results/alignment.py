@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from mmpgd.plugins.identity import changes
+from mmpgd.plugins.octave import first_draws
+from mmpgd.plugins.octave.scenario import MatlabScenario
 from mmpgd.results.format import log
 from mmpgd.results.records import Record, Records
 from mmpgd.sweep.definition import Sweep
@@ -20,7 +22,7 @@ def aligned(sweep: Sweep, results: Path) -> Sweep:
     Those are the first release's, which kept rounding errors, and those without a short decimal, such as 1/3 in single
     and in double precision.
     """
-    sweep = sweep.with_points(point if point.code is None else replace(point) for point in sweep.points)
+    sweep = sweep.with_points(_as_edited(sweep))
     records = Records(results).every()
     sweep = _with_wider_ids(sweep, records)
     scenario, stored = sweep.scenario_identity(), dict[str, tuple[dict[str, Any], dict[str, Any]]]()
@@ -36,6 +38,14 @@ def aligned(sweep: Sweep, results: Path) -> Sweep:
     points = {code_part(point.id): point for point in sweep.points}
     unused = {point_id: forms for point_id, forms in stored.items() if point_id not in points}
     return sweep.with_points(point if key in stored else _twin(point, unused) for key, point in points.items())
+
+
+def _as_edited(sweep: Sweep) -> list[Point]:
+    """Return the points with the ids that their code has now."""
+    scenarios: list[Any] = [point.scenario for point in sweep.points]
+    if isinstance(scenarios[0], MatlabScenario):
+        return [Point(scenario, sweep.seed) for scenario in first_draws.as_edited(scenarios)]
+    return [point if point.code is None else replace(point) for point in sweep.points]
 
 
 def _with_wider_ids(sweep: Sweep, records: list[Record]) -> Sweep:

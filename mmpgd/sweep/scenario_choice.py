@@ -3,12 +3,15 @@
 import dataclasses
 import itertools
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Number
 from typing import Any
 
 from mmpgd import scenarios
+from mmpgd.plugins.octave import first_draws
+from mmpgd.plugins.octave.scenario import MatlabScenario, as_field, file_of, is_matlab_file, scenario_class
+from mmpgd.plugins.octave.scenario_file import ScenarioFile
 from mmpgd.scenarios.base import Drawable
 from mmpgd.scenarios.pilots import as_pilots
 from mmpgd.sweep.fields import as_declared, settable
@@ -24,8 +27,9 @@ class ScenarioChoice:
     """What the argument ``scenario`` of a sweep stands for.
 
     Args:
-        base: gives the fields that the sweep does not name. It is a scenario, a built-in one's name, or None.
-        kind: the scenario's class.
+        base: gives the fields that the sweep does not name. It is a scenario, a built-in one's name, the
+            full path of a ``.m`` file, or None.
+        kind: the scenario's class. That of a ``.m`` file has just the fields that the sweep names.
     """
 
     base: Drawable | str | None
@@ -37,6 +41,13 @@ class ScenarioChoice:
         if given is None:
             implied = scenarios.implied_by([find_name(name, ["channels"]) or "" for name in fields])
             return cls(None, scenarios.SCENARIOS[implied])
+        if is_matlab_file(given) or isinstance(given, MatlabScenario):
+            own = vars(given) if isinstance(given, MatlabScenario) else None
+            file = ScenarioFile.read(given if own is None else file_of(given).path)
+            names = tuple(dict.fromkeys([*(own or ()), *map(file.field_named, fields)]))
+            return cls(file.path if own is None else given, scenario_class(file, names))
+        if isinstance(given, os.PathLike):
+            raise InputError(f"a scenario in a file must be a .m file, unlike {os.fspath(given)}")
         if isinstance(given, str):
             name = match_name("scenario", given, scenarios.SCENARIOS)
             return cls(name, scenarios.SCENARIOS[name])
@@ -45,17 +56,23 @@ class ScenarioChoice:
 
     def replaced(self, scenario: str | None, fields: Sequence[str]) -> "ScenarioChoice":
         """Return the choice after ``--scenario``, if that is given. ``fields`` are all that the sweep then names."""
+        if not scenario and issubclass(self.kind, MatlabScenario):
+            return self.of(self.base, fields)
         other = self.of(scenario, fields) if scenario else self
         return self if other.kind is self.kind else other
 
     def field_named(self, name: str) -> str:
         """Return the exact name of a field, or refuse one that the scenario lacks."""
+        if issubclass(self.kind, MatlabScenario):
+            return file_of(self.kind).field_named(name)
         return match_name(f"{self.kind.__name__} field", name, settable(self.kind))
 
     def values(self, name: str, values: Iterable[Any]) -> tuple[Any, ...]:
         """Return a field's values, without their rounding errors."""
         listed = meant(as_list(name, values))
-        if self.kind not in scenarios.SCENARIOS.values():
+        if issubclass(self.kind, MatlabScenario):
+            listed = [as_field(name, value) for value in listed]
+        elif self.kind not in scenarios.SCENARIOS.values():
             listed = [as_declared(settable(self.kind)[name], value) for value in listed]
         elif name == "channels":
             return tuple(map(_channels, listed))
@@ -69,6 +86,9 @@ class ScenarioChoice:
         """Return the scenario that has these values."""
         kind: Any = self.kind
         base: Any = self.base
+        if issubclass(kind, MatlabScenario):
+            first_draws.check(scenario := kind(**({} if isinstance(base, str) else vars(base)) | values))
+            return scenario
         if base is None or isinstance(base, str):
             needed = [name for name, item in settable(kind).items() if item.default is dataclasses.MISSING]
             if lacking := [name for name in needed if name not in values]:
@@ -89,9 +109,21 @@ class ScenarioChoice:
         """Identify the scenario's class by the rules for detectors, with all the files that its points depend on."""
         if name := scenarios.built_in_name(points[0].scenario):
             return Identity(name, name, "1", name)
-        name, revision = self.kind.__name__, scenario_code(self.kind).digest
+        name, revision = self.kind.__name__, scenario_code(type(points[0].scenario)).digest
         files = {file for point in points if point.code for file in point.code.files}
         return Identity(name, name, revision, revision, tuple(sorted(files)))
+
+
+def scenario_with(given: Any, fields: Mapping[str, Any] | None) -> Any:
+    """Return a scenario, a built-in one by its name, or that of a ``.m`` file, with these values of its fields."""
+    if not isinstance(fields := {} if fields is None else fields, Mapping):
+        raise InputError(f'fields must be a dict, such as {{"snr_db": 0}}, not {fields!r}')
+    if not fields and not isinstance(given, str | os.PathLike):
+        check_is_scenario(given)
+        return given
+    choice = ScenarioChoice.of(given, list(fields))
+    named = {choice.field_named(name): value for name, value in fields.items()}
+    return choice.scenario({name: choice.values(name, [value])[0] for name, value in named.items()})
 
 
 def as_list(name: str, values: Iterable[Any]) -> tuple[Any, ...]:

@@ -9,6 +9,7 @@ from typing import Any
 from mmpgd import scenarios
 from mmpgd.plugins.fingerprint import is_ours
 from mmpgd.plugins.identity import Code, identify
+from mmpgd.plugins.octave.scenario import MatlabScenario, identify_scenario
 
 _SIZES = "n_devices n_active n_antennas pilot_length snr_db"
 _RELEASED_FIELDS = {
@@ -25,6 +26,8 @@ _RELEASED_FIELDS = {
 def scenario_code(scenario: Any) -> Code:
     """Identify a user's scenario, or its class. Later fields of a built-in base count only off their defaults."""
     kind = scenario if isinstance(scenario, type) else type(scenario)
+    if issubclass(kind, MatlabScenario):
+        return identify_scenario(scenario)
     if not (known := _known_fields(kind)):
         return identify(scenario)
     if scenario is not kind:

@@ -3,7 +3,8 @@
 import contextlib
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+import os
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -27,7 +28,8 @@ from mmpgd.scenarios.realization import Realization
 from mmpgd.sweep.calling import Caller, purpose_of
 from mmpgd.sweep.entry import DetectorLike, Entry
 from mmpgd.sweep.fields import settable
-from mmpgd.sweep.point import Point, check_is_scenario
+from mmpgd.sweep.point import Point
+from mmpgd.sweep.scenario_choice import scenario_with
 from mmpgd.sweep.slots import slot_counts, slots_of
 from mmpgd.sweep.training import is_trainable, trained
 from mmpgd.validation import InputError
@@ -40,7 +42,11 @@ Slot = tuple[int, Realization]
 
 
 def check_detector(
-    detector: DetectorLike, *, scenario: Drawable | None = None, time_limit: float | None = None
+    detector: DetectorLike,
+    *,
+    scenario: Drawable | str | os.PathLike[str] | None = None,
+    fields: Mapping[str, Any] | None = None,
+    time_limit: float | None = None,
 ) -> None:
     """Raise ``InputError``, with every fault found, unless a detector is fit for a sweep.
 
@@ -54,15 +60,20 @@ def check_detector(
 
     Args:
         detector: a function, an object with ``detect`` or ``start``, or a ``.m`` file with its options.
-        scenario: where to check, for a detector that is built for certain sizes or for a scenario of one's own.
+        scenario: where to check, for a detector that is built for certain sizes or for a scenario of one's own. It
+            may be the path of a ``.m`` file.
+        fields: values of the scenario's fields, as ``Sweep`` takes them in ``fixed``.
         time_limit: the most seconds for one call.
+
+    Raises:
+        InputError: if the detector has a fault.
     """
     entry = Entry.of(detector)
     if isinstance(entry.detector, Genie):
         raise InputError(f"{entry.identity.name} needs the true activity, so it is no detector")
-    check_is_scenario(scenario or SMALL)
+    base = scenario_with(scenario or SMALL, fields)
     with running([entry.detector, detector_kinds.template(entry.detector)]):
-        faults = list(_every_fault(entry, scenario or SMALL, time_limit))
+        faults = list(_every_fault(entry, base, time_limit))
     if faults:
         raise InputError("\n- ".join([f"{entry.identity.label} does not conform:", *faults]))
 

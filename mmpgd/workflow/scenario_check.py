@@ -2,8 +2,9 @@
 
 import itertools
 import logging
+import os
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from mmpgd.plugins.isolation import private_copy, seeded
 from mmpgd.plugins.remote import Remote
 from mmpgd.scenarios.base import Drawable
 from mmpgd.scenarios.realization import Realization
-from mmpgd.sweep.point import Point, check_is_scenario, checked
+from mmpgd.sweep.point import Point, checked
+from mmpgd.sweep.scenario_choice import scenario_with
 from mmpgd.sweep.slots import slot_counts, slots_of
 from mmpgd.validation import InputError
 
@@ -25,7 +27,7 @@ MOST_SLOTS = 4
 """So many scored slots of a trial are checked, and as many of its warm-up."""
 
 
-def check_scenario(scenario: Drawable) -> None:
+def check_scenario(scenario: Drawable | str | os.PathLike[str], *, fields: Mapping[str, Any] | None = None) -> None:
     """Raise ``InputError``, with every fault found, unless a scenario is fit for a sweep.
 
     It must return realizations of the right shapes. Each must depend on its seed and its trial, and on nothing else:
@@ -33,12 +35,19 @@ def check_scenario(scenario: Drawable) -> None:
 
     If a trial has several slots, the same holds for them. They must differ from one another, ``draw`` must return the
     first scored one, and ``start`` must only skip slots.
+
+    Args:
+        scenario: a dataclass with a method ``draw``, or the path of a ``.m`` file.
+        fields: values of its fields, as ``Sweep`` takes them in ``fixed``.
+
+    Raises:
+        InputError: if the scenario has a fault.
     """
-    check_is_scenario(scenario)
+    checked_one = scenario_with(scenario, fields)
     with one_thread(), seeded(0, 0, "check"):  # once only, to restore the caller's generators
-        faults = list(_faults(scenario))
+        faults = list(_faults(checked_one))
     if faults:
-        raise InputError("\n- ".join([f"{type(scenario).__name__} does not conform:", *faults]))
+        raise InputError("\n- ".join([f"{type(checked_one).__name__} does not conform:", *faults]))
 
 
 def _faults(scenario: Drawable) -> Iterator[str]:

@@ -2,7 +2,6 @@
 
 import functools
 import logging
-import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -15,9 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 from mmpgd.numerics.arrays import Indices
 from mmpgd.plugins.answers import as_detection
 from mmpgd.plugins.child import again_if_killed
-from mmpgd.plugins.faults import DetectorError, MachineFaultError
+from mmpgd.plugins.faults import DetectorError
 from mmpgd.plugins.isolation import current_seed
-from mmpgd.plugins.octave import interpreter
+from mmpgd.plugins.octave import exchange
 from mmpgd.plugins.octave.language import IDENTIFIER, signature
 from mmpgd.plugins.octave.options import Value, checked
 from mmpgd.plugins.octave.program import Program, code_in, copied_name
@@ -56,15 +55,10 @@ class MatlabDetector:
     @classmethod
     def read(cls, path: str, given: Iterable[tuple[str, object]] = ()) -> "MatlabDetector":
         """Read a file, and refuse it unless it can run here."""
-        file = Path(os.path.abspath(os.path.expanduser(path.replace("\0", "\\0"))))
-        if not os.path.isfile(file):
-            raise MachineFaultError(f"there is no file {path} (looked for {file})")
-        interpreter.command()
-        file = file.resolve() if file.resolve().suffix == ".m" else file  # a link's helpers lie beside its target
-        program, name = Program.read(file), file.name
+        program, name = Program.around(path)
         outputs, inputs = signature(code_in(program.contents[name])) or ([], [])
         if not outputs or not inputs:
-            raise InputError(f"{path} must begin with a function such as: function scores = {file.stem}(problem)")
+            raise InputError(f"{path} must begin with a function such as: function scores = {name[:-2]}(problem)")
         takes_options = len(inputs) > 1 or inputs == ["varargin"]
         chosen = _matched(path, list(given), program)
         if chosen and not takes_options:
@@ -95,21 +89,29 @@ class MatlabDetector:
         request = self._request(problem)
 
         def attempt() -> tuple[list[NDArray[Any]], bool, list[str]]:
-            with session_for(self.program) as session:
+            with session_for(self.program, "detector") as session:
                 reply, warm = session.ask(request, time_limit), self.file in session.called
                 session.called.add(self.file)
                 return reply, warm, list(session.notices)
 
         try:
-            (times, scores, *others, chosen), warm, notices = again_if_killed(attempt)
+            (times, scores, *others), warm, notices = again_if_killed(attempt)
         except DetectorError as error:
             if empty := _empty_fields(problem, code_in(self.program.contents[self.file])):
                 error.args = (f"{error} (Note that {empty}.)",)
             raise
-        named = zip(("threshold", "iterations", "converged", "channels"), others, strict=True)
+        named = zip(("threshold", "iterations", "converged", "channels"), others[:4], strict=True)
         more: dict[str, Any] = {name: value for name, value in named if value.size}
-        if chosen.size:
-            more["signature"] = _from_one_based(chosen, problem.pool)
+        if (chosen := others[4]).size:
+            more["signature"] = from_one_based(chosen, problem.pool)
+        for member in exchange.members(others[5:]):
+            if isinstance(member.value, np.ndarray) and (name := member.name.partition(".")[2]):
+                more.setdefault("extras", {})[name] = exchange.as_extra(member.value)
+            elif member.value is None or len(member.value):
+                notices.append(
+                    f"returns {member.description} as {member.name}, which is left out. "
+                    "extras must be a struct of numbers and arrays."
+                )
         detection = Detection(as_detection(scores, problem.pool.n_devices).scores, **more)
         notices += self._signs_of_empty_fields(problem, detection)
         return Reply(detection, float(times[0, 0]), float(times[0, 1]), warm, tuple(notices))
@@ -126,11 +128,8 @@ class MatlabDetector:
 
     def _request(self, problem: Problem) -> list[ArrayLike | None]:
         function = Path(copied_name(self.file)).stem
-        request: list[ArrayLike | None] = [function, current_seed("octave"), 1 + self.takes_options]
-        request += _fields(problem).values()
-        for name, value in self.options:
-            request += [name, {str: 1, bool: 2}.get(type(value), 0), [value] if isinstance(value, tuple) else value]
-        return request
+        head: list[ArrayLike | None] = [function, current_seed("octave"), 1 + self.takes_options, True]
+        return [*head, *_fields(problem).values(), *exchange.from_structs(problem.extras, dict(self.options))]
 
 
 def _fields(problem: Problem) -> dict[str, ArrayLike | None]:
@@ -154,7 +153,10 @@ def _fields(problem: Problem) -> dict[str, ArrayLike | None]:
 def _empty_fields(problem: Problem, code: str) -> str:
     """Name the fields that some code reads, and that this problem lacks."""
     empty = [name for name, value in _fields(problem).items() if value is None and re.search(rf"\.{name}\b", code)]
-    return ", and ".join(f"problem.{name} is empty: {_WHY_EMPTY.get(name, 'this problem has none')}" for name in empty)
+    causes = [f"problem.{name} is empty: {_WHY_EMPTY.get(name, 'this problem has none')}" for name in empty]
+    read = dict.fromkeys(re.findall(rf"\.extras\.({IDENTIFIER})\b", code))
+    lacking = [name for name in read if name not in problem.extras and not re.search(rf"\.{name}\s*=[^=]", code)]
+    return ", and ".join([*causes, *(f"problem.extras has no {name}" for name in lacking)])
 
 
 def _code_of(program: Program) -> str:
@@ -170,7 +172,7 @@ def _warn_once(notice: str) -> None:
     logging.getLogger("mmpgd").warning("%s", notice)
 
 
-def _from_one_based(chosen: NDArray[Any], pool: Pool) -> Indices:
+def from_one_based(chosen: NDArray[Any], pool: Pool) -> Indices:
     """Return each device's signature as Python counts it. MATLAB's 0, which names none, becomes -1."""
     N, Q = pool.n_devices, pool.n_signatures
     if chosen.shape not in ((N, 1), (1, N)) or not np.isin(chosen, np.arange(Q + 1)).all():

@@ -46,7 +46,7 @@ def outside_code(folders: Iterable[str]) -> Iterator[str]:
         yield (
             f"adds code from outside its folder ({', '.join(names[:3])}{', ...' * (len(names) > 3)}), which runs by "
             "Octave's rules: < and > compare complex numbers by modulus and not by real part, and sum(x, [1 2]) sums "
-            "over one axis. Move that code into the detector's folder to get MATLAB's rules."
+            "over one axis. Move that code into its own folder to get MATLAB's rules."
         )
 
 

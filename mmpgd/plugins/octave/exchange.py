@@ -2,16 +2,79 @@
 
 All is in the machine's own doubles: the number of arrays, and then for each its parts (1 if real, 2 if complex), three
 sizes, and its entries in C order. Text is a row of its UTF-8 bytes. This takes half the time of a .mat file.
+
+Each member of a struct takes three such arrays: its name, a head, and its entries in Fortran order. The head holds the
+number of its struct, its ``Kind``, and its sizes, so a member may have any number of axes.
 """
 
+import enum
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+
+class Kind(enum.IntEnum):
+    """What a member of a struct holds. The entries of any ``OTHER`` value are the name of its class."""
+
+    NUMBERS = 0
+    TEXT = 1
+    LOGICAL = 2
+    INTEGERS = 3
+    OTHER = 4
+
+
+class Member(NamedTuple):
+    """One member of a struct that the user's function has returned.
+
+    Args:
+        group: the index of its struct in a struct array, from 0.
+        name: its whole name, such as ``trial.extras.distances``.
+        value: an array with MATLAB's sizes, or text. It is None for any other class.
+        description: what it is, for a message, such as ``a 20 × 3 array`` or ``a cell``.
+    """
+
+    group: int
+    name: str
+    value: NDArray[Any] | str | None
+    description: str
+
+
+def from_structs(*structs: Mapping[str, Any]) -> Iterator[ArrayLike]:
+    """Yield the arrays for the members of structs. A tuple is a row, a vector a column, and None is empty."""
+    for group, struct in enumerate(structs):
+        for name, value in struct.items():
+            if isinstance(value, str):
+                yield from (name, [group, Kind.TEXT], value)
+                continue
+            array = np.zeros((0, 0)) if value is None else np.asarray([value] if isinstance(value, tuple) else value)
+            sizes = [*array.shape, 1, 1][: max(2, array.ndim)]
+            yield from (name, [group, Kind.LOGICAL if array.dtype == bool else Kind.NUMBERS, *sizes], array.ravel("F"))
+
+
+def members(arrays: Sequence[NDArray[Any]]) -> Iterator[Member]:
+    """Read the members of structs from a reply."""
+    for name, head, entries in zip(arrays[::3], arrays[1::3], arrays[2::3], strict=True):
+        group, kind, *sizes = map(int, head.ravel())
+        if kind == Kind.OTHER:
+            yield Member(group, as_text(name), None, f"a {as_text(entries)}")
+        elif kind == Kind.TEXT:
+            yield Member(group, as_text(name), as_text(entries), "text")
+        else:
+            array = entries.reshape(sizes, order="F")
+            array = array if kind == Kind.NUMBERS else array.astype(bool if kind == Kind.LOGICAL else np.int64)
+            yield Member(group, as_text(name), array, f"a {' × '.join(map(str, sizes))} array")
+
+
+def as_extra(array: NDArray[Any]) -> NDArray[Any]:
+    """Return an extra as Python code expects it: a 1 × 1 array as a number, and a row or a column with one axis."""
+    if array.ndim > 2 or (1 not in array.shape and any(array.shape)):
+        return array
+    return array.reshape(() if array.size == 1 else -1)
 
 
 def write(path: Path, values: Sequence[ArrayLike | None]) -> None:

@@ -17,7 +17,7 @@ _OCTAVE = ["--no-gui", "--no-window-system", "--norc", "--no-history", "--no-lin
 def command() -> list[str]:
     """Return the command that takes a statement to run as its last argument, or refuse with how to get one."""
     if not hasattr(os, "mkfifo"):
-        raise MachineFaultError("a .m detector needs Linux or macOS. On Windows, run mmpgd under WSL")
+        raise MachineFaultError("a .m file needs Linux or macOS. On Windows, run mmpgd under WSL")
     if named := os.environ.get(VARIABLE, "").strip():
         try:
             first, *rest = [named] if shutil.which(os.path.expanduser(named)) else shlex.split(named)
@@ -30,7 +30,7 @@ def command() -> list[str]:
         words = (os.path.abspath(program), *rest)
         return [*words, *(_OCTAVE if _is_octave(words) else ["-singleCompThread", "-nodisplay", "-batch"])]
     if not (program := shutil.which("octave-cli") or shutil.which("octave")):
-        raise MachineFaultError(f"a .m detector needs GNU Octave, which is not on the PATH: {_how()}")
+        raise MachineFaultError(f"a .m file needs GNU Octave, which is not on the PATH: {_how()}")
     return [os.path.abspath(program), *_OCTAVE]
 
 

@@ -1,9 +1,9 @@
 function mmpgd_serve()
-% Run a user's detector each time mmpgd asks, in the language that Octave and MATLAB share.
+% Run a user's detector or scenario each time mmpgd asks, in the language that Octave and MATLAB share.
 %
 % It starts in a folder that holds the file "request" and the named pipes "asked" and "answered". A byte in "asked" says
 % that a request is ready, and one in "answered" that "reply" is. exchange.py describes the format of both files.
-% No file stays open, since a detector may close them all.
+% No file stays open, since the user's code may close them all.
 exchange = pwd;
 octave = exist('OCTAVE_VERSION', 'builtin') ~= 0;
 if octave
@@ -61,7 +61,7 @@ end
 end
 
 function text = outside_folders(search_path)
-% Return the folders that the detector has put on the path, but for those of Octave's packages.
+% Return the folders that the user's code has put on the path, but for those of Octave's packages.
 folders = setdiff(strsplit(path, pathsep), strsplit(search_path, pathsep));
 for package = pkg('list')
     folders = folders(~startsWith(folders, {package{1}.dir, package{1}.archprefix}));
@@ -70,37 +70,34 @@ text = strjoin(folders, pathsep);
 end
 
 function reply = respond(request, octave)
-% The request is the function's name, the seed, its number of inputs, the problem, and each option's name, kind and value.
-% The reply is the seconds and the six parts of an answer, or else an error's message and frames.
+% The request holds the function's name, the seeds and the number of inputs. A detector's problem follows, which a
+% scenario does not have. Then come the members of two structs: the extras, and the options or fields.
+% A detector's reply is the seconds, the six parts of an answer and its extras. A scenario's reply is the generators'
+% next numbers and the members of its trial. After an error, the reply is the message and the frames.
 name = as_text(request{1}, octave);
-seed = request{2};
-fields = {'Y', 'S', 'sigma2', 'K', 'g', 'hbar', 'factors', 'activity_rate', 'signatures', 'sends', 'link_gains'};
-inputs = {cell2struct(request(3 + (1:numel(fields))), fields, 2), struct()};
-inputs{1}.sends = as_text(inputs{1}.sends, octave);
-for k = 4 + numel(fields):3:numel(request)
-    value = request{k + 2};
-    if request{k + 1} == 1
-        value = as_text(value, octave);
-    elseif request{k + 1} == 2
-        value = logical(value);
-    end
-    inputs{2}.(as_text(request{k}, octave)) = value;
+is_detector = request{4};
+if is_detector
+    fields = {'Y', 'S', 'sigma2', 'K', 'g', 'hbar', 'factors', 'activity_rate', 'signatures', 'sends', 'link_gains'};
+    problem = cell2struct(request(4 + (1:numel(fields))), fields, 2);
+    problem.sends = as_text(problem.sends, octave);
+    structs = as_structs(request(5 + numel(fields):end), octave);
+    problem.extras = structs{1};
+    inputs = {problem, structs{2}};
+else
+    inputs = as_structs(request(5:end), octave);
 end
 inputs = inputs(1:request{3});
-if octave
-    generators = {@rand, @randn, @rande, @randg, @randp};
-    for k = 1:numel(generators)
-        generators{k}('state', [seed; k]);
-    end
-else
-    rng(seed, 'twister');
-end
+seed_generators(request{2}, octave, is_detector);
 try
     cpu = cputime;
     started = tic;
     answer = feval(name, inputs{:});
     seconds = [toc(started), cputime - cpu];
-    reply = [{seconds}, parts_of(answer)];
+    if is_detector
+        reply = [{seconds}, parts_of(answer, octave)];
+    else
+        reply = [{[rand, randn]}, members_of_trial(answer, octave)];
+    end
 catch failure
     frames = '';
     for k = 1:numel(failure.stack)
@@ -110,7 +107,21 @@ catch failure
 end
 end
 
-function parts = parts_of(answer)
+function seed_generators(seeds, octave, is_detector)
+if ~octave
+    rng(seeds(1), 'twister');
+    return
+end
+generators = {@rand, @randn, @rande, @randg, @randp};
+for k = 1:numel(generators)
+    if ~is_detector  % code that saves and restores rand('seed') goes on with these older generators
+        generators{k}('seed', typecast(uint32(1 + mod(seeds * (2 * k + 1), 2 ^ 30)), 'double'));
+    end
+    generators{k}('state', [seeds; k]);
+end
+end
+
+function parts = parts_of(answer, octave)
 if ~(isstruct(answer) && isscalar(answer) && isfield(answer, 'scores'))
     answer = struct('scores', {answer});
 end
@@ -122,6 +133,61 @@ for k = find(isfield(answer, names))
         error('mmpgd:answer', 'its %s must be numbers, not a %s', names{k}, class(value));
     end
     parts{k} = full(double(value));
+end
+if isfield(answer, 'extras')
+    parts = [parts, members_of(answer.extras, 'extras', 0, 1, octave)];
+end
+end
+
+function arrays = members_of_trial(trial, octave)
+if ~isstruct(trial)
+    arrays = members_of(trial, 'trial', 0, 0, octave);
+    return
+end
+slots = cell(1, numel(trial));
+for k = 1:numel(trial)
+    slots{k} = members_of(trial(k), 'trial', k - 1, 2, octave);
+end
+arrays = [{}, slots{:}];
+end
+
+function arrays = members_of(value, name, group, depth, octave)
+% Return three arrays for each member of a struct, as exchange.py describes them. Structs are opened to the given depth.
+if isstruct(value) && isscalar(value) && depth > 0
+    arrays = {};
+    for member = fieldnames(value)'
+        arrays = [arrays, members_of(value.(member{1}), [name '.' member{1}], group, depth - 1, octave)];
+    end
+    return
+end
+sizes = size(value);
+if isnumeric(value) || islogical(value)
+    kind = 2 * islogical(value) + 3 * isinteger(value);
+    entries = full(double(value(:)));
+elseif (ischar(value) && size(value, 1) <= 1) || (isstring(value) && isscalar(value))
+    kind = 1;
+    entries = as_bytes(char(value), octave);
+else
+    kind = 4;
+    entries = as_bytes(class(value), octave);
+end
+arrays = {as_bytes(name, octave), [group, kind, sizes], entries};
+end
+
+function structs = as_structs(arrays, octave)
+% Return the two structs whose members these arrays are.
+structs = {struct(), struct()};
+for k = 1:3:numel(arrays)
+    head = arrays{k + 1}';
+    if head(2) == 1
+        value = as_text(arrays{k + 2}, octave);
+    else
+        value = reshape(arrays{k + 2}, head(3:end));
+        if head(2) == 2
+            value = logical(value);
+        end
+    end
+    structs{head(1) + 1}.(as_text(arrays{k}, octave)) = value;
 end
 end
 

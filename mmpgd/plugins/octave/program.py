@@ -1,4 +1,4 @@
-"""The files that a MATLAB-language detector can use: those in its folder and below."""
+"""The files that a detector or a scenario in MATLAB's language can use: those in its folder and below."""
 
 import functools
 import hashlib
@@ -12,7 +12,9 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from mmpgd.plugins.bytecode import digest_of
+from mmpgd.plugins.faults import MachineFaultError
 from mmpgd.plugins.locations import folders_below
+from mmpgd.plugins.octave import interpreter
 from mmpgd.plugins.octave.language import IDENTIFIER, decoded, without_comments
 from mmpgd.plugins.octave.translation import translated
 from mmpgd.validation import InputError
@@ -47,8 +49,18 @@ class Program:
     keeps_state: bool = field(compare=False)
 
     @classmethod
+    def around(cls, path: str) -> tuple["Program", str]:
+        """Return the program around a ``.m`` file, and that file's name in it. Refuse it unless it can run here."""
+        file = Path(os.path.abspath(os.path.expanduser(path.replace("\0", "\\0"))))
+        if not os.path.isfile(file):
+            raise MachineFaultError(f"there is no file {path} (looked for {file})")
+        interpreter.command()
+        file = file.resolve() if file.resolve().suffix == ".m" else file  # a link's helpers lie beside its target
+        return cls.read(file), file.name
+
+    @classmethod
     def read(cls, main: Path) -> "Program":
-        """Read all code and .mat files around a detector's file, and the other data files that the code names."""
+        """Read all code and .mat files around a file, and the other data files that the code names."""
         found = [file for _, files in folders_below([main.parent]) for file in files]
         files = {file.relative_to(main.parent).as_posix(): file for file in [*found, main]}
         try:
@@ -58,7 +70,7 @@ class Program:
             contents = {name: files[name].read_bytes() for name in code}
             contents |= {name: decoded(data).encode() for name, data in contents.items() if _is_text(name)}
             text = "\n".join(code_in(data) for name, data in contents.items() if _is_text(name))
-            named = [name for name in files if _is_named(PurePosixPath(name), text)]
+            named = [name for name in files if is_named(PurePosixPath(name), text)]
             _check_size(main, code + named, sizes)
             room, left_out = MOST_MEGABYTES * 1e6 - sum(sizes[name] for name in code + named), []
             contents |= {name: files[name].read_bytes() for name in named}
@@ -135,7 +147,8 @@ def _is_text(name: str) -> bool:
     return name.lower().endswith(".m")
 
 
-def _is_named(path: PurePosixPath, text: str) -> bool:
+def is_named(path: PurePosixPath, text: str) -> bool:
+    """Say whether some code names a data file."""
     if path.suffix.lower() == ".mat" and path.stem in text:
         return path.name in text or bool(re.search(rf"""\bload[ (]+['"]?([^'"\n]*/)?{re.escape(path.stem)}\b""", text))
     return path.suffix.lower() in _DATA and path.name in text
@@ -145,7 +158,7 @@ def _check_size(main: Path, names: list[str], sizes: Mapping[str, int]) -> None:
     if (total := sum(sizes[name] for name in names) / 1e6) > MOST_MEGABYTES:
         raise InputError(
             f"the code around {main} and the files that it names have {total:.0f} MB (the largest is "
-            f"{max(names, key=sizes.__getitem__)}), but at most {MOST_MEGABYTES} MB travel with a detector. Give it a "
+            f"{max(names, key=sizes.__getitem__)}), but at most {MOST_MEGABYTES} MB travel to the workers. Give it a "
             "folder of its own, or keep large data elsewhere and load it by a full path that every worker has."
         )
 

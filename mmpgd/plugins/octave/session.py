@@ -24,7 +24,7 @@ PRINTED_LINES = 20
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 """Else glibc gives the problem's pages back after each trial, and taking them again costs 2 ms."""
 
-_sessions: dict[str, "Session"] = {}
+_sessions: dict[tuple[str, str], "Session"] = {}
 _lock = threading.RLock()
 
 
@@ -155,14 +155,18 @@ class Session:
 
 
 @contextlib.contextmanager
-def session_for(program: Program) -> Iterator[Session]:
-    """Lend this process's interpreter for a folder. Two folders have two, since their functions may share names."""
+def session_for(program: Program, role: str) -> Iterator[Session]:
+    """Lend this process's interpreter for a folder. Two folders have two, since their functions may share names.
+
+    A scenario and a detector in one folder share an interpreter, unless the folder has changed between their readings.
+    ``role`` says which of the two is asking.
+    """
     with _lock:
-        session = _sessions.get(program.folder)
-        if session is None or not session.alive or session.program.key != program.key:
-            if session is not None:
-                _sessions.pop(program.folder).close()
-            session = _sessions[program.folder] = Session(program)
+        session = next((one for one in _sessions.values() if one.program.key == program.key and one.alive), None)
+        if session is None:
+            if (place := (program.folder, role)) in _sessions:
+                _sessions.pop(place).close()
+            session = _sessions[place] = Session(program)
         yield session
 
 

@@ -20,7 +20,7 @@ BODIES = {
     **dict.fromkeys(_IGNORED.split(), "varargout = cell(1, nargout);"),
     **dict.fromkeys(("gcp", "parpool"), "varargout = cell(1, nargout);"),  # parfor is a plain loop
     **{name: f"error('mmpgd:asks', '{name} waits for a person, and a trial has none');" for name in _ASKING.split()},
-    **{name: f"error('mmpgd:ends', '{name} was called: a detector must return');" for name in ("exit", "quit")},
+    **{name: f"error('mmpgd:ends', '{name} was called: the function must return');" for name in ("exit", "quit")},
     "pause": "if nargin && ~isequal(varargin{1}, Inf)\n[varargout{1:nargout}] = builtin('pause', varargin{:});\nend",
 }
 
