@@ -15,12 +15,12 @@ from mmpgd.validation import (
     InputError,
     as_array,
     as_count,
-    as_extras,
     as_indices,
     as_number,
     as_positive,
     as_scores,
     as_threshold,
+    check_extras,
     check_name,
     match_name,
     set_fields,
@@ -208,8 +208,8 @@ class Problem(CheckedFields):
             received=as_array("received", self.received, complex, L=len(self.pool.pilots), M=antennas),
             noise_variance=as_positive("noise_variance", self.noise_variance),
             n_active=None if self.n_active is None else as_count("n_active", self.n_active, 0),
-            extras=as_extras(self.extras),
         )
+        check_extras(self, Problem)
         if self.activity_rate is not None:
             set_fields(self, activity_rate=as_number("activity_rate", self.activity_rate, 0, 1))
         if self.received.size == 0:
@@ -265,8 +265,8 @@ class Detection:
             converged=bool(self.converged),
             status=str(self.status) or ("converged" if self.converged else "iteration-limit"),
             threshold=None if self.threshold is None else as_threshold(self.threshold),
-            extras=as_extras(self.extras),
         )
+        check_extras(self, Detection)
         if self.channels is not None:
             set_fields(self, channels=as_array("channels", self.channels, complex, N=len(self.scores), M=None))
         if self.signature is not None:

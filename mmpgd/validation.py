@@ -1,6 +1,7 @@
 """Checks on users' input. Every message names the field at fault."""
 
 import difflib
+import inspect
 import math
 import numbers
 import re
@@ -246,6 +247,14 @@ def as_extras(given: object) -> Extras:
         array.flags.writeable = False
         checked[str(name)] = array if array.ndim else array.item()
     return Extras(checked) if checked else NO_EXTRAS
+
+
+def check_extras(record: Any, base: Any) -> None:
+    """Check the extras of a record. A subclass that has declared a field of that name itself keeps it as it is."""
+    if record.extras is NO_EXTRAS:
+        return
+    if next(kind for kind in type(record).__mro__ if "extras" in inspect.get_annotations(kind)) is base:
+        set_fields(record, extras=as_extras(record.extras))
 
 
 def set_fields(record: object, **values: object) -> None:

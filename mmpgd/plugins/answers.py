@@ -1,12 +1,13 @@
 """What a user's detector may return."""
 
+import contextlib
 import dataclasses
 
 import numpy as np
 
 from mmpgd.numerics.arrays import Mask, Real
 from mmpgd.problem import Detection
-from mmpgd.validation import InputError
+from mmpgd.validation import Extras, InputError, as_extras
 
 FEWEST_DEVICES = 12
 """With fewer devices, true scores are too often in order by chance."""
@@ -19,7 +20,12 @@ def as_detection(answer: object, n_devices: int) -> Detection:
     array([0.1, 0.9])
     """
     if isinstance(answer, Detection):
-        detection = Detection(**{field.name: getattr(answer, field.name) for field in dataclasses.fields(Detection)})
+        values = {field.name: getattr(answer, field.name) for field in dataclasses.fields(Detection)}
+        if not isinstance(answer.extras, Extras):  # a subclass's own field of that name may hold anything
+            values["extras"] = None
+            with contextlib.suppress(InputError):
+                values["extras"] = as_extras(answer.extras)
+        detection = Detection(**values)
     else:
         several = isinstance(answer, tuple) and any(getattr(p, "ndim", hasattr(p, "__len__")) for p in answer)
         if several or not hasattr(answer, "__len__") or isinstance(answer, str | dict):

@@ -11,6 +11,7 @@ those by computing a few stored rows again.
 import contextlib
 import importlib
 import importlib.util
+import inspect
 import itertools
 import os
 import re
@@ -25,6 +26,9 @@ from mmpgd.plugins import locations
 from mmpgd.plugins.bytecode import Import, Reading, digest_of, read
 from mmpgd.plugins.fingerprint import CACHED, Fingerprint, is_ours, written_members
 from mmpgd.plugins.sources import Source, source_at, source_of
+from mmpgd.problem import Detection, Problem
+from mmpgd.scenarios.realization import Realization
+from mmpgd.scenarios.subclassing import constructor, has_generated_constructor, users_dataclasses
 
 _ANY_ATTRIBUTE = {"getattr", "hasattr", "vars", "dir", "__dict__", "__getattribute__", "attrgetter", "getmembers"}
 _ANY_VARIABLE = {"globals", "eval", "exec"}
@@ -94,7 +98,7 @@ class Dependencies(Fingerprint):
         if self._is_users(kind.__module__):
             self.definitions[id(kind)] = kind
             self._cover(sys.modules.get(kind.__module__))
-            yield from (type(kind), kind.__bases__, written_members(kind))
+            yield from (type(kind), kind.__bases__, _as_before_extras(kind, written_members(kind)))
 
     def _function_parts(self, function: types.FunctionType) -> Iterator[object]:
         yield from super()._function_parts(function)
@@ -234,6 +238,15 @@ class Dependencies(Fingerprint):
                 value = os.environ[name]
                 if not (_OF_THE_MACHINE.fullmatch(name) or os.sep in value or os.path.isdir(value)):
                     self.environment[name], self.parts[f"${name}"] = value, digest_of(value)
+
+
+def _as_before_extras(kind: Any, members: list[tuple[str, object]]) -> list[tuple[str, object]]:
+    """Give a subclass of ``Problem`` or its relatives the constructor that it had before it inherited ``extras``."""
+    if not (issubclass(kind, Problem | Detection | Realization) and has_generated_constructor(kind)):
+        return members
+    own = [name for one in users_dataclasses(kind) for name in inspect.get_annotations(one)]
+    names = dict.fromkeys([*(name for name in kind.__dataclass_fields__ if name != "extras"), *own])
+    return list((dict(members) | {"__init__": constructor(kind, list(names))}).items())
 
 
 def _imported(statements: tuple[Import, ...], package: str | None) -> Iterator[str]:

@@ -20,6 +20,7 @@ import numpy as np
 from mmpgd.plugins.bytecode import digest_of, read
 from mmpgd.plugins.locations import is_users
 from mmpgd.plugins.recipes import as_new
+from mmpgd.validation import Extras
 
 GLOBAL_GENERATORS: dict[str, Any] = {"numpy": np.random.mtrand._rand, "python": vars(random)["_inst"]}
 """What ``np.random.rand`` and ``random.random`` are methods of. A copy of either would escape the seeding."""
@@ -135,7 +136,10 @@ class Fingerprint:
             own = getattr(value, "__dict__", None) if self._is_users(type(value).__module__) else None
             yield from (name, module, own, getattr(value, "__wrapped__", None) if callable(value) else None)
         else:
-            yield from (list(part) if isinstance(part, Iterator) else part for part in recipe[1:])
+            for part in recipe[1:]:
+                if type(part) is dict and _is_empty_extras(part.get("extras")):  # a subclass of Problem, for one
+                    part = {name: item for name, item in part.items() if name != "extras"}
+                yield list(part) if isinstance(part, Iterator) else part
 
     def _class_parts(self, kind: type) -> Iterator[object]:
         if is_ours(kind.__module__):
@@ -167,6 +171,10 @@ class Fingerprint:
 
     def _meet_string(self, text: str) -> None:
         pass
+
+
+def _is_empty_extras(value: object) -> bool:
+    return type(value) is Extras and not value
 
 
 def enclosed(function: types.FunctionType) -> dict[str, object]:

@@ -4,7 +4,7 @@ import abc
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import Field, dataclass, fields
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self, TypeVar
 
 from mmpgd.numerics.arrays import Real
 from mmpgd.problem import CheckedFields, Sizes
@@ -14,7 +14,10 @@ from mmpgd.scenarios.pilots import GivenPilots, PilotsLike, as_pilots
 from mmpgd.scenarios.realization import Realization
 from mmpgd.scenarios.signatures import Signatures
 from mmpgd.scenarios.streams import Draws, Stream
+from mmpgd.scenarios.subclassing import own_names, released_base
 from mmpgd.validation import InputError, as_count, as_number, find_name, match_name, set_fields
+
+AnyScenario = TypeVar("AnyScenario")
 
 NO_DEPLOYMENT = "none"
 """How results store ``deployment=None``."""
@@ -115,10 +118,24 @@ class BuiltInScenario(CheckedFields, abc.ABC):
 
     def __new__(cls, *_: object, **given: object) -> Self:
         """Note which sizes were left out beside ``pilots``, since an array of pilots then decides them."""
+        own_names(cls)  # settles the fields of a subclass before its constructor is called
         scenario = super().__new__(cls, **given)
         if "pilots" in given:
             set_fields(scenario, _left_out={"pilot_length", "n_devices"} - {*given})
         return scenario
+
+    def __post_init__(self) -> None:
+        inherited = as_inherited(self)
+        inherited._check_built_in_fields()
+        if inherited is not self:
+            vars(self).pop("_left_out", None)
+            own = own_names(type(self))
+            set_fields(self, **{name: value for name, value in vars(inherited).items() if name not in own})
+
+    def _check_built_in_fields(self) -> None:
+        """Check the fields of the built-in class, and store each in its usual form."""
+        self._take_pilots()
+        self._check_shared_fields()
 
     def _take_pilots(self) -> None:
         """Check ``pilots``, and take or check L and N if they are given. A scenario calls this before its checks."""
@@ -177,7 +194,9 @@ class BuiltInScenario(CheckedFields, abc.ABC):
     def describe(self) -> dict[str, Any]:
         """Return the fields, as they are stored with results."""
         values = {item.name: getattr(self, item.name) for item in self.ordered_fields()}
-        return values | {"pilots": str(self.pilots), "deployment": _text_of_none(self.deployment)}
+        own = own_names(type(self))
+        texts = {"pilots": str(self.pilots), "deployment": _text_of_none(self.deployment)}
+        return values | {name: text for name, text in texts.items() if name not in own}
 
     @property
     def is_snapshot(self) -> bool:
@@ -207,11 +226,11 @@ class BuiltInScenario(CheckedFields, abc.ABC):
         """Return the dimensions that decide a trial's memory."""
 
     def _sizes(self, **own: Any) -> Sizes:
-        signatures = self.signature_fields()
+        signatures = as_inherited(self).signature_fields()
         return Sizes(
             n_devices=self.n_devices,
             n_active=self.n_active,
-            pilot_length=self.pilot_length + self.max_delay,
+            pilot_length=self.pilot_length + signatures.max_delay,
             signatures=signatures.count,
             sends_all=signatures.n_taps > 1,
             **own,
@@ -223,7 +242,8 @@ class BuiltInScenario(CheckedFields, abc.ABC):
 
     def draw(self, *, seed: int = 0, trial: int = 0) -> Realization:
         """Draw a trial's first scored slot. The result depends on nothing but the fields and the arguments."""
-        return next(Access(self, seed, trial).slots(self.warmup_slots))
+        inherited = as_inherited(self)
+        return next(Access(inherited, seed, trial).slots(inherited.warmup_slots))
 
     def slots(self, *, seed: int = 0, trial: int = 0, start: int = 0) -> Iterator[Realization]:
         """Draw a trial's slots one at a time: the warm-up, and then the scored ones. ``start`` skips so many.
@@ -233,18 +253,36 @@ class BuiltInScenario(CheckedFields, abc.ABC):
         >>> len(slots), slots[0].problem.pool is slots[4].problem.pool
         (5, True)
         """
-        start = as_count("start", start, 0)
+        start, inherited = as_count("start", start, 0), as_inherited(self)
         if type(self).draw is BuiltInScenario.draw or type(self).slots is not BuiltInScenario.slots:
-            return Access(self, seed, trial).slots(start)
-        if self.warmup_slots + self.n_slots > 1:
-            raise InputError(
-                f"{type(self).__name__} has its own draw, so it needs its own slots for more than one slot"
-            )
+            return Access(inherited, seed, trial).slots(start)
+        if inherited.warmup_slots + inherited.n_slots > 1:
+            check_draw_is_used_in_slots(type(self))
         return iter([self.draw(seed=seed, trial=trial)][start:])
 
 
 SHARED_FIELDS = {item.name: item.default for item in fields(BuiltInScenario)}
 """The fields that are declared once for all scenarios, with their defaults."""
+
+
+def as_inherited(scenario: AnyScenario) -> AnyScenario:
+    """Return a scenario as the built-in code must see it: without the names that a subclass has made its own."""
+    if not isinstance(scenario, BuiltInScenario) or not (own := own_names(type(scenario))):
+        return scenario
+    plain: AnyScenario = object.__new__(base := released_base(type(scenario)))
+    values = {item.name: item.default if item.name in own else getattr(scenario, item.name) for item in fields(base)}
+    set_fields(plain, **values, **{name: value for name, value in vars(scenario).items() if name == "_left_out"})
+    return plain
+
+
+def check_draw_is_used_in_slots(kind: type) -> None:
+    """Refuse a user's class for trials of several slots if it replaces ``draw``, but inherits ``slots``."""
+    latest = next(one for one in kind.__mro__ if "draw" in vars(one) or "slots" in vars(one))
+    if "slots" not in vars(latest) and not latest.__module__.startswith("mmpgd."):
+        raise InputError(
+            f"{latest.__name__} replaces draw but not slots, so a trial of several slots would ignore its draw. "
+            "It needs its own slots(self, *, seed, trial) too."
+        )
 
 
 def _text_of_none(value: object) -> object:

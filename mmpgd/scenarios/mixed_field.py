@@ -105,7 +105,7 @@ class Scenario(BuiltInScenario):
     pilots: PilotsLike = "qpsk"
     activity: str = "fixed"
 
-    def __post_init__(self) -> None:
+    def _check_built_in_fields(self) -> None:
         self._take_pilots()
         rayleigh = isinstance(self.rician_db, float | np.floating) and self.rician_db == -math.inf
         set_fields(

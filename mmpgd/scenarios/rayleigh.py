@@ -72,7 +72,7 @@ class RayleighScenario(BuiltInScenario):
     cell_radius_m: float = 1000.0
     n_taps: int = 1
 
-    def __post_init__(self) -> None:
+    def _check_built_in_fields(self) -> None:
         self._take_pilots()
         set_fields(
             self,

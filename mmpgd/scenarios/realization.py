@@ -8,7 +8,7 @@ import numpy as np
 
 from mmpgd.numerics.arrays import Complex, Indices, Mask, energy
 from mmpgd.problem import CheckedFields, Problem
-from mmpgd.validation import NO_EXTRAS, InputError, as_array, as_count, as_extras, as_indices, set_fields
+from mmpgd.validation import NO_EXTRAS, InputError, as_array, as_count, as_indices, check_extras, set_fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,8 @@ class Realization(CheckedFields):
         if (flags != mask).any():
             raise InputError(f"active must be True or False for each device, but holds {flags[flags != mask][0]:g}")
         mask.flags.writeable = False
-        set_fields(self, active=mask, checksum=as_count("checksum", self.checksum, 0), extras=as_extras(self.extras))
+        set_fields(self, active=mask, checksum=as_count("checksum", self.checksum, 0))
+        check_extras(self, Realization)
         if self.channels is not None:
             set_fields(self, channels=as_array("channels", self.channels, complex, N=N, M=M))
             if len(stray := np.flatnonzero((energy(self.channels) > 0) & ~mask)):

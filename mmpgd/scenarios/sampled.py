@@ -72,7 +72,7 @@ class SampledScenario(BuiltInScenario):
     pilots: PilotsLike = "qpsk"
     activity: str = "fixed"
 
-    def __post_init__(self) -> None:
+    def _check_built_in_fields(self) -> None:
         self._take_pilots()
         if isinstance(source := cast("object", self.channels), str | os.PathLike):
             from mmpgd.files.samples import read_samples

@@ -9,6 +9,7 @@ from typing import Any
 
 from mmpgd.plugins.isolation import private_copy, seeded
 from mmpgd.plugins.shipping import refuse_if_missing_here
+from mmpgd.scenarios.base import as_inherited, check_draw_is_used_in_slots
 from mmpgd.scenarios.realization import Realization
 from mmpgd.sweep.point import Point, checksum_of
 from mmpgd.validation import InputError, as_count
@@ -18,18 +19,12 @@ def slot_counts(scenario: Any) -> tuple[int, int]:
     """Return a trial's numbers of warm-up slots and of scored slots. Without a method ``slots`` they are 0 and 1."""
     if not {"seed", "trial"} <= _arguments_of_slots(scenario):
         return 0, 1
-    name = type(scenario).__name__
-    if not hasattr(scenario, "n_slots"):
-        raise InputError(f"{name} has a method slots, so it needs a field n_slots: the number that are scored")
-    counts = as_count("warmup_slots", getattr(scenario, "warmup_slots", 0), 0), as_count("n_slots", scenario.n_slots)
-    if counts == (0, 1):
-        return counts
-    draws = next(kind for kind in type(scenario).__mro__ if "draw" in vars(kind) or "slots" in vars(kind))
-    if "slots" not in vars(draws) and not draws.__module__.startswith("mmpgd."):
-        raise InputError(
-            f"{draws.__name__} replaces draw but not slots, so a trial of several slots would ignore its draw. "
-            "Give it a method slots(self, *, seed, trial) too."
-        )
+    kind, fields = type(scenario), as_inherited(scenario)
+    if not hasattr(fields, "n_slots"):
+        raise InputError(f"{kind.__name__} has a method slots, so it needs a field n_slots: the number that are scored")
+    counts = as_count("warmup_slots", getattr(fields, "warmup_slots", 0), 0), as_count("n_slots", fields.n_slots)
+    if counts != (0, 1):
+        check_draw_is_used_in_slots(kind)
     return counts
 
 

@@ -123,8 +123,8 @@ def _faults(entry: Entry, base: Any, *, one_cell: bool) -> Iterator[str]:
     if lasting and slot_counts(base) == (0, 1):
         counts = {"warmup_slots": WARM_UP, "n_slots": SCORED}
         with contextlib.suppress(InputError):  # the scenario may not allow more slots
-            slot_counts(longer := replace(base, **{name: counts[name] for name in counts.keys() & settable(base)}))
-            base = longer
+            longer = replace(base, **{name: counts[name] for name in counts.keys() & settable(base)})
+            base = base if slot_counts(longer) == (0, 1) else longer
     cases = {"an easy problem": Point(base, 0)} if one_cell else _cases(base, title)
     for number, (description, point) in enumerate(cases.items()):
         slots = list(itertools.islice(slots_of(point, 0, warm_up=lasting), 3 if lasting else 1))
