@@ -27,7 +27,7 @@ class CellFree:
         def normal(*shape):
             return (random.normal(size=shape) + 1j * random.normal(size=shape)) / np.sqrt(2)
 
-        # What does not depend on the axis is drawn first, so that all points of a curve share it.
+        # What does not depend on the axis is drawn first, so that the points use common random numbers.
         pilots = np.exp(2j * np.pi * random.random((L, N))) / np.sqrt(L)
         active, fading, noise = random.random(N) < self.activity_rate, normal(N, M), normal(L, M)
         devices, access_points = (self.side_m * random.random((count, 2)) for count in (N, self.n_access_points))

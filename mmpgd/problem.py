@@ -38,7 +38,14 @@ class CheckedFields:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Pool(CheckedFields):
-    """What the base station stores about its N devices: h_n ~ CN(mean_n, isotropic_n I + F_n F_n^H).
+    """What the base station stores about its N devices: their pilots, and the statistics of their channels.
+
+    Device n has a pilot s_n of L symbols. Its channel h_n to the M antennas is Gaussian::
+
+        h_n ~ CN(mean_n, g_n I + F_n F_n^H)
+
+    This is the model of Wang et al., in which a far-field device has only the isotropic power g_n, and a near-field
+    device only the factors F_n. A pool may hold nothing but the pilots. The arrays are copied, and are read-only.
 
     Args:
         pilots: S, complex (L, N).
@@ -52,10 +59,12 @@ class Pool(CheckedFields):
         link_gains: float (N, A), for A access points with M / A adjacent antennas each. On access point a, the
             isotropic power of device n is ``isotropic[n] * link_gains[n, a]``. Each row has a mean of 1.
 
-    The arrays are copied, and read-only.
+    Raises:
+        InputError: if a shape is wrong, a value is not finite, a power is negative, or a pilot is all zero.
 
-    >>> Pool(pilots=np.eye(3), isotropic=[1, 1, 2]).channel_power
-    array([1., 1., 2.])
+    Examples:
+        >>> Pool(pilots=np.eye(3), isotropic=[1, 1, 2]).channel_power
+        array([1., 1., 2.])
     """
 
     pilots: Complex
@@ -70,9 +79,9 @@ class Pool(CheckedFields):
         set_fields(self, pilots=as_array("pilots", self.pilots, complex, L=None, N=None))
         if self.pilots.size == 0:
             raise InputError(f"pilots is empty, with shape {self.pilots.shape}")
-        silent = np.flatnonzero(~self.pilots.any(0))
-        if len(silent):
-            raise InputError(f"pilots: the pilot of device {silent[0]} (0-based) is all zero")
+        zero = np.flatnonzero(~self.pilots.any(0))
+        if len(zero):
+            raise InputError(f"pilots: the pilot of device {zero[0]} (0-based) is all zero")
         antennas = None
         if self.mean is not None:
             set_fields(self, mean=as_array("mean", self.mean, complex, N=self.n_devices, M=None))
@@ -133,10 +142,18 @@ class Pool(CheckedFields):
     def from_samples(cls, *, pilots: ArrayLike, channels: ArrayLike, rank: int | None = None) -> "Pool":
         """Learn means and covariances, as low rank plus an isotropic floor.
 
+        The mean is the sample mean. The strongest eigenvectors of a device's sample covariance give F_n, and the power
+        that they leave is spread over the antennas as g_n.
+
         Args:
             pilots: S, complex (L, N).
             channels: complex (N, samples, M). Two samples are enough, however large M is.
             rank: the most columns of each F_n; 8 by default. It is cut to samples − 1 and to M − 1.
+
+        Examples:
+            >>> channels = np.random.default_rng(0).normal(size=(3, 10, 4))
+            >>> Pool.from_samples(pilots=np.eye(3), channels=channels, rank=2).factors.shape
+            (3, 4, 2)
         """
         checked = as_array("pilots", pilots, complex, L=None, N=None)
         samples = as_array("channels", channels, complex, N=checked.shape[1], samples=None, M=None)
@@ -154,12 +171,12 @@ class Pool(CheckedFields):
 
     @property
     def n_devices(self) -> int:
-        """N."""
+        """N, the number of devices."""
         return int(self.pilots.shape[1])
 
     @property
     def n_signatures(self) -> int:
-        """Q. Without signatures it is 1, since each device then has only its pilot."""
+        """Q, the number of each device's signatures. It is 1 for a pool that has only pilots."""
         return 1 if self.signatures is None else int(self.signatures.shape[2])
 
     def sequences(self, signature: Indices | None) -> Complex:
@@ -170,7 +187,7 @@ class Pool(CheckedFields):
 
     @property
     def channel_power(self) -> Real:
-        """Each device's E|h_n|² / M, float (N,). All zero if the pool has no statistics."""
+        """Each device's power per antenna, E‖h_n‖² / M, float (N,). It is zero without statistics."""
         power = np.zeros(self.n_devices) if self.isotropic is None else self.isotropic.copy()
         for part in (self.mean, self.factors):
             if part is not None and part.size:
@@ -180,7 +197,14 @@ class Pool(CheckedFields):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem(CheckedFields):
-    """One observation Y = Σ α_n s_n h_n^T + W, and all that a detector may know about it.
+    """One observation, and all that a detector may know about it.
+
+    With α_n = 1 for an active device and 0 for an inactive one, the base station receives::
+
+        Y = Σ_n α_n s_n h_n^T + W
+
+    The pool gives each pilot s_n and the statistics of each channel h_n. The entries of the noise W are independent,
+    and CN(0, σ²). A detector estimates α.
 
     Args:
         pool: the registered devices.
@@ -188,7 +212,17 @@ class Problem(CheckedFields):
         noise_variance: σ², of one complex entry of W.
         n_active: K, if it is known. It may be 0.
         activity_rate: ε, the probability that a device is active, if that is known instead of K.
-        extras: side information that detectors may use, such as distances: numbers and arrays, by name.
+        extras: side information that detectors may use, such as distances. It maps names to numbers and arrays, which
+            are copied and read-only.
+
+    Raises:
+        InputError: if ``received`` does not fit the pool, or a value is out of its range.
+
+    Examples:
+        >>> pool = Pool(pilots=np.eye(3))
+        >>> problem = Problem(pool=pool, received=np.ones((3, 2)), noise_variance=0.1, extras={"distances": [5, 9, 2]})
+        >>> problem.received.shape, problem.extras["distances"].tolist()
+        ((3, 2), [5, 9, 2])
     """
 
     pool: Pool
@@ -227,10 +261,14 @@ def check_is_problem(problem: object) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Detection:
-    """A detector's answer.
+    """A detector's answer: a score for each of the N devices, and how the detector came to it.
+
+    Only the order of the scores decides the miss rate at a known K, which takes the K best-scored devices as active.
+    Without K, the devices that score above a threshold are taken as active.
 
     Args:
-        scores: float (N,), or a row or a column; larger is more likely active. They may be infinite.
+        scores: float (N,), or a row or a column. A device with a larger score is more likely active. A score may be
+            infinite, but not NaN.
         iterations: how many iterations, sweeps or rounds ran.
         converged: whether the detector's stop rule was met, as opposed to its budget running out.
         status: how it stopped, in a word or two.
@@ -239,11 +277,12 @@ class Detection:
         channels: the detector's own estimate of each α_n h_n, complex (N, M), if it makes one.
         signature: the signature that each device has most likely sent, int (N,): an index from 0 into the last axis
             of ``Pool.signatures``, or -1 where the detector names none.
-        extras: what else the detector reports, for your own metrics: numbers and arrays, by name.
+        extras: what else the detector reports, for your own metrics. It maps names to numbers and arrays.
 
-    >>> detection = Detection([0.2, 0.9, 0.2, 0.7], threshold=0.5)
-    >>> detection.top(3).tolist(), detection.decide().tolist()
-    ([1, 3, 0], [1, 3])
+    Examples:
+        >>> detection = Detection([0.2, 0.9, 0.2, 0.7], threshold=0.5)
+        >>> detection.top(3).tolist(), detection.decide().tolist()
+        ([1, 3, 0], [1, 3])
     """
 
     scores: Real

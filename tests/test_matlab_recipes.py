@@ -30,5 +30,6 @@ def test_saving_an_observation(capsys):
 
 
 def test_no_recipe_is_left_untested():
-    """The detectors of your-matlab-detector.md run with the tests of the bridge."""
-    assert {name for name in BLOCKS if BLOCKS[name]} <= {"your-manuscript", "your-observation", "your-matlab-detector"}
+    """The code of the pages on .m detectors and scenarios runs with the tests of the bridge."""
+    tested = {"your-manuscript", "your-observation", "your-matlab-detector", "your-matlab-scenario"}
+    assert {name for name in BLOCKS if BLOCKS[name]} <= tested

@@ -1,4 +1,8 @@
-"""Full covariance matrices, in the pool's form g I + F F^H."""
+"""Full covariance matrices, in the pool's form g I + F F^H.
+
+With the eigendecomposition R = U diag(λ) U^H of a matrix (M, M), g is the smallest eigenvalue, and F = U diag(λ − g)^½.
+Eigenvalues that differ from g by rounding alone are dropped, so F has the shape (M, r) with the smallest r.
+"""
 
 import numpy as np
 
@@ -6,7 +10,7 @@ from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.validation import InputError
 
 TOLERANCE = 1e-5
-"""A covariance may miss being Hermitian or semidefinite by this share of its norm, as single precision does."""
+"""A covariance may miss being Hermitian or semidefinite by this fraction of its norm, as single precision does."""
 
 
 def split_covariances(covariances: Complex, isotropic: Real | None, rounding: float) -> tuple[Real, Complex]:

@@ -28,10 +28,13 @@ def load_problems(
     size_limit_gb: float = SIZE_LIMIT_GB,
     as_slots: bool = False,
 ) -> list[Problem]:
-    """Read a NumPy, MATLAB, Octave or HDF5 file of one observation or a stack; see docs/your-observation.md.
+    """Read a NumPy, MATLAB, Octave or HDF5 file that holds one observation, or a stack of them.
+
+    The file needs ``received`` or ``Y`` (L, M), ``pilots`` or ``S`` (L, N), and ``noise_variance`` or ``sigma2``. The
+    page "Your observation" of the manual lists the other arrays that it may hold.
 
     The problems have unit-norm pilots and channels of unit mean power per antenna. That changes no likelihood ratio,
-    and makes the detectors whose constants assume those units independent of the file's.
+    and makes the detectors whose constants assume those units independent of the file's units.
 
     Args:
         path: the file.
@@ -39,6 +42,19 @@ def load_problems(
         size_limit_gb: the largest array that is read.
         as_slots: give all observations the scale of the first, as a receiver that learns from them needs. Otherwise
             each has its own, if the file has no channel statistics.
+
+    Returns:
+        One problem for each observation. They all have the same pool.
+
+    Raises:
+        InputError: if the file cannot be read, lacks an array, or has arrays that do not fit together.
+
+    Examples:
+        >>> import tempfile
+        >>> with tempfile.NamedTemporaryFile(suffix=".npz") as file:
+        ...     np.savez(file.name, Y=np.ones((4, 2)), S=np.ones((4, 6)), sigma2=0.1)
+        ...     [problem.received.shape for problem in load_problems(file.name)]
+        [(4, 2)]
     """
     with opened(path, as_positive("size_limit_gb", size_limit_gb)) as variables:
         values, unused = find(variables, [*LAYOUTS, *SCALARS, *TEXTS], ["received", "pilots", "noise_variance"])

@@ -163,8 +163,8 @@ def _listed(text: Text, found: list[_Saved], limit: SizeLimit) -> dict[str, Vari
 
     def read(saved: _Saved) -> Value:
         cells = saved.inside if saved.kind == "cell" else [saved]
-        share = SizeLimit(limit.gb / max(len(cells), 1))  # the cells are stacked, each as large as the largest
-        arrays = [_array(text, cell, saved.name, share) for cell in cells]
+        each = SizeLimit(limit.gb / max(len(cells), 1))  # the cells are stacked, each as large as the largest
+        arrays = [_array(text, cell, saved.name, each) for cell in cells]
         return arrays if saved.kind == "cell" else arrays[0]
 
     return {saved.name: variable(saved) for saved in found}

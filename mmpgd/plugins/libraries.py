@@ -1,4 +1,4 @@
-"""What PyTorch, JAX, CuPy and Numba do out of a detector's sight: they queue work, compile, and keep a training mode.
+"""What PyTorch, JAX, CuPy and Numba do behind a detector's calls: they queue work, compile, and keep a training mode.
 
 Nothing here imports one of them. Each is used only if the user's code has loaded it.
 """

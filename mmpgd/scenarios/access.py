@@ -1,4 +1,12 @@
-"""The slots of one trial of a built-in scenario: who is active in each, what they send, and what is received."""
+"""The slots of one trial of a built-in scenario: who is active in each, what they send, and what is received.
+
+The active devices send their sequences s_n through channels h_n, which the scenario's ``Cell`` draws:
+
+    Y = Σ_n α_n s_n h_n^T + W,    of shape (L + D, M).
+
+D is the largest delay. The entries of W are CN(0, σ²), and are stronger where an impulse hits them. Unless the scenario
+fixes σ², it is the mean power of a sample of the signal, divided by the SNR.
+"""
 
 import math
 from collections.abc import Iterator
@@ -76,8 +84,8 @@ class Access:
 
     def _phase_rotations(self, draws: Draws) -> Complex:
         """Draw each device's phase error, (N, 1)."""
-        shares = 2 * draws.uniform(Stream.PHASE_ERROR, self._scenario.n_devices, 1) - 1
-        rotations: Complex = np.exp(1j * np.radians(self._phase_error_deg) * shares)
+        fractions = 2 * draws.uniform(Stream.PHASE_ERROR, self._scenario.n_devices, 1) - 1
+        rotations: Complex = np.exp(1j * np.radians(self._phase_error_deg) * fractions)
         return rotations
 
     def _expected_power(self) -> float:

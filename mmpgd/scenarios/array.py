@@ -18,7 +18,7 @@ class LinearArray:
 
     @property
     def aperture(self) -> float:
-        """D."""
+        """D, the distance between the two outer antennas."""
         return (self.n_antennas - 1) * self.wavelength / 2
 
     @property

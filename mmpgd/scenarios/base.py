@@ -68,7 +68,7 @@ class BuiltInScenario(CheckedFields, abc.ABC):
 
     Args:
         max_delay: D. Each device is late by 0 to D whole symbols, and Y has L + D rows.
-        max_frequency_offset: each device's phase turns by up to this many cycles over L symbols, in either direction.
+        max_frequency_offset: each device's phase rotates by up to this many cycles over L symbols, in either direction.
         data_bits: each device has 2^bits pilots, and sends one of them.
         impulse_rate: the probability that an impulse hits the noise. The detectors are not told.
         impulse_db: how much stronger the noise is where it is hit.
@@ -84,7 +84,7 @@ class BuiltInScenario(CheckedFields, abc.ABC):
     """
 
     notation: ClassVar[Mapping[str, Notation]] = {}
-    """Of the fields that ``SHARED_NOTATION`` lacks. A field without any is shown by its name."""
+    """The notation of the fields that ``SHARED_NOTATION`` lacks. A field without any is shown by its name."""
 
     remark: ClassVar[str] = ""
     """What a caption must say for the fields to be understood."""
@@ -246,12 +246,13 @@ class BuiltInScenario(CheckedFields, abc.ABC):
         return next(Access(inherited, seed, trial).slots(inherited.warmup_slots))
 
     def slots(self, *, seed: int = 0, trial: int = 0, start: int = 0) -> Iterator[Realization]:
-        """Draw a trial's slots one at a time: the warm-up, and then the scored ones. ``start`` skips so many.
+        """Draw a trial's slots one at a time: the warm-up, and then the scored ones. ``start`` slots are skipped.
 
-        >>> from mmpgd import Scenario
-        >>> slots = list(Scenario(warmup_slots=2, n_slots=3).slots(seed=0, trial=7))
-        >>> len(slots), slots[0].problem.pool is slots[4].problem.pool
-        (5, True)
+        Examples:
+            >>> from mmpgd import Scenario
+            >>> slots = list(Scenario(warmup_slots=2, n_slots=3).slots(seed=0, trial=7))
+            >>> len(slots), slots[0].problem.pool is slots[4].problem.pool
+            (5, True)
         """
         start, inherited = as_count("start", start, 0), as_inherited(self)
         if type(self).draw is BuiltInScenario.draw or type(self).slots is not BuiltInScenario.slots:

@@ -25,23 +25,31 @@ class CellFreeScenario(BuiltInScenario):
     A link's gain is −30.5 − 36.7 log₁₀(d / m) dB, with d at least 1 m, plus independent shadowing. The noise has
     variance 1, and each pilot symbol has power 1.
 
+    Device n has the gain β_na to access point a. Its power control aims at its strongest link, so on that access
+    point's M / A antennas::
+
+        h_na ~ CN(0, p_na I),    p_na = 10^(snr_db / 10) · β_na / max_b β_nb
+
+    Y has the shape (L, M). The pool holds each device's mean of p as g (N,), and p / g as ``link_gains`` (N, A).
+
     Args:
-        n_devices: N.
+        n_devices: N, the number of devices.
         n_active: K, or its mean, before the devices that lack the power are left out.
-        n_access_points: A.
+        n_access_points: A, the number of access points.
         antennas_per_access_point: M / A.
-        pilot_length: L.
+        pilot_length: L, the number of symbols in a pilot.
         snr_db: each device sets this SNR at its strongest access point, on one pilot symbol and one antenna.
-        side_m: of the square.
+        side_m: the length of a side of the square.
         shadowing_db: the standard deviation of the shadowing.
         max_power_mw: a device that would need more than this does not transmit, and counts as inactive.
         noise_dbm: the noise power against which that need is computed.
         pilots: as in ``RayleighScenario``.
         activity: ``"bernoulli"`` with probability K / N, or ``"fixed"``.
 
-    >>> problem = CellFreeScenario().draw(seed=0, trial=7).problem
-    >>> problem.received.shape, problem.pool.link_gains.shape
-    ((40, 40), (400, 20))
+    Examples:
+        >>> problem = CellFreeScenario().draw(seed=0, trial=7).problem
+        >>> problem.received.shape, problem.pool.link_gains.shape
+        ((40, 40), (400, 20))
     """
 
     notation: ClassVar[Mapping[str, Notation]] = {
@@ -68,7 +76,7 @@ class CellFreeScenario(BuiltInScenario):
     pilots: PilotsLike = "iid-gaussian"
     activity: str = "bernoulli"
 
-    def __post_init__(self) -> None:
+    def _check_built_in_fields(self) -> None:
         self._take_pilots()
         set_fields(
             self,

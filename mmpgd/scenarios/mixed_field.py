@@ -19,27 +19,36 @@ from mmpgd.validation import InputError, as_count, as_number, as_positive, match
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Scenario(BuiltInScenario):
-    """An operating point of Wang et al., Section V-A. The defaults are the paper's.
+    """The paper's cell, with near-field and far-field devices in Rician fading (Wang et al., Section V-A).
+
+    The base station has a linear array of M antennas. A device inside its Rayleigh distance is in the near field. With
+    the spherical-wave steering vector a_n of device n and a random phase φ_n, its channel has the power M::
+
+        h_n = sqrt(κ M / (κ + 1)) exp(jφ_n) a_n + e_n
+
+    The scattered part e_n is CN(0, I / (κ + 1)) in the far field. In the near field it is CN(0, F_n F_n^H), where the
+    L_n columns of F_n are the scatterers' steering vectors, weighted by the path loss of their two hops. Y has the
+    shape (L, M), and the pool holds the means (N, M), g (N,) and F (N, M, L_n). The defaults are the paper's.
 
     Args:
-        n_devices: N.
-        n_active: K.
-        n_antennas: M.
-        pilot_length: L.
-        snr_db: received signal energy over noise energy, in each realization.
-        rician_db: κ, line-of-sight over scattered power; ``-inf`` is Rayleigh.
-        near_fraction: η_NF, the share of devices inside the Rayleigh distance.
-        n_scatterers: L_n, paths per near-field device.
+        n_devices: N, the number of devices.
+        n_active: K, the number of active devices.
+        n_antennas: M, the number of antennas.
+        pilot_length: L, the number of symbols in a pilot.
+        snr_db: the received signal's energy over the noise's energy, in each realization.
+        rician_db: κ, the line of sight's power over the scattered power. ``-inf`` gives Rayleigh fading.
+        near_fraction: η_NF, the fraction of devices inside the Rayleigh distance.
+        n_scatterers: L_n, the number of scattered paths of a near-field device.
         scatterers: ``"shared"`` by all near-field devices, or drawn ``"per-device"``.
-        carrier_hz: f_c.
-        cell_radius_m: R.
-        scatterer_radius_m: R_sc.
+        carrier_hz: f_c, the carrier frequency.
+        cell_radius_m: R, the cell's radius.
+        scatterer_radius_m: R_sc, the radius of the disk in which the scatterers lie.
         angle_error_deg: Δθ. The stored line-of-sight angles are off by up to this much.
         gain_error_db: Δρ. The stored powers are off by up to this much.
         power_spread_db: Δ. The true and the stored powers differ from nominal by up to this much.
         phase_error_deg: Δφ. Each line of sight differs from the stored one by its own phase, of up to this much.
             180 is an unknown phase.
-        moved_fraction: the share of the scatterers (of each set, rounded half up) that is stored at other positions.
+        moved_fraction: the fraction of the scatterers (of each set, rounded half up) that is stored at other positions.
         noise_error_db: the detectors are told a noise variance that is this much too high.
         path_correlation: ρ. On a shared scatterer, a device's fading is √ρ of a draw that is common to all devices,
             plus √(1 − ρ) of its own. The detectors are not told.
@@ -49,9 +58,10 @@ class Scenario(BuiltInScenario):
 
     ``BuiltInScenario`` has the fields for devices that are out of step, and for a cell that lasts.
 
-    >>> realization = Scenario(n_devices=20, n_active=3).draw(seed=0, trial=7)
-    >>> realization.problem.received.shape, int(realization.active.sum())
-    ((30, 64), 3)
+    Examples:
+        >>> realization = Scenario(n_devices=20, n_active=3).draw(seed=0, trial=7)
+        >>> realization.problem.received.shape, int(realization.active.sum())
+        ((30, 64), 3)
     """
 
     notation: ClassVar[Mapping[str, Notation]] = {

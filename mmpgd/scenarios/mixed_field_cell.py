@@ -90,9 +90,9 @@ class MixedFieldCell(Cell):
         if count == 0:
             return steering
         shape = (len(self.places) if self.shared_scatterers is None else 1, scenario.n_scatterers, 3)
-        key, area, turn = np.moveaxis(draws.uniform(Stream.MOVED_SCATTERERS, *shape), -1, 0)
+        key, area, bearing = np.moveaxis(draws.uniform(Stream.MOVED_SCATTERERS, *shape), -1, 0)
         moved = key.argsort(1, kind="stable").argsort(1, kind="stable") < count
-        elsewhere = self.array.steering(scenario.scatterer_radius_m * np.sqrt(area), 2 * np.pi * turn).mT
+        elsewhere = self.array.steering(scenario.scatterer_radius_m * np.sqrt(area), 2 * np.pi * bearing).mT
         return np.where(moved[:, None], elsewhere, steering)
 
     def channels(self, draws: Draws, active: Indices, rotations: Complex | float) -> Complex:

@@ -23,12 +23,12 @@ class PartialCsiScenario(BuiltInScenario):
     The defaults are those of Callebaut, Rottenberg, Van der Perre and Larsson, WCNC 2023. A pilot symbol has power 1.
 
     Args:
-        n_devices: N.
-        n_active: K, or its mean.
-        n_antennas: M.
-        pilot_length: L.
-        snr_db: of one device, on one pilot symbol and one antenna: σ² = 10^(−snr_db / 10).
-        csi_error: λ.
+        n_devices: N, the number of devices.
+        n_active: K, the number of active devices, or its mean.
+        n_antennas: M, the number of antennas.
+        pilot_length: L, the number of symbols in a pilot.
+        snr_db: the SNR of one device, on one pilot symbol and one antenna: σ² = 10^(−snr_db / 10).
+        csi_error: λ, the amplitude of the unknown part.
         phase_error_deg: each g differs from the stored one by its own phase, of up to this much.
         pilots: as in ``RayleighScenario``.
         activity: ``"bernoulli"`` with probability K / N, or ``"fixed"``.
@@ -48,7 +48,7 @@ class PartialCsiScenario(BuiltInScenario):
     pilots: PilotsLike = "iid-gaussian"
     activity: str = "bernoulli"
 
-    def __post_init__(self) -> None:
+    def _check_built_in_fields(self) -> None:
         self._take_pilots()
         set_fields(
             self,

@@ -19,14 +19,21 @@ QUANTILES = 256
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class RayleighScenario(BuiltInScenario):
-    """I.i.d. Rayleigh fading h_n ~ CN(0, g_n I), with known gains, unit-norm pilots, and noise of variance 1.
+    """The set-up of most papers in the field: i.i.d. Rayleigh fading with known gains, and noise of variance 1.
+
+    The pilots have unit norm. A device at the distance d_n, with a level u_n that is uniform within ±Δ dB, has::
+
+        h_n ~ CN(0, g_n I),    g_n = L · 10^((snr_db + u_n) / 10) · (d_n / R)^(−path_loss_exponent)
+
+    Y has the shape (L, M), and the pool holds the pilots (L, N) and g (N,). Liu and Yu (arXiv 1706.06438) use this
+    model, for one.
 
     Args:
-        n_devices: N.
-        n_active: K, or its mean.
-        n_antennas: M.
-        pilot_length: L.
-        snr_db: of one device, on one pilot symbol and one antenna: g / σ² = L · 10^(snr_db / 10).
+        n_devices: N, the number of devices.
+        n_active: K, the number of active devices, or its mean.
+        n_antennas: M, the number of antennas.
+        pilot_length: L, the number of symbols in a pilot.
+        snr_db: the SNR of one device, on one pilot symbol and one antenna: g / σ² = L · 10^(snr_db / 10).
         pilots: ``"qpsk"``, ``"gaussian"`` (then scaled to unit norm), ``"iid-gaussian"`` (not scaled), ``"phase"``
             (uniform phases), or an array (L, N) or its file, whose columns are scaled to unit norm.
         activity: ``"fixed"``, or ``"bernoulli"`` with probability K / N. Detectors are then told only that rate.
@@ -34,14 +41,16 @@ class RayleighScenario(BuiltInScenario):
         path_loss_exponent: gains fall with distance to this power, and ``snr_db`` holds at the cell's edge.
             0 is perfect power control.
         inner_radius_m: devices are uniform over the ring from here to ``cell_radius_m``.
-        cell_radius_m: R.
+        cell_radius_m: R, the cell's radius.
         n_taps: P. The pilot is sent on L subcarriers, through a channel with P taps of equal power.
 
     ``BuiltInScenario`` has the fields for devices that are out of step, and for a cell that lasts.
 
-    >>> problem = RayleighScenario(n_devices=20, n_active=3, pilot_length=10, snr_db=10).draw(seed=0, trial=7).problem
-    >>> float(problem.pool.isotropic[0]), problem.noise_variance
-    (100.0, 1.0)
+    Examples:
+        >>> scenario = RayleighScenario(n_devices=20, n_active=3, pilot_length=10, snr_db=10)
+        >>> problem = scenario.draw(seed=0, trial=7).problem
+        >>> float(problem.pool.isotropic[0]), problem.noise_variance
+        (100.0, 1.0)
     """
 
     notation: ClassVar[Mapping[str, Notation]] = {

@@ -13,19 +13,29 @@ from mmpgd.validation import NO_EXTRAS, InputError, as_array, as_count, as_indic
 
 @dataclass(frozen=True, eq=False)
 class Realization(CheckedFields):
-    """A problem and its answer.
+    """What a scenario draws for one slot: a problem, and its true answer.
+
+    The problem holds Y = Σ_n α_n s_n h_n^T + W. Detectors see only the problem. The other fields serve to score them.
 
     Args:
         problem: what the detectors see.
-        active: α, bool (N,).
+        active: α, bool (N,). It is True for each active device, and holds no indices.
         checksum: a digest of the random draws, the same on every machine. A user's scenario leaves it out.
-        channels: X, each α_n h_n, complex (N, M): a row of zeros for a silent device. Without it there is no NMSE.
+        channels: X, whose row n is α_n h_n, complex (N, M). So an inactive device has a row of zeros. Without it,
+            the results have no NMSE.
         true_problem: returns the problem as it would be with the right statistics, where those given are wrong.
         signature: the signature that each device has sent, int (N,): an index from 0 into the last axis of
             ``Pool.signatures``. An inactive device may have -1.
         signature_labels: int (Q,). Signatures with the same label count as one in ``p_signature``, as do the grid
             values of a frequency offset at one delay. By default all signatures differ.
-        extras: an oracle's knowledge, which your own metrics see and detectors do not: numbers and arrays, by name.
+        extras: an oracle's knowledge, which your own metrics see and detectors do not. It maps names to numbers and
+            arrays.
+
+    Examples:
+        >>> import mmpgd
+        >>> problem = Problem(pool=mmpgd.Pool(pilots=np.eye(3)), received=np.ones((3, 2)), noise_variance=1)
+        >>> Realization(problem, [0, 1, 0], extras={"speed": 3}).active.tolist()
+        [False, True, False]
     """
 
     problem: Problem
@@ -53,7 +63,7 @@ class Realization(CheckedFields):
             set_fields(self, channels=as_array("channels", self.channels, complex, N=N, M=M))
             if len(stray := np.flatnonzero((energy(self.channels) > 0) & ~mask)):
                 raise InputError(
-                    f"channels must have a row of zeros for each silent device, but has none for device {stray[0]} "
+                    f"channels must have a row of zeros for each inactive device, but has none for device {stray[0]} "
                     "(0-based): give active[:, None] * channels"
                 )
         if self.signature is not None:

@@ -21,18 +21,24 @@ from mmpgd.validation import InputError, as_array, as_count, as_flag, as_number,
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SampledScenario(BuiltInScenario):
-    """Each trial learns the pool from some of each device's samples, and transmits through one of the others.
+    """A scenario whose channels are your own samples, measured or ray-traced.
+
+    Each trial splits each device's samples. From the training samples it learns the pool, as ``Pool.from_samples``
+    does: the means (N, M), g (N,) and F (N, M, r). An active device transmits through one of its other samples h_n, so
+    the detectors' Gaussian model holds only as far as it fits the data::
+
+        Y = Σ_n α_n s_n h_n^T + W,    of shape (L, M)
 
     A sample that is all zero, as a ray tracer leaves it where it finds no path, is never used. A device with too few
     other samples to learn from and transmit through is left out of the pool. A notice says so.
 
     Args:
         channels: complex (N, samples, M) in any units, or a file of them. Results know it by a hash of its values.
-        n_devices: N, drawn anew in each trial. None takes all.
-        n_active: K.
-        n_antennas: M, the first so many. None takes all.
-        pilot_length: L.
-        snr_db: received signal energy over noise energy, in each realization.
+        n_devices: N. These devices are drawn anew in each trial. None takes all.
+        n_active: K, the number of active devices.
+        n_antennas: M. The first M antennas of the samples are used. None takes all.
+        pilot_length: L, the number of symbols in a pilot.
+        snr_db: the received signal's energy over the noise's energy, in each realization.
         training_samples: how many samples of each device are learnt from. None takes half of the median device's.
         split: ``"random"`` picks them anew in each trial; ``"first"`` takes the first ones, which is the fairer test
             where neighbouring samples are correlated.
@@ -46,6 +52,12 @@ class SampledScenario(BuiltInScenario):
 
     ``BuiltInScenario`` has the fields for devices that are out of step, and for a cell that lasts. Each slot takes one
     of a device's other samples at random, so samples repeat. A device that moves takes those of any device of the file.
+
+    Examples:
+        >>> samples = np.random.default_rng(0).normal(size=(20, 10, 4))
+        >>> scenario = SampledScenario(channels=samples, n_active=3, pilot_length=8)
+        >>> scenario.training_samples, scenario.draw(seed=0, trial=7).problem.received.shape
+        (5, (8, 4))
     """
 
     checksum_order: ClassVar[tuple[Stream, ...]] = (

@@ -20,9 +20,9 @@ from mmpgd.system.limits import memory_bytes
 from mmpgd.validation import InputError
 
 GRID_STEP = 0.25
-"""Of the frequency offsets, in cycles over the pilot."""
+"""The step between the grid's frequency offsets, in cycles over the pilot."""
 COPIES = 4
-"""Of the signatures, that are held at once while a pool is made."""
+"""The number of copies of the signatures that are held at once while a pool is made."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +71,7 @@ class Signatures:
 
     @property
     def count(self) -> int:
-        """Q."""
+        """Q, the number of each device's signatures."""
         return (1 << self.data_bits) * (self.max_delay + 1) * (2 * self._side + 1) * self.n_taps
 
     @property

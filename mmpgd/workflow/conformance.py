@@ -66,7 +66,10 @@ def check_detector(
         time_limit: the most seconds for one call.
 
     Raises:
-        InputError: if the detector has a fault.
+        InputError: if the detector has a fault. The message lists all that were found.
+
+    Examples:
+        >>> check_detector("somp")
     """
     entry = Entry.of(detector)
     if isinstance(entry.detector, Genie):

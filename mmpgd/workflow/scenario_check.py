@@ -41,7 +41,11 @@ def check_scenario(scenario: Drawable | str | os.PathLike[str], *, fields: Mappi
         fields: values of its fields, as ``Sweep`` takes them in ``fixed``.
 
     Raises:
-        InputError: if the scenario has a fault.
+        InputError: if the scenario has a fault. The message lists all that were found.
+
+    Examples:
+        >>> import mmpgd
+        >>> check_scenario(mmpgd.RayleighScenario(), fields={"n_devices": 20, "n_active": 3})
     """
     checked_one = scenario_with(scenario, fields)
     with one_thread(), seeded(0, 0, "check"):  # once only, to restore the caller's generators

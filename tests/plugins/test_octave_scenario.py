@@ -1,6 +1,7 @@
 """Scenarios in MATLAB's language, in the real Octave."""
 
 import pickle
+import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -69,6 +70,16 @@ def test_every_part_of_a_trial_arrives_with_pythons_axes_and_indices(project):
     assert "place" not in extras
     assert drawn.extras["place"].tolist() == [[1, 2], [3, 4]]
     assert drawn.extras["one"] == 4
+
+
+def test_the_code_on_the_how_to_page(project):
+    whole, shared = re.findall(r"```matlab\n(.*?)```", (ROOT / "docs" / "your-matlab-scenario.md").read_text(), re.S)
+    project.write({"world.m": whole, "lasting.m": re.sub(r"(?m)^trial\.S = .*\n", shared, whole)})
+    for file, same_pilots in ("world.m", False), ("lasting.m", True):
+        first, second = (sweep(scenario=file, fixed={"snr_db": 0}).points[0].draw(trial) for trial in (0, 1))
+        assert np.array_equal(first.problem.pool.pilots, second.problem.pool.pilots) == same_pilots
+        assert first.checksum != second.checksum
+        assert set(mmpgd.detector("cwo").detect(first.problem).top(5)) == set(np.flatnonzero(first.active))
 
 
 def test_every_form_of_active(project):
