@@ -12,12 +12,13 @@ from matplotlib.figure import Figure
 from mmpgd.figures import style
 from mmpgd.report import labels
 from mmpgd.report.looks import looks
+from mmpgd.report.rate_axis import RateAxis
 from mmpgd.report.view import View
 
 
 def sweep_figure(view: View, *, one_column: bool = False) -> Figure:
     """Draw a panel per combination of the panel fields, two across the page, or stacked in one column."""
-    summary, series, metric, axis = view.summary, view.series, view.shown, view.axis or "detector"
+    summary, series, axis = view.summary, view.series, view.axis or "detector"
     with style.journal():
         styles, places = looks(list(summary["detector"])), labels.positions(list(summary[axis]))
         figure, panels, height = _panels(summary, axis, view.panels, view.metric_title(), one_column)
@@ -28,29 +29,36 @@ def sweep_figure(view: View, *, one_column: bool = False) -> Figure:
         }
         for axes, rows in panels:
             for label, look in styles.items():
-                own = rows[rows["detector"] == label]
-                curve = (
-                    series.loc[own.index].assign(x=own[axis].map(places), failed=own["failures"] > 0).sort_values("x")
-                )
-                is_level = label in view.levels and len(curve) > 1
-                if is_level and curve["bound"].all():
-                    axes.plot(curve["x"], curve["floor"], **style.varied(look, marker="none"))
-                _draw_curve(axes, curve.iloc[[0, -1]] if is_level else curve, look)
+                curve = view.curve(rows[rows["detector"] == label], places)
+                _draw_curve(axes, curve, look)
                 if label in theories:
                     axes.plot(curve["x"], curve["theory"], **theories[label])
             if series.loc[rows.index, "value"].isna().all():
                 axes.text(0.5, 0.5, "No value", ha="center", transform=axes.transAxes)
-        if metric.logarithmic:
-            style.log_axis(panels[0][0], *view.limits())
-        else:
-            panels[0][0].set_ylim(*view.limits())
-        note = [labels.caption(summary, view.grid_columns, view.remark), labels.without_math(view.axis_note())]
-        note += ["Bars: 95% intervals.", *[labels.LEVEL_NOTE] * bool(view.levels)]
-        note += [labels.BOUND_NOTE] * bool(series["bound"].any())
+            if view.rate_axis is None:
+                axes.set_ylim(*view.limits())
+            else:
+                draw_rate_axis(axes, view.rate_axis)
+        note = [
+            labels.caption(summary, view.grid_columns, view.remark),
+            *map(labels.without_math, view.drawing_notes()),
+        ]
         note += ["Squares enclose the points with failed trials."] * bool(summary["failures"].any())
         note += map(labels.without_math, view.notes())
-        style.frame(figure, styles, " ".join(filter(None, note)), height=height, theories=theories)
+        style.frame(figure, styles, " ".join(note), height=height, theories=theories)
     return figure
+
+
+def draw_rate_axis(axes: Axes, axis: RateAxis) -> None:
+    """Make the vertical axis logarithmic, with its band for the value 0."""
+    axes.set_yscale("log")
+    ticks = axis.ticks()
+    labelled = {place: text for place, text in ticks.items() if text}
+    axes.set_yticks(list(labelled), list(labelled.values()))
+    axes.set_yticks([place for place in ticks if place not in labelled], [], minor=True)
+    axes.set_ylim(axis.bottom, axis.top)
+    if axis.has_band:
+        axes.axhspan(axis.bottom, axis.start, color="0.88", linewidth=0, zorder=1.9)
 
 
 def paired_figure(paired: pd.DataFrame, axis: str, panels: Sequence[str]) -> Figure:
@@ -96,8 +104,7 @@ def _panels(
 
 def _draw_curve(axes: Axes, curve: pd.DataFrame, look: dict[str, Any]) -> None:
     x, value, low, high = (curve[column].to_numpy(float) for column in ("x", "value", "low", "high"))
-    bound = curve["bound"].to_numpy(bool)
-    axes.plot(x, np.where(bound, np.nan, value), **look)
+    axes.plot(x, value, **look)
     bars: dict[str, Any] = {
         "linestyle": "none",
         "color": look["color"],
@@ -105,12 +112,7 @@ def _draw_curve(axes: Axes, curve: pd.DataFrame, look: dict[str, Any]) -> None:
         "capsize": 1.5,
         "capthick": 0.6,
     }
-    seen = ~bound & ~np.isnan(high)
+    seen = ~np.isnan(high)
     axes.errorbar(x[seen], value[seen], np.abs([value - low, high - value])[:, seen], **bars)
-    if (bound := bound & ~np.isnan(high)).any():
-        floor = curve["floor"].to_numpy(float)[bound]
-        axes.plot(x[bound], floor, **style.varied(look, linestyle="none"))
-        axes.errorbar(x[bound], floor, [0 * floor, high[bound] - floor], **bars)
-        axes.errorbar(x[bound], floor, 0.45 * floor, uplims=True, **style.varied(bars, capsize=2))
     failed = curve["failed"].to_numpy(bool)
     axes.plot(x[failed], value[failed], "s", color="black", markerfacecolor="none", markersize=10)

@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy import special
+from matplotlib.ticker import LogLocator
 
 from mmpgd.figures import style
+from mmpgd.figures.curves import draw_rate_axis
 from mmpgd.figures.style import Styles
 from mmpgd.report import labels
 from mmpgd.report.looks import looks
+from mmpgd.report.rate_axis import ZERO_NOTE, RateAxis
 from mmpgd.report.view import View
 
 
@@ -51,19 +53,20 @@ def roc_figure(view: View, false_alarm_target: float) -> Figure:
 
 def time_figure(rows: pd.DataFrame, remark: str = "") -> Figure:
     """Draw P_MD against solver time, from one point's summary."""
-    floor = rows["p_md"].where(rows["misses"] > 0, rows["p_md_high"]).min() / 2.5
-    bounded = rows.assign(p_md=rows["p_md"].where(rows["misses"] != 0, floor), none=rows["misses"] == 0)
+    rows = rows.dropna(subset=["seconds", "p_md"])
+    axis, seen = (
+        RateAxis.of(pd.DataFrame({"value": rows["p_md"], "high": rows["p_md_high"], "theory": np.nan})),
+        rows["p_md"] > 0,
+    )
+    ends = {"p_md": rows["p_md"], "p_md_low": rows["p_md_low"].clip(lower=axis.start), "p_md_high": rows["p_md_high"]}
+    drawn = rows.assign(none=False, **{column: values.where(seen, axis.zero) for column, values in ends.items()})
     with style.journal():
         figure, styles = style.JournalFigure(figsize=(style.COLUMN_INCHES, 3)), looks(list(rows["detector"]))
         axes = figure.add_subplot(ylabel=r"$P_\mathrm{MD}$")
-        _draw_against_time(axes, bounded.dropna(subset=["seconds", "p_md"]), "p_md", styles)
+        _draw_against_time(axes, drawn, "p_md", styles)
+        draw_rate_axis(axes, axis)
         note = f"{labels.caption(rows, [], remark)} Bars: 95% intervals."
-        style.frame(
-            figure,
-            styles,
-            note + f" {labels.BOUND_NOTE}" * bool(bounded["none"].any()),
-            height=2.7,
-        )
+        style.frame(figure, styles, note + f" {ZERO_NOTE}" * axis.has_band, height=2.7)
     return figure
 
 
@@ -72,10 +75,8 @@ def _with_errors(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.dropna(subset="auc")
     pairs = rows["active_total"].astype(float) * rows["silent_total"]
     error = np.maximum(1 - rows["auc"], 0.5 / pairs)
-    half = rows["auc_se"].fillna(0) * special.stdtrit(np.maximum(rows["trials"] - 1, 1), 0.975)
-    return rows.assign(
-        error=error, error_low=(error - half).clip(lower=0), error_high=error + half, none=rows["auc"] == 1
-    )
+    low, high = np.fmin(1 - rows["auc_high"], error), np.fmax(1 - rows["auc_low"], error)
+    return rows.assign(error=error, error_low=low, error_high=high, none=rows["auc"] == 1)
 
 
 def _draw_roc(axes: Axes, curves: pd.DataFrame, rows: pd.DataFrame, styles: Styles, target: float) -> None:
@@ -83,15 +84,15 @@ def _draw_roc(axes: Axes, curves: pd.DataFrame, rows: pd.DataFrame, styles: Styl
     if rows.empty:
         return
     active, silent = rows["active_total"].max(), rows["silent_total"].max()
+    axes.set_xlim(min(max(1 / silent, 1e-4), target / 2 or 1), 1)
+    style.log_axis(axes, 0.5 / active, 1.2)
     for index, label in enumerate(rows["detector"]):
         curve = curves[curves["detector"] == label]
         shown = curve[(curve["p_fa"] > 0) & (curve["p_md"] > 0)]
         axes.plot(shown["p_fa"], shown["p_md"], markevery=(index % 10, 10), **style.varied(styles[label], markersize=3))
         best = shown[shown["p_fa_target"] == target]
         axes.plot(best["p_fa"], best["p_md"], **style.varied(styles[label], markersize=8))
-    axes.set_xlim(min(max(1 / silent, 1e-4), target / 2 or 1), 1)
     axes.axvline(target, color="0.4", linewidth=0.6, linestyle="--")
-    style.log_axis(axes, 0.5 / active, 1.2)
 
 
 def _draw_bars(axes: Axes, rows: pd.DataFrame, column: str, styles: Styles, name: str) -> None:
@@ -117,7 +118,7 @@ def _draw_bars(axes: Axes, rows: pd.DataFrame, column: str, styles: Styles, name
         range(len(rows)), [style.title(x) + " †" * c for x, c in zip(rows["detector"], coarse, strict=True)]
     )
     if len(rows):
-        axes.set_xlim(rows[column].min() / 4, rows[column].max() * 3)
+        _log_x_limits(axes, rows[column].min() / 4, rows[column].max() * 3)
 
 
 def _draw_against_time(axes: Axes, rows: pd.DataFrame, column: str, styles: Styles) -> None:
@@ -130,5 +131,11 @@ def _draw_against_time(axes: Axes, rows: pd.DataFrame, column: str, styles: Styl
         )
         axes.plot(row["seconds"], value, **style.varied(look, markersize=1.3 * look["markersize"]))
     if len(rows):
-        axes.set_xlim(rows["seconds"].min() / 2.5, rows["seconds"].max() * 5)
+        _log_x_limits(axes, rows["seconds"].min() / 2.5, rows["seconds"].max() * 5)
         style.log_axis(axes, rows[column].min() / 4, rows[column].max() * 4)
+
+
+def _log_x_limits(axes: Axes, low: float, high: float) -> None:
+    """Label only 2 and 5 between the decades, where those are needed, since more labels would overlap."""
+    axes.set_xlim(low, high)
+    axes.xaxis.set_minor_locator(LogLocator(subs=(2, 5)))

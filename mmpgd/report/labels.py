@@ -18,7 +18,6 @@ GREEDY = [name for name, look in LOOKS.items() if look.coarse]
 GROUPS = ("Paper", "Peers", "Ours", "Yours")
 COARSE_NOTE = "ranks only K devices, so its ROC and AUC are coarse"
 FAILED_NOTE = "A failed trial counts as missing all K devices, and voids the AUC and P_equal."
-BOUND_NOTE = "Arrows: no error was seen; the point is drawn below all others."
 _USES_LESS = {
     "neither": ("cwo", "sbl", "block-cd", "rcwo"),
     "only K": ("cl-mp", "sniht", "somp", "rcl-mp"),

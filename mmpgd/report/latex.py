@@ -8,6 +8,7 @@ import pandas as pd
 
 from mmpgd.report import labels
 from mmpgd.report.looks import looks
+from mmpgd.report.rate_axis import RateAxis
 from mmpgd.report.view import View
 from mmpgd.system.atomic import write_text
 
@@ -75,6 +76,8 @@ def write_pgfplots(view: View, path: Path) -> None:
             f"xlabel={{{labels.axis_title(axis, _escaped)}}}, xtick={{{','.join(map(str, places.values()))}}}"
         )
         options.append(f"xticklabels={{{ticks}}}, scaled x ticks=false, ymin={low:.8g}, ymax={high:.8g}")
+        if view.rate_axis is not None:
+            options.append(_rate_ticks(view.rate_axis))
         options += [] if view.axis else ["xticklabel style={rotate=40, anchor=east}"]
     lines = [
         r"% \usepackage{pgfplots} \usepgfplotslibrary{groupplots}",
@@ -87,6 +90,9 @@ def write_pgfplots(view: View, path: Path) -> None:
     lines.append(r"\begin{groupplot}[" + ",\n  ".join(options) + "]")
     for number, (panel, rows) in enumerate(panels):
         lines.append(rf"\nextgroupplot[title={{{_setting(panel)}}}]")
+        if not view.shows_roc and view.rate_axis is not None and view.rate_axis.has_band:
+            corner = f"{{rel axis cs:1,0}}|-{{axis cs:{min(places.values())},{view.rate_axis.start:.8g}}}"
+            lines.append(rf"\fill[black!12] (rel axis cs:0,0) rectangle ({corner});")
         for index, (label, look) in enumerate(styles.items()):
             pen = f"mmpgd{index}, mark={_TEX_MARKS.get(look['marker'], 'Mercedes star')}, mark options=solid"
             pen += f", {_TEX_DASHES[look['linestyle']]}"
@@ -98,23 +104,21 @@ def write_pgfplots(view: View, path: Path) -> None:
                 if not view.shows_roc and view.series["theory"][view.summary["detector"] == label].notna().any():
                     lines.append(rf"\addlegendimage{{{theory_pen}}}\addlegendentry{{{title}, {labels.THEORY}}}")
             if not view.shows_roc:
-                own = rows[rows["detector"] == label]
-                series = view.series.loc[own.index].assign(x=own[axis].map(places)).sort_values("x")
-                is_level = label in view.levels and len(series) > 1
-                if is_level and series["bound"].all():
-                    ends = " ".join(f"({x},{series['floor'].iloc[0]:.6g})" for x in series["x"].iloc[[0, -1]])
-                    lines.append(rf"\addplot[forget plot, {pen}, no marks] coordinates {{{ends}}};")
-                lines += _curve(series.iloc[[0, -1]] if is_level else series, pen, theory_pen)
+                lines += _curve(view.curve(rows[rows["detector"] == label], places), pen, theory_pen)
             elif view.roc is not None:
                 curve = view.roc[(view.roc["detector"] == label) & (view.roc["p_fa"] > 0) & (view.roc["p_md"] > 0)]
                 curve = curve[(curve[list(panel)] == pd.Series(panel)).all(axis=1)] if panel else curve
                 points = " ".join(f"({x:.6g},{y:.6g})" for x, y in zip(curve["p_fa"], curve["p_md"], strict=True))
                 lines.append(rf"\addplot[forget plot, {pen}, mark repeat=10] coordinates {{{points}}};")
-    key = r"Bars: 95\% intervals." + f" {labels.BOUND_NOTE}" * bool(view.series["bound"].any())
-    key = " ".join(filter(None, [key, labels.LEVEL_NOTE * bool(view.levels), _escaped(view.axis_note())]))
-    key = "ROC under a common threshold." if view.shows_roc else key
+    key = "ROC under a common threshold." if view.shows_roc else _escaped(" ".join(view.drawing_notes()))
     lines += [r"\end{groupplot}", r"\end{tikzpicture}", rf"\caption{{{key} {_caption(view)}}}", r"\end{figure*}", ""]
     write_text(path, "\n".join(lines))
+
+
+def _rate_ticks(axis: RateAxis) -> str:
+    ticks = axis.ticks()
+    major, minor = (",".join(f"{y:.8g}" for y in ticks if bool(ticks[y]) == wanted) for wanted in (True, False))
+    return f"ytick={{{major}}}, yticklabels={{{','.join(filter(None, ticks.values()))}}}, minor ytick={{{minor}}}"
 
 
 def _curve(series: pd.DataFrame, pen: str, theory_pen: str) -> list[str]:
@@ -122,10 +126,7 @@ def _curve(series: pd.DataFrame, pen: str, theory_pen: str) -> list[str]:
     for row in series.to_dict("records"):
         x, value, high = row["x"], row["value"], row["high"]
         bars = "" if math.isnan(high) else f" += (0,{high - value:.6g}) -= (0,{(value - row['low']) * 0.9999:.6g})"
-        points.append(f"({x},nan)" if row["bound"] or math.isnan(value) else f"({x},{value:.6g}){bars}")
-        if row["bound"] and bars:
-            arrow = " ".join(f"({x},{y:.6g})" for y in (high, row["floor"], row["floor"] / 2))
-            others.append(rf"\addplot[forget plot, {pen}, solid, ->, mark indices=2] coordinates {{{arrow}}};")
+        points.append(f"({x},{value:.6g}){bars}")
     if series["theory"].notna().any():
         line = " ".join(f"({x},{y:.6g})" for x, y in zip(series["x"], series["theory"], strict=True))
         others.append(rf"\addplot[forget plot, {theory_pen}] coordinates {{{line}}};")

@@ -1,9 +1,10 @@
 """All that a table, a figure or an export shows of one sweep."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from mmpgd.metrics.base import Metric
 from mmpgd.metrics.intervals import EMPTY
 from mmpgd.metrics.users import summary_columns
 from mmpgd.report import labels
+from mmpgd.report.rate_axis import ZERO_NOTE, RateAxis
 from mmpgd.report.theory import predicted
 from mmpgd.results.reader import FALSE_ALARM_RATES, Results
 from mmpgd.results.records import Record
@@ -144,8 +146,7 @@ class View:
         """The metric, row by row as in the summary.
 
         It has the ``value`` with its ``low`` and ``high`` end, NaN where there is none, and the ``theory``'s value. A
-        ``bound`` is a rate of which no error was seen. A logarithmic axis has no 0, so it is drawn at the ``floor``,
-        which lies below every other value and every upper end.
+        ``bound`` is a rate of which no error was seen.
         """
         metric = self.shown
         numbers = self.summary[list(metric.columns[:3])].astype(float).set_axis(["value", "low", "high"], axis=1)
@@ -153,27 +154,46 @@ class View:
         series = series.where(np.isfinite(series))
         if metric.logarithmic:
             series["theory"] = series["theory"].where(series["theory"] > 0)
-        bound = metric.logarithmic & (series["value"] == 0)
-        return series.assign(bound=bound, floor=series["value"].where(~bound, series["high"]).min() / 2.5)
+        return series.assign(bound=metric.logarithmic & (series["value"] == 0))
+
+    @cached_property
+    def rate_axis(self) -> RateAxis | None:
+        """The vertical axis, if the metric is a rate of errors."""
+        return RateAxis.of(self.series) if self.shown.logarithmic else None
 
     def limits(self) -> tuple[float, float]:
-        """Return the ends of the vertical axis.
-
-        After a few errors an interval's lower end can lie decades below all else. It then runs off the axis, as a
-        theory's line does after one decade.
-        """
-        series = self.series
-        drawn = series["value"].where(~series["bound"], series["floor"]).dropna()
-        if drawn.empty:
-            return 0.01, 1
-        if self.shown.logarithmic:
-            top = np.nanmax([drawn.max(), series["high"].max(), series["theory"].max()])
-            bottom = np.nanmin([drawn.min(), series["theory"].clip(lower=drawn.min() / 10).min()])
-            return bottom / 2.5, min(top * 1.4, 1.2)
-        numbers = series[["value", "low", "high", "theory"]]
-        low, high = numbers.min().min(), numbers.max().max()
+        """Return the ends of the vertical axis."""
+        if self.rate_axis is not None:
+            return self.rate_axis.bottom, self.rate_axis.top
+        numbers = self.series[["value", "low", "high", "theory"]]
+        low, high = (0, 1) if numbers["value"].isna().all() else (numbers.min().min(), numbers.max().max())
         margin = 0.05 * (high - low) or 0.05
         return low - margin, high + margin
+
+    def curve(self, rows: pd.DataFrame, places: Mapping[Any, float]) -> pd.DataFrame:
+        """Return the ``series`` of one detector's rows as it is drawn, in the order of the new column ``x``.
+
+        A value of 0 on a logarithmic axis lies in that axis's band, and has no bar. A level line has only its two ends.
+        """
+        curve = self.series.loc[rows.index].assign(
+            x=rows[self.axis or "detector"].map(places), failed=rows["failures"] > 0
+        )
+        curve = curve.sort_values("x")
+        if self.rate_axis is not None:
+            start, seen = self.rate_axis.start, ~curve["bound"]
+            curve = curve.assign(
+                value=curve["value"].where(seen, self.rate_axis.zero),
+                low=curve["low"].clip(lower=start).where(seen),
+                high=curve["high"].where(seen),
+                theory=curve["theory"].where(curve["theory"] >= start) if self.rate_axis.has_band else curve["theory"],
+            )
+        return curve.iloc[[0, -1]] if len(curve) > 1 and rows["detector"].iloc[0] in self.levels else curve
+
+    def drawing_notes(self) -> list[str]:
+        """Say what the parts of the figure mean."""
+        has_band = self.rate_axis is not None and self.rate_axis.has_band
+        notes = [self.axis_note(), "Bars: 95% intervals.", labels.LEVEL_NOTE * bool(self.levels), ZERO_NOTE * has_band]
+        return list(filter(None, notes))
 
     def knowledge_notes(self) -> list[str]:
         """Say where amp-robust is told more than the published detectors beside it."""

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 from support import ROOT, TINY_FLAGS, raw
 
 import mmpgd
@@ -24,9 +25,12 @@ def test_every_experiment_has_an_executable_job_and_is_listed(capsys):
     assert listed >= {*named, *DETECTORS, "genie"}
 
 
-def test_all_runs_every_sweep_as_one_pool(capsys, monkeypatch):
+def test_all_runs_every_sweep_as_one_queue(capsys, monkeypatch):
+    monkeypatch.setattr(Figure, "savefig", lambda figure, file, **_: None)  # other tests draw each kind of figure
     monkeypatch.setattr(
-        sys, "argv", ["all.py", *QUICK, "--set=pilot_length=4", "--set=n_scatterers=2", "--set=n_devices=60"]
+        sys,
+        "argv",
+        ["all.py", *QUICK, "--trials=1", "--set=pilot_length=4", "--set=n_scatterers=2", "--set=n_devices=60"],
     )
     with pytest.raises(SystemExit, match="0"):
         runpy.run_path(str(ROOT / "jobs" / "all.py"), run_name="__main__")

@@ -27,6 +27,8 @@ def test_the_theory_is_drawn_beside_its_own_detector_alone(capsys):
     (plotted,) = re.findall(r"addplot.*opacity.*coordinates {(.*)}", Path("amp-figure.tex").read_text())
     assert list(map(float, re.findall(r",(.*?)\)", plotted))) == pytest.approx(line.get_ydata().tolist(), rel=1e-5)
     assert main(["report", "amp", "--no-mlflow", "--metric=NMSE-dB"]) == 0
+    assert re.search(r"\nmmv-amp, theory +-1\.15 ", capsys.readouterr().out)
+    assert main(["report", "amp", "--no-mlflow", "--metric=NMSE-dB", "--long-table"]) == 0
     assert re.search(r"NMSE \(dB\) +95% interval +theory.*\n.* -1\.15 ", capsys.readouterr().out)
 
 
@@ -37,7 +39,8 @@ def test_the_figure_shows_the_chosen_metric(axis):
     for name, metric in METRICS.items():
         if axis or name != "p_md":
             axes = mmpgd.Analysis().figure("any", metric=name).axes[0]
-            drawn = summary[name].where((summary[name] != 0) | (not metric.logarithmic))
+            zero = next((tick.get_position()[1] for tick in axes.get_yticklabels() if tick.get_text() == "$0$"), 0)
+            drawn = summary[name].where(summary[name] != 0, zero)
             assert axes.lines[0].get_ydata().tolist() == pytest.approx(drawn.tolist(), nan_ok=True)
             assert (axes.get_ylabel(), axes.get_yscale() == "log") == (metric.title, metric.logarithmic)
 

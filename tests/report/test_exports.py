@@ -1,5 +1,6 @@
 import csv
 import math
+import re
 import shutil
 from pathlib import Path
 
@@ -14,6 +15,9 @@ from mmpgd.figures import style
 from mmpgd.report.exports import read_csv
 from mmpgd.report.labels import LOOKS
 from mmpgd.report.looks import OTHER_LOOKS, looks
+from mmpgd.report.tables import sweep_table
+from mmpgd.report.view import View
+from mmpgd.results.records import Records
 
 AWKWARD = r"=1+$x_1 & 5% {\input} #~^"
 
@@ -35,13 +39,37 @@ def test_the_figure_shows_the_summary(summary):
     axes, rows = figure.axes[1], summary.query("snr_db == 20 and detector == 'amp-map'")
     lines = [line for line in axes.lines if line.get_marker() == "*"]
     assert (rows["misses"] == 0).any()
-    assert lines[0].get_ydata().tolist() == pytest.approx(rows["p_md"].where(rows["misses"] > 0).tolist(), nan_ok=True)
-    assert len(lines[1].get_ydata()) == (rows["misses"] == 0).sum()
-    assert axes.get_ylim()[0] < lines[1].get_ydata().max() < summary.query("misses > 0")["p_md"].min()
+    ticks = {tick.get_text(): tick.get_position()[1] for tick in axes.get_yticklabels()}
+    assert lines[0].get_ydata().tolist() == pytest.approx(rows["p_md"].where(rows["misses"] > 0, ticks["$0$"]).tolist())
+    assert axes.get_ylim()[0] < min(ticks.values()) == ticks["$0$"] < summary.query("misses > 0")["p_md"].min()
+    assert main(["export", "tiny", "--output=.", "--formats=pgfplots"]) == 0
+    plots = re.findall(r"addplot.*coordinates {(.*)}", Path("tiny-figure.tex").read_text())
+    exported = [float(y) for plot in plots for y in re.findall(r"(?<!= )\([^,]*,(.*?)\)", plot)]
+    assert sorted(exported) == pytest.approx(sorted(summary["p_md"].replace(0, ticks["$0$"])), rel=1e-5)
     assert (axes.get_yscale(), axes.get_xticklabels()[0].get_text()) == ("log", "Rayleigh")
     assert "6 trials a point" in figure.texts[-1].get_text().replace("\n", " ")
     assert Path("figure.pdf").read_bytes().startswith(b"%PDF")
     assert mmpgd.Analysis().figure("tiny", one_column=True).get_size_inches()[0] == 3.5
+
+
+def test_the_table_has_the_axis_across_and_the_detectors_down(summary, capsys):
+    assert main(["report", "tiny", "--no-mlflow"]) == 0
+    blocks = [block.splitlines() for block in capsys.readouterr().out.split("\n\n") if block.startswith("P_MD at")]
+    for (title, header, *lines), (snr_db, rows) in zip(blocks, summary.groupby("snr_db"), strict=True):
+        assert (title, header.split()) == (
+            f"P_MD at snr_db={snr_db:g}",
+            ["rician_db", "Rayleigh", "0", "20", "seconds"],
+        )
+        printed = {line.rsplit(None, 4)[0]: list(map(float, line.split()[-4:-1])) for line in lines}
+        assert printed == {name: pytest.approx(list(own), rel=5e-3) for name, own in rows.groupby("detector")["p_md"]}
+
+
+def test_a_wide_table_is_split():
+    store(tiny(axis={"snr_db": range(-30, 0)}, detectors=["somp"], trials=1))
+    record = Records(mmpgd.Results().folder).load("tiny")[0]
+    lines = sweep_table(View.of(mmpgd.Results(), record), 0.01).splitlines()
+    assert max(map(len, lines)) <= 120
+    assert sum(len(line.split()) - 1 for line in lines if line.startswith("somp")) == 30 + 1
 
 
 def test_each_detector_has_its_own_colour_and_marker_whoever_else_is_drawn():
