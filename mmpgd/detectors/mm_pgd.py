@@ -9,6 +9,7 @@ log-likelihood f(γ) of ``mmpgd.likelihood`` over γ of shape (N,). At the itera
 It accepts γ' if f(γ') ≤ Q(γ'). Otherwise it multiplies L_t by c_bt, and tries again.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -86,12 +87,12 @@ class MmPgd(BuiltIn):
             gradient = current.projected_gradient()
             rounding = 2e-14 * (abs(current.value) + problem.received.size)
             while True:
-                gamma = np.clip(current.gamma - gradient / curvature, 0, 1)
+                gamma = np.minimum(np.maximum(current.gamma - gradient / curvature, 0.0), 1.0)  # np.clip is slower
                 step = gamma - current.gamma
                 promised = float(gradient @ step + curvature / 2 * (step @ step))
-                if not np.isfinite(current.value + promised):
+                if not math.isfinite(current.value + promised):
                     raise FloatingPointError("the likelihood overflows: rescale the channels and the noise")
-                if not step.any():
+                if not np.count_nonzero(step):
                     return
                 majorizer = current.value + promised + rounding
                 candidate = likelihood.evaluate(gamma, ceiling=majorizer)

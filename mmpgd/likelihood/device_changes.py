@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from mmpgd.likelihood import hermitian
-from mmpgd.likelihood.block_inverse import BlockInverse, block_inverse, subtract_from_forms
+from mmpgd.likelihood.block_inverse import BlockInverse, LowRank, block_inverse, subtract_from_forms
 from mmpgd.likelihood.model import Model
 from mmpgd.likelihood.subspace import Subspace
 from mmpgd.numerics.arrays import Complex, Indices, Real, energy
 
-BATCH_ENTRIES = 2**20
+BATCH_ENTRIES = 2**18
 """Devices are taken in batches of about this many matrix entries, which bounds the memory."""
 MOST_GAIN = 1e4
 """An update multiplies rounding errors by up to its device's SNR. Above this one, the inverse is built anew."""
@@ -46,7 +46,7 @@ class DeviceChanges:
         if d and rebuild:
             self._block: BlockInverse = block_inverse(model, amplitudes, A, A_inverse)
             self._kept: dict[bool, Complex] = {}
-            for devices in self._batches(np.arange(len(amplitudes)), self._block.entries_per_device) * self._keeps:
+            for devices in self._batches(np.arange(len(amplitudes))) if self._keeps else ():
                 forms, kind = self._block.forms(devices, self._vectors_of(devices)), bool(self._structured[devices[0]])
                 if kind not in self._kept:
                     self._kept[kind] = np.empty(((self._structured == kind).sum(), *forms.shape[1:]), np.complex128)
@@ -101,7 +101,7 @@ class DeviceChanges:
         with np.errstate(invalid="ignore", divide="ignore"):
             t, mean_part = 1 + x * g * c, y * (y * c * energy(h) - 2 * np.vecdot(h, p).real)
             change: Real = (M - d) * np.log(t) + (mean_part - x * g * energy(p)) / t
-            for batch in self._batches(devices, d * d if self._keeps else self._block.entries_per_device) if d else ():
+            for batch in self._batches(devices) if d else ():
                 change[:, batch] += self._block_changes(devices[batch], x[:, batch], y[:, batch])
         # Far above the noise, an active device's I − J R is lost to rounding. The difference of two values is not.
         for row, column in np.argwhere(~np.isfinite(change)):
@@ -110,11 +110,14 @@ class DeviceChanges:
             change[row, column] = self._value(moved) - self._value(self._amplitudes)
         return change
 
-    def _batches(self, devices: Indices, entries_per_device: int) -> list[Indices]:
+    def _batches(self, devices: Indices, entries_per_device: int | None = None) -> list[Indices]:
         """Return places in the list of devices, in batches that all have factors or all have none."""
-        size, structured = max(1, BATCH_ENTRIES // entries_per_device), self._structured[devices]
-        groups = (np.flatnonzero(structured), np.flatnonzero(~structured))
-        return [group[start : start + size] for group in groups for start in range(0, len(group), size)]
+        batches, structured = list[Indices](), self._structured[devices]
+        for kind, width in ((structured, self._vectors.shape[2]), (~structured, None)):
+            size = max(1, BATCH_ENTRIES // (entries_per_device or self._block.entries_per_device(width)))
+            group = np.flatnonzero(kind)
+            batches += [group[start : start + size] for start in range(0, len(group), size)]
+        return batches
 
     def _vectors_of(self, batch: Indices) -> Complex | None:
         return self._vectors[self._place[batch]] if self._structured[batch[0]] else None
@@ -129,6 +132,10 @@ class DeviceChanges:
         model, d = self._model, self._model.factors.shape[1]
         h, p = model.mean[devices, :d], self._p[devices, :d]
         vectors = self._vectors_of(devices)
+        if vectors is None and not self._keeps and isinstance(self._block, LowRank) and self._block.n_columns < d:
+            added = x * model.isotropic[devices]
+            curvature, log_determinants, quadratics = self._block.isotropic_terms(devices, h, p, added, y)
+            return log_determinants + y * (y * curvature - 2 * np.vecdot(h, p).real) - added * quadratics
         forms = self._kept_forms(devices) if self._keeps else self._block.forms(devices, vectors)
         if vectors is not None:
             K, g, curvature = forms[:, :-1, :-1], np.ones(1), forms[:, -1, -1].real

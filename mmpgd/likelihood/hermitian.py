@@ -6,6 +6,9 @@ from scipy.linalg import blas, lapack
 from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.numerics.native import compiled
 
+MOST_FOR_A_LOOP = 80
+"""Up to this size, a compiled loop factorises a stack of matrices faster than a call of LAPACK for each."""
+
 
 def factorise(matrix: Complex) -> Complex:
     """Return the Cholesky factor C of C C^H, from and into the lower triangle. Overwrites a Fortran-ordered input."""
@@ -18,9 +21,13 @@ def factorise(matrix: Complex) -> Complex:
     return factor
 
 
+@compiled
 def log_determinant(factor: Complex) -> float:
     """Return log|C C^H|."""
-    return 2 * float(np.log(factor.diagonal().real).sum())
+    total = 0.0
+    for i in range(len(factor)):
+        total += np.log(factor[i, i].real)
+    return 2 * total
 
 
 def whiten(factor: Complex, vector: Complex) -> Complex:
@@ -52,6 +59,13 @@ def invert(factor: Complex) -> Complex:
     return _mirror(invert_lower(factor))
 
 
+def add_outer_products(lower: Complex, rows: Complex, weight: float = 1.0) -> Complex:
+    """Add weight · Σ x x^H over the rows x (n, d) to the lower triangle of a Fortran-ordered matrix, in place."""
+    if rows.size:
+        blas.zherk(weight, rows.T, 1, lower, lower=1, overwrite_c=1)
+    return lower
+
+
 def add_grams(total: Complex, weight: float, stack: Complex) -> None:
     """Add weight · Q^H Q to each matrix of a contiguous stack, in place."""
     if stack.shape[2] < 24:  # too small to be worth a call each
@@ -69,12 +83,24 @@ def _mirror(lower: Complex) -> Complex:
     return lower
 
 
-@compiled
 def whiten_each(matrices: Complex, rows: Complex) -> Real:
-    """For a stack of small matrices C C^H (n, k, k), overwrite each of the rows x (n, m, k) with C⁻¹ x.
+    """For a stack of matrices C C^H (n, k, k), overwrite each of the rows x (n, m, k) with C⁻¹ x.
 
     Overwrites the matrices too, and returns their log-determinants: NaN for one that is not positive definite.
     """
+    if matrices.shape[1] <= MOST_FOR_A_LOOP:
+        return _whiten_each(matrices, rows)
+    log_determinants = np.full(len(matrices), np.nan)
+    for n, matrix in enumerate(matrices):
+        factor, failed = lapack.zpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)  # conj(C), as the order is Fortran's
+        if not failed:
+            log_determinants[n] = log_determinant(factor)
+            rows[n] = blas.ztrsm(1, factor, rows[n].conj().T, lower=1, overwrite_b=1).T.conj()
+    return log_determinants
+
+
+@compiled
+def _whiten_each(matrices: Complex, rows: Complex) -> Real:
     log_determinants = np.zeros(len(matrices))
     for n in range(len(matrices)):
         C, x = matrices[n], rows[n]

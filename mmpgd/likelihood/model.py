@@ -92,7 +92,7 @@ class Model:
     def residual(self, gamma: Real) -> Complex:
         """Return E = Y − Σ γ_n s_n h_n^T, (L, M)."""
         on = gamma.nonzero()[0]
-        return self.received - (self.pilots[:, on] * gamma[on]) @ self.mean[on]
+        return self.received - _scaled_pilots(self.pilots_h, gamma, on).T @ self.mean.take(on, 0)
 
     def isotropic_covariance(self, gamma: Real) -> Complex:
         """Return A = σ² I + Σ γ_n g_n s_n s_n^H, (L, L)."""
@@ -113,6 +113,16 @@ class Model:
         With p_n = V^T conj(s_n) it is −g_n |p_n|² − |F_n^H p_n|² − 2 Re(h_n^H p_n).
         """
         return _data_term(self.pilots_h @ solved, self.mean, self.isotropic, self.structured, self.factors_h)
+
+
+@compiled
+def _scaled_pilots(pilots_h: Complex, gamma: Real, devices: Indices) -> Complex:
+    """Return γ_n s_n for these devices, as rows."""
+    rows = np.empty((len(devices), pilots_h.shape[1]), dtype=np.complex128)
+    for row, n in enumerate(devices):
+        for k in range(rows.shape[1]):
+            rows[row, k] = complex(gamma[n] * pilots_h[n, k].real, -gamma[n] * pilots_h[n, k].imag)
+    return rows
 
 
 @compiled

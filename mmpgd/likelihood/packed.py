@@ -6,7 +6,7 @@ the reals, and tr(X Y) is the dot product of pack(X) and pack(Y). So sums and tr
 
 import numpy as np
 
-from mmpgd.numerics.arrays import Complex, Real
+from mmpgd.numerics.arrays import Complex, Indices, Real
 from mmpgd.numerics.native import compiled
 
 FEW_TERMS = 20
@@ -18,10 +18,15 @@ def pack(matrices: Complex) -> Real:
     return (matrices.real + matrices.imag).reshape(*matrices.shape[:-2], matrices.shape[-1] ** 2)
 
 
+@compiled
 def unpack(packed: Real, size: int) -> Complex:
     """Return the Hermitian matrix of one packed vector, in Fortran order."""
-    half = packed.reshape(size, size) / 2
-    return (half * (1 - 1j) + half.T * (1 + 1j)).T
+    matrix = np.empty((size, size), dtype=np.complex128)
+    for j in range(size):
+        for i in range(size):
+            x, y = packed[i * size + j] / 2, packed[j * size + i] / 2
+            matrix[j, i] = complex(x + y, x - y)
+    return matrix.T
 
 
 def pack_outer_products(vectors: Complex) -> Real:
@@ -31,43 +36,68 @@ def pack_outer_products(vectors: Complex) -> Real:
     return products.reshape(len(vectors), vectors.shape[1] ** 2)
 
 
-def weighted_sums(weights: Real, gamma: Real, table: Real) -> Real:
-    """Return Σ_n γ_n weights[n, q] table[n] for each q."""
-    return _sparse_sums(weights, gamma, table) if weights.shape[1] <= FEW_TERMS else (weights.T * gamma) @ table
+class OuterProducts:
+    """Weighted sums of the s_n s_n^H, and their adjoint.
+
+    Args:
+        vectors: the s_n as rows, (N, L).
+        weights: w_nq, (N, terms).
+    """
+
+    def __init__(self, vectors: Complex, weights: Real) -> None:
+        self._weights, self._table = weights, pack_outer_products(vectors)
+        self._order = np.argsort(np.count_nonzero(weights, axis=1), kind="stable")  # groups devices with equal zeros
+
+    def sums(self, gamma: Real) -> Real:
+        """Return pack(Σ_n γ_n w_nq s_n s_n^H) for each q, (terms, L²)."""
+        if self._weights.shape[1] > FEW_TERMS:
+            return (self._weights.T * gamma) @ self._table
+        return _sparse_sums(self._weights, gamma, self._table, self._order)
+
+    def traces(self, matrices: Real) -> Real:
+        """Return Σ_q w_nq s_n^H T_q s_n for each n, from the packed T_q (terms, L²)."""
+        if len(matrices) > FEW_TERMS:
+            return np.asarray(np.vecdot(self._table @ matrices.T, self._weights))
+        return _sparse_traces(self._weights, matrices, self._table, self._order)
 
 
 @compiled
-def _sparse_sums(weights: Real, gamma: Real, table: Real) -> Real:
-    sums = np.zeros((weights.shape[1], table.shape[1]))
-    for n in range(len(table)):
+def _sparse_sums(weights: Real, gamma: Real, table: Real, order: Indices) -> Real:
+    """Take four devices in each pass over a sum, since the time goes into loading and storing it."""
+    sums, on, count = np.zeros((weights.shape[1], table.shape[1])), np.zeros(len(order) + 3, np.intp), 0
+    scales = np.zeros(len(on))  # The last group is filled up with device 0 at a scale of 0.
+    for n in order:
+        if gamma[n] != 0:
+            on[count], scales[count] = n, gamma[n]
+            count += 1
+    for i in range(0, count, 4):
+        a, b, c, d = table[on[i]], table[on[i + 1]], table[on[i + 2]], table[on[i + 3]]
         for q in range(len(sums)):
-            weight = gamma[n] * weights[n, q]
-            if weight != 0:
-                for k in range(table.shape[1]):
-                    sums[q, k] += weight * table[n, k]
+            u, v = scales[i] * weights[on[i], q], scales[i + 1] * weights[on[i + 1], q]
+            w, x = scales[i + 2] * weights[on[i + 2], q], scales[i + 3] * weights[on[i + 3], q]
+            if u != 0 or v != 0 or w != 0 or x != 0:
+                row = sums[q]
+                for k in range(len(row)):
+                    row[k] += u * a[k] + v * b[k] + w * c[k] + x * d[k]
     return sums
 
 
-def weighted_traces(weights: Real, matrices: Real, table: Real) -> Real:
-    """Return Σ_q weights[n, q] (matrices[q] · table[n]) for each n: the adjoint of ``weighted_sums``."""
-    traces: Real = (
-        _sparse_traces(weights, matrices, table)
-        if len(matrices) <= FEW_TERMS
-        else np.vecdot(table @ matrices.T, weights)
-    )
-    return traces
-
-
 @compiled
-def _sparse_traces(weights: Real, matrices: Real, table: Real) -> Real:
-    traces = np.zeros(len(table))
-    for n in range(len(table)):
+def _sparse_traces(weights: Real, matrices: Real, table: Real, order: Indices) -> Real:
+    """Take four devices in each pass over a matrix. The last group repeats the last device."""
+    traces, last = np.zeros(len(table)), len(order) - 1
+    for i in range(0, len(order), 4):
+        k, m, n, o = order[i], order[min(i + 1, last)], order[min(i + 2, last)], order[min(i + 3, last)]
+        a, b, c, d = table[k], table[m], table[n], table[o]
+        first = second = third = fourth = 0.0
         for q in range(len(matrices)):
-            if weights[n, q] != 0:
-                total = 0.0
-                for k in range(table.shape[1]):
-                    total += matrices[q, k] * table[n, k]
-                traces[n] += weights[n, q] * total
+            if weights[k, q] != 0 or weights[m, q] != 0 or weights[n, q] != 0 or weights[o, q] != 0:
+                row, u, v, w, x = matrices[q], 0.0, 0.0, 0.0, 0.0
+                for j in range(len(row)):
+                    u, v, w, x = u + row[j] * a[j], v + row[j] * b[j], w + row[j] * c[j], x + row[j] * d[j]
+                first, second = first + weights[k, q] * u, second + weights[m, q] * v
+                third, fourth = third + weights[n, q] * w, fourth + weights[o, q] * x
+        traces[k], traces[m], traces[n], traces[o] = first, second, third, fourth
     return traces
 
 

@@ -27,7 +27,7 @@ def rotate_with_basis(model: Model) -> tuple[Model, Complex | None]:
     if len(model.structured) == 0:
         return replace(model, factors=np.zeros((0, 0, 0), dtype=np.complex128)), None
     basis, d = _span(model.factors)
-    if d == len(basis):
+    if basis is None:
         return model, None
     return replace(
         model,
@@ -42,24 +42,25 @@ def has_wide_span(span: int, rank: int) -> bool:
     return span > 2 * rank
 
 
-def _span(factors: Complex) -> tuple[Complex, int]:
-    """Return a unitary matrix, and how many of its columns span the factors (N_s, M, r).
+def _span(factors: Complex) -> tuple[Complex | None, int]:
+    """Return a unitary matrix, and how many of its columns span the factors (N_s, M, r), or None and M.
 
     A few devices usually span what all do. So take the span of some, and add the worst-fitting until all fit.
     """
     count, M, _ = factors.shape
-    power = energy(factors.reshape(count, -1))
+    power, rows = energy(factors.reshape(count, -1)), factors.mT.reshape(-1, M)
     chosen = np.array([0])
     while True:
         columns = np.hstack(list(factors[chosen]))
         columns = columns / np.maximum(np.linalg.norm(columns, axis=0), np.finfo(float).tiny)
-        basis, values, _ = np.linalg.svd(columns, full_matrices=columns.shape[1] < M)
+        basis, values, _ = np.linalg.svd(columns, full_matrices=False)
         d = int((values > ROUNDING / 8 * values[0]).sum())
-        if d == M or (d == columns.shape[1] > MOST_INDEPENDENT and np.count_nonzero(energy(factors.mT)) >= M):
-            return basis, M
-        outside = factors - basis[:, :d] @ (basis[:, :d].conj().T @ factors)
+        if d == M or (d == columns.shape[1] > MOST_INDEPENDENT and np.count_nonzero(energy(rows)) >= M):
+            return None, M
+        outside = (rows @ basis[:, :d].conj()) @ basis[:, :d].T
+        outside -= rows
         excess = energy(outside.reshape(count, -1)) - ROUNDING**2 * power
         excess[chosen] = 0
         if excess.max() <= 0:
-            return basis, d
+            return (basis if len(values) == M else np.asarray(np.linalg.qr(basis, mode="complete").Q)), d
         chosen = np.union1d(chosen, largest(excess, 2 * len(chosen)))

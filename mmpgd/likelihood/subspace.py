@@ -1,6 +1,5 @@
 """The evaluator for factors that share a subspace. Its factorisation does not grow with N."""
 
-import functools
 import math
 
 import numpy as np
@@ -23,15 +22,15 @@ class Subspace:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._block = quickest_factorisation(model)
-        self._weights = np.zeros((len(model.isotropic), 1 + self._block.weights.shape[1]))
-        self._weights[:, 0], self._weights[model.structured, 1:] = model.isotropic, self._block.weights
-        self._outer_products = packed.pack_outer_products(model.pilots.T)
+        weights = np.zeros((len(model.isotropic), 1 + self._block.weights.shape[1]))
+        weights[:, 0], weights[model.structured, 1:] = model.isotropic, self._block.weights
+        self._outer_products = packed.OuterProducts(model.pilots.T, weights)
 
     def evaluate(self, gamma: Real, ceiling: float = math.inf) -> Evaluation:
         """Factorise the covariance at γ, unless A alone shows that the value is above the ceiling."""
         model = self._model
         (L, M), d = model.received.shape, model.factors.shape[1]
-        sums = packed.weighted_sums(self._weights, gamma, self._outer_products)
+        sums = self._outer_products.sums(gamma)
         sums[0, :: L + 1] += model.noise_variance
         outer_factor, residual = hermitian.factorise(packed.unpack(sums[0], L)), model.residual(gamma)
         log_determinant, A_inverse = hermitian.log_determinant(outer_factor), hermitian.invert(outer_factor)
@@ -43,12 +42,14 @@ class Subspace:
             inner, finish = self._block.factorise(sums, residual[:, :d].T)
             value += inner
 
-        @functools.cache  # the factor is inverted in place, so this runs once
-        def gradient() -> Real:
-            traces = np.zeros((1, L * L))
-            if d:
-                solved.T[:d], traces = finish()
-            traces[0] += (M - d) * packed.pack(A_inverse)
-            return packed.weighted_traces(self._weights, traces, self._outer_products) + model.data_term(solved)
+        gradient: Real | None = None
 
-        return Evaluation(gamma, float(value), lambda _: gradient())
+        def compute_gradient(_: bool) -> Real:
+            nonlocal gradient
+            if gradient is None:  # The factor is inverted in place, so this can run only once.
+                solved.T[:d], traces = finish() if d else (0, np.zeros((1, L * L)))
+                traces[0] += (M - d) * packed.pack(A_inverse)
+                gradient = self._outer_products.traces(traces) + model.data_term(solved)
+            return gradient
+
+        return Evaluation(gamma, float(value), compute_gradient)
