@@ -1,6 +1,7 @@
 """The first code that a worker runs. It travels by value, so it imports nothing of the package at its top."""
 
 import contextlib
+import gc
 import importlib
 import importlib.util
 import os
@@ -23,10 +24,21 @@ def run(version: str, package: Any, *arguments: Any) -> bytes | str:
                 del os.environ["TMPDIR"]
             if "mmpgd" not in sys.modules:
                 _install(version, pickle.loads(package.data))
+            _import_worker()
         result: bytes = importlib.import_module(WORKER).run(version, *arguments)
     except ImportError as error:
         return f"{socket.gethostname()} lacks a dependency ({error})"
     return result
+
+
+def _import_worker() -> None:
+    """Import without the garbage collector, and keep it from searching the libraries' objects during the trials."""
+    gc.disable()
+    try:
+        importlib.import_module(WORKER)
+        gc.freeze()
+    finally:
+        gc.enable()
 
 
 def _install(version: str, files: dict[str, bytes]) -> None:

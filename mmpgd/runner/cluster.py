@@ -15,6 +15,11 @@ from mmpgd.system.mailbox import Mailbox, Sender, in_background, receive
 PRIVATE_SHUTDOWN_SECONDS = 60
 LEAVING_SECONDS = 2
 """``ray job stop`` kills after three seconds, and leaving a lost cluster never ends."""
+_START_RELAY = (
+    "import gc, importlib.util as u, sys; gc.disable(); sys.modules['mmpgd'] = u.module_from_spec(u.find_spec('mmpgd'))"
+    "; import mmpgd.runner.relay; mmpgd.runner.relay.main()"
+)
+"""The relay skips ``mmpgd/__init__.py``, which imports SciPy and every detector. It collects garbage once Ray is up."""
 
 
 class Cluster(Protocol):
@@ -64,7 +69,7 @@ class _Relayed:
         self._address, self._events = address, Mailbox[Event | str]()
         path = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]))
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "mmpgd.runner.relay"],
+            [sys.executable, "-P", "-c", _START_RELAY],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | {"PYTHONPATH": path},

@@ -68,6 +68,7 @@ def _private(workers: int) -> Iterator[None]:
         os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
         os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
         later.enter_context(startup.patient_ray())
+        later.enter_context(startup.without_dashboard())
         import ray
 
         try:

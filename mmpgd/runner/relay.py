@@ -5,6 +5,7 @@ for the life of a process. Here none of that reaches a notebook or an unsaved ro
 and this process shuts its Ray down.
 """
 
+import gc
 import io
 import os
 import signal
@@ -45,6 +46,8 @@ def main() -> None:
         with connected(address, workers):
             from mmpgd.runner.on_ray import OnRay
 
+            gc.freeze()
+            gc.enable()
             signal.signal(signal.SIGTERM, signal.SIG_IGN)  # Slurm signals every process; the parent says when to end
             cluster = OnRay(setup, tell, head_of(address))
             while (batch := receive(batches)) is not None:
@@ -53,7 +56,3 @@ def main() -> None:
     except InputError as error:
         tell(Broken(str(error)))
     events.close(5)
-
-
-if __name__ == "__main__":
-    main()

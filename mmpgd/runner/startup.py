@@ -1,4 +1,4 @@
-"""What a Ray node needs in order to start on a busy or slow machine.
+"""What a Ray node needs in order to start quickly, and also on a busy or slow machine.
 
 A node waits 15 s for its agents to report their ports, and then aborts. No setting changes that time (Ray's issue
 65983), and the agents' imports can take longer, above all in a new environment. So the ports are chosen beforehand.
@@ -51,6 +51,22 @@ def patient_ray() -> Iterator[None]:
     with contextlib.ExitStack() as held:
         held.callback(setattr, services, "start_raylet", original)
         services.start_raylet = start_raylet
+        yield
+
+
+@contextlib.contextmanager
+def without_dashboard() -> Iterator[None]:
+    """Start a Ray of one node without the processes of the dashboard and of the autoscaler, which it does not need.
+
+    Ray starts both even with ``include_dashboard=False``, and waits for the first. That costs about two seconds.
+    """
+    from ray._private.node import Node
+
+    with contextlib.ExitStack() as undo:
+        for name in ("start_api_server", "start_monitor"):
+            if hasattr(Node, name):  # another Ray may differ
+                undo.callback(setattr, Node, name, getattr(Node, name))
+                setattr(Node, name, lambda *_, **__: None)
         yield
 
 
