@@ -20,6 +20,7 @@ from mmpgd.report import labels
 from mmpgd.system.atomic import atomic_file
 
 COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
+DPI = 200
 Styles = dict[str, dict[str, Any]]
 _FORMULA = r"(?<!\\)\$.*?\$"
 _SETTINGS: Any = {
@@ -136,11 +137,34 @@ def _wrapped(note: str, width: int) -> list[str]:
     return [re.sub("\0\0", lambda _: next(formulas), line) for line in lines]
 
 
-def save(figure: Figure, stem: Path) -> list[Path]:
-    """Write a PNG and a PDF. The same figure gives the same bytes."""
-    paths = [stem.with_name(f"{stem.name}.{kind}") for kind in ("png", "pdf")]
+def rendered(figure: Figure) -> dict[str, bytes]:
+    """Return the bytes of a PNG and of a PDF, by their suffixes. The same figure gives the same bytes."""
+    files, engine = {}, figure.get_layout_engine()
     with journal():
-        for path, metadata in zip(paths, ({}, {"CreationDate": None}), strict=True):
-            with atomic_file(path) as file:
-                figure.savefig(file, format=path.suffix[1:], dpi=200, metadata=metadata)
-    return paths
+        try:
+            if engine is not None:  # lay it out once, where matplotlib would do so, and draw it twice, for each file
+                dpi, figure.dpi = figure.dpi, DPI
+                engine.execute(figure)
+                figure.dpi = dpi
+                figure.set_layout_engine(None)
+            for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
+                with io.BytesIO() as file:
+                    figure.savefig(file, format=kind, dpi=DPI, metadata=metadata)
+                    files[f".{kind}"] = file.getvalue()
+        finally:
+            figure.set_layout_engine(engine)
+    return files
+
+
+def save(figure: Figure, stem: Path) -> list[Path]:
+    """Write a PNG and a PDF, and return their paths."""
+    files = {stem.with_name(stem.name + suffix): content for suffix, content in rendered(figure).items()}
+    for path, content in files.items():
+        with atomic_file(path) as file:
+            file.write(content)
+    return list(files)
+
+
+def import_backends() -> None:
+    """Import what the first call of ``rendered`` would import."""
+    from matplotlib.backends import backend_agg, backend_pdf  # noqa: F401

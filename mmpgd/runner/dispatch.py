@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from mmpgd.runner.batching import Batcher, BatchSize, Load
 from mmpgd.runner.cluster import Cluster
 from mmpgd.runner.faults import LONE_KILLS, Crowding, out_of_memory, task_name
-from mmpgd.runner.messages import Batch, Broken, Cause, ClusterSize, Done, Lost
+from mmpgd.runner.messages import Batch, Broken, Cause, ClusterSize, Done, Event, Lost
 from mmpgd.runner.packed_plan import arguments
 from mmpgd.runner.plan import Plan, Task
 from mmpgd.runner.progress import say
@@ -50,6 +50,7 @@ class Dispatcher:
         self._waiting: deque[_PendingBatch] = deque()
         self._running: dict[int, tuple[_PendingBatch, int]] = {}
         self._finished: list[tuple[Task, Trial]] = []
+        self._early: list[Event] = []
         self._numbers = itertools.count()
         self._size: ClusterSize | None = None
         self._window, self._heard_at, self._has_warned = 0, time.monotonic(), False
@@ -57,6 +58,10 @@ class Dispatcher:
     @property
     def pending(self) -> int:
         return len(self._running) + len(self._waiting) + len(self._filling)
+
+    def is_starting(self) -> bool:
+        self._early += self._cluster.events(0)
+        return self._size is None and not self._early
 
     def has_room(self) -> bool:
         return len(self._running) + len(self._waiting) < self._window
@@ -71,8 +76,8 @@ class Dispatcher:
         """Return finished trials. After an error, a call that does not wait returns the last of them."""
         if wait:
             self._hand_out()
-        errors = []
-        for event in self._cluster.events(0.2 if wait else 0):
+        events, self._early, errors = self._early or self._cluster.events(0.2 if wait else 0), [], []
+        for event in events:
             try:
                 if isinstance(event, Done):
                     self._read(*self._running.pop(event.number), pickle.loads(event.result))

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import pickle
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -29,6 +29,7 @@ from mmpgd.sweep.memory import check_memory
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.trial import Trial
 from mmpgd.system import limits
+from mmpgd.system.garbage import collector_paused
 from mmpgd.system.locks import locked
 from mmpgd.system.signals import Stopped, StopRequest
 from mmpgd.system.version import code_version, package_files
@@ -102,9 +103,22 @@ class Tally:
 
 
 def compute(
-    sweeps: Sequence[Sweep], records: Sequence[Record], results: Path, placement: Placement, trust: Trust | None = None
+    sweeps: Sequence[Sweep],
+    records: Sequence[Record],
+    results: Path,
+    placement: Placement,
+    trust: Trust | None = None,
+    imports: Sequence[Callable[[], object]] = (),
 ) -> Tally:
-    """Compute and store the sweeps' missing trials, as one queue of tasks. Raises ``Stopped`` on a signal."""
+    """Compute and store the sweeps' missing trials, as one queue of tasks.
+
+    Args:
+        imports: functions that import what the caller needs afterwards. They are called while Ray starts, and never
+            beside a trial, whose time they would lengthen.
+
+    Raises:
+        Stopped: on a signal.
+    """
     code_version()  # now, before anyone edits the files that this process has loaded
     sweeps = [sweep.settled() for sweep in sweeps]
     trust, tally = trust or Trust(), Tally()
@@ -134,6 +148,7 @@ def compute(
                 plan, recomputer, own if trust.check else {}, draws_apart=trust.check and not placement.serial
             )
             with workers(plan) as executor:
+                _import_while_waiting(executor, imports, stop)
                 _drive(plan, executor, writer, stop, tally, check, prepared.rows.unrepeatable)
         else:
             say("Nothing to compute: every trial is stored.")
@@ -173,6 +188,15 @@ def _executor(plan: Plan, placement: Placement, stop: StopRequest) -> Iterator[E
     setup = WorkerSetup(code_version(), package, packed.key, packed.data, variables)
     with open_cluster(setup, placement.address, placement.local_workers) as cluster:
         yield Dispatcher(plan, cluster, most_workers=placement.workers, batch_size=placement.batch)
+
+
+def _import_while_waiting(executor: Executor, imports: Sequence[Callable[[], object]], stop: StopRequest) -> None:
+    for load in imports:
+        if not executor.is_starting():
+            return
+        with collector_paused(), contextlib.suppress(Exception):  # the caller meets the error again, and reports it
+            load()
+        stop.check()
 
 
 def _drive(

@@ -14,6 +14,9 @@ class Executor(Protocol):
     def pending(self) -> int:
         """How many tasks are in the window."""
 
+    def is_starting(self) -> bool:
+        """Say whether its workers have yet to be heard of."""
+
     def has_room(self) -> bool:
         """Say whether the window takes another task."""
 
@@ -34,6 +37,9 @@ class Serial:
     @property
     def pending(self) -> int:
         return len(self._tasks)
+
+    def is_starting(self) -> bool:
+        return False
 
     def has_room(self) -> bool:
         return not self._tasks

@@ -1,7 +1,6 @@
 """Trained detectors in the user's cache. Loading one runs code, so they are never kept in a results folder."""
 
 import io
-import os
 import pickle
 from pathlib import Path
 from typing import Any
@@ -16,11 +15,12 @@ from mmpgd.results.checked_file import seal
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.training import Fit
 from mmpgd.system.atomic import atomic_file
+from mmpgd.system.cache import cache_folder
 
 
 def folder() -> Path:
     """Return the folder of the trained detectors."""
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mmpgd" / "trained"
+    return cache_folder() / "trained"
 
 
 class FitCache:

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import hashlib
-import json
+import math
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -11,16 +11,14 @@ from typing import Any
 
 from mmpgd.results.format import log
 from mmpgd.sweep.identity import stable_id
+from mmpgd.tracking.database import local_folder, metrics_of
+from mmpgd.tracking.panels import VIEW, by_panel, save_views
 from mmpgd.tracking.runs import Run
 from mmpgd.tracking.store import Store
-from mmpgd.validation import InputError
 
-BATCH = 900
+METRICS_A_CALL = 900
 REPLACED = "mmpgd.replaced"
 """The tag of a run that its folder has deleted. MLflow itself forgets that when it deletes the whole experiment."""
-VIEW = "mmpgd"
-VIEW_TAG, VIEW_STATE = f"mlflow.sharedViewState.{VIEW}", json.dumps({"chartsSearchFilter": "^(p_md|auc|seconds)$"})
-"""A saved view, with its filter. Without one, P_MD is far down among some thirty charts in alphabetical order."""
 
 
 def log_runs(
@@ -30,45 +28,52 @@ def log_runs(
     runs: Sequence[Run],
     files: Sequence[Path],
     *,
-    restore: bool,
+    charts: Sequence[str] = (),
     between_runs: Callable[[], None],
-) -> None:
-    """Make these the variant's runs. MLflow's parameters and steps cannot be rewritten, so a changed run is replaced.
+) -> bool:
+    """Make these the variant's runs, and say whether MLflow has taken the files too. Call it in ``store.writing()``.
+
+    MLflow's parameters and steps cannot be rewritten, so a run is replaced if its results have changed, or if someone
+    has changed its numbers in MLflow. A deleted run is logged again, and a deleted experiment is restored.
 
     Args:
-        restore: bring a deleted experiment back, whose name stays taken.
+        charts: further metrics that the links open on.
         between_runs: may raise to stop the logging. No run is then left unfinished.
     """
-    client = store.client
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in files if path.suffix == ".csv")).hexdigest()[:16]
-    with store.locked():
-        experiment, source = _experiment(store, name, restore), store.source()
-        ours = all_runs(store, [experiment], source)
-        stale = {found.info.run_id: found for found in ours if found.data.tags.get("mmpgd.variant") == variant}
-        can_upload = True
-        for run in runs:
-            between_runs()
-            tags = {"mmpgd.source": source, "mmpgd.variant": variant, "mmpgd.key": run.name}
-            tags["mmpgd.content"] = stable_id(dataclasses.asdict(run))
-            tags |= {"mlflow.runColor": run.colour} if run.colour else {}
-            earlier = [found for found in stale.values() if found.data.tags.get("mmpgd.key") == run.name]
-            same = [old for old in earlier if tags.items() <= old.data.tags.items() and _is_current(old)]
-            if not same:
-                kept = {
-                    k: v for old in earlier for k, v in old.data.tags.items() if not k.startswith(("mmpgd.", "mlflow."))
-                }
-                same = [_create(client, experiment, run, kept | tags)]
-            stale.pop(same[0].info.run_id, None)
-            if can_upload and same[0].data.tags.get("mmpgd.files") != digest:
-                can_upload = _upload(client, same[0].info.run_id, files, digest)
-            for old in earlier:
-                if old.info.run_id in stale:
-                    _remove(client, stale.pop(old.info.run_id))
-        revisions = dict(pair for run in runs for pair in _revisions(run.params))
-        for found in ours:
-            edited = any(revisions.get(code, revision) != revision for code, revision in _revisions(found.data.params))
-            if found.info.run_id in stale or (edited and found.data.tags.get("mmpgd.variant") != variant):
-                _remove(client, found)
+    client, contents = store.client, {path.name: path.read_bytes() for path in files}
+    digest = hashlib.sha256(b"".join(contents.values())).hexdigest()[:16]
+    experiment, source = _experiment(store, name), store.source()
+    ours = all_runs(store, [experiment.experiment_id], source)
+    stale = {found.info.run_id: found for found in ours if found.data.tags.get("mmpgd.variant") == variant}
+    can_upload = True
+    for run in runs:
+        between_runs()
+        tags = {"mmpgd.source": source, "mmpgd.variant": variant, "mmpgd.key": run.name}
+        tags["mmpgd.content"] = stable_id(dataclasses.asdict(run))
+        tags |= {"mlflow.runColor": run.colour} if run.colour else {}
+        earlier = [found for found in stale.values() if found.data.tags.get("mmpgd.key") == run.name]
+        same = [old for old in earlier if tags.items() <= old.data.tags.items() and _holds_numbers(store, old, run)]
+        if not same:
+            kept = {
+                k: v for old in earlier for k, v in old.data.tags.items() if not k.startswith(("mmpgd.", "mlflow."))
+            }
+            same = [_create(client, experiment.experiment_id, run, kept | tags)]
+        stale.pop(same[0].info.run_id, None)
+        can_upload = can_upload and _attach(store, same[0], files, contents, digest)
+        for old in earlier:
+            if old.info.run_id in stale:
+                _remove(client, stale.pop(old.info.run_id))
+    revisions = dict(pair for run in runs for pair in _revisions(run.params))
+    for found in ours:
+        edited = any(revisions.get(code, revision) != revision for code, revision in _revisions(found.data.params))
+        if found.info.run_id in stale or (edited and found.data.tags.get("mmpgd.variant") != variant):
+            _remove(client, found)
+    now = all_runs(store, [experiment.experiment_id], source)
+    save_views(client, experiment, [found for found in now if found.data.tags.get("mmpgd.variant") == variant], charts)
+    for panel in by_panel(ours).keys() - by_panel(now).keys():
+        if VIEW + panel.view in experiment.tags:
+            client.delete_experiment_tag(experiment.experiment_id, VIEW + panel.view)
+    return can_upload
 
 
 def all_runs(store: Store, experiments: Sequence[str], source: str | None = None) -> list[Any]:
@@ -93,17 +98,17 @@ def _revisions(params: dict[str, str]) -> list[tuple[tuple[str, str], str | None
     return [((kind, params[f"{kind}_name"]), params.get(f"{kind}_revision")) for kind in kinds]
 
 
-def _experiment(store: Store, name: str, restore: bool) -> str:
-    found = store.client.get_experiment_by_name(store.experiment_name(name))
+def _experiment(store: Store, name: str) -> Any:
+    client, full_name = store.client, store.experiment_name(name)
+    found = client.get_experiment_by_name(full_name)
     if found is None:
-        tags = {"mlflow.experimentKind": "custom_model_development", VIEW_TAG: VIEW_STATE}
         location = (store.artifacts / name).as_uri() if store.is_embedded else None
-        return str(store.client.create_experiment(store.experiment_name(name), location, tags))
+        tags = {"mlflow.experimentKind": "custom_model_development"}
+        return client.get_experiment(client.create_experiment(full_name, location, tags))
     if found.lifecycle_stage != "active":
-        if not restore:
-            raise InputError(f"the experiment {name} was deleted")
         _restore(store, found.experiment_id)
-    return str(found.experiment_id)
+        log.warning("The MLflow experiment %s was deleted. It is restored, since its name stays taken.", full_name)
+    return found
 
 
 def _restore(store: Store, experiment: str) -> None:
@@ -125,6 +130,19 @@ def _is_current(run: Any) -> bool:
     return run.info.status == "FINISHED" and REPLACED not in run.data.tags
 
 
+def _holds_numbers(store: Store, found: Any, run: Run) -> bool:
+    """Say whether a logged run still has its parameters and metrics. Others that a user has added are left alone.
+
+    A server would need a request for each metric's steps, so there only the last step is compared.
+    """
+    if not _is_current(found) or any(found.data.params.get(key) != text[:6000] for key, text in run.params.items()):
+        return False
+    last = {key: value for key, value, _ in sorted(run.metrics, key=lambda metric: (metric[2], metric[1]))}
+    if store.is_embedded:
+        return {one for one in metrics_of(store.file, found.info.run_id) if one[0] in last} == set(run.metrics)
+    return all(math.isclose(found.data.metrics.get(key, math.nan), value, rel_tol=1e-6) for key, value in last.items())
+
+
 def _create(client: Any, experiment: str, run: Run, tags: dict[str, str]) -> Any:
     from mlflow.entities import Metric, Param
 
@@ -133,17 +151,20 @@ def _create(client: Any, experiment: str, run: Run, tags: dict[str, str]) -> Any
     try:
         client.log_batch(run_id, params=[Param(key, value) for key, value in run.params.items()])
         metrics = [Metric(key, value, now, step) for key, value, step in run.metrics]
-        for start in range(0, len(metrics), BATCH):
-            client.log_batch(run_id, metrics=metrics[start : start + BATCH])
+        for start in range(0, len(metrics), METRICS_A_CALL):
+            client.log_batch(run_id, metrics=metrics[start : start + METRICS_A_CALL])
         status = "FINISHED"
     finally:
         client.set_terminated(run_id, status)
     return created
 
 
-def _upload(client: Any, run_id: str, files: Sequence[Path], digest: str) -> bool:
-    """Attach the figure and tables. An artifact store that is out of reach must not cost the metrics."""
+def _attach(store: Store, run: Any, files: Sequence[Path], contents: dict[str, bytes], digest: str) -> bool:
+    """Attach the figure and tables, unless the run has them. An artifact store that fails must not cost the metrics."""
+    client, run_id = store.client, run.info.run_id
     try:
+        if run.data.tags.get("mmpgd.files") == digest and _holds_files(client, run, contents):
+            return True
         for path in files:
             client.log_artifact(run_id, str(path))
     except Exception as error:
@@ -152,6 +173,14 @@ def _upload(client: Any, run_id: str, files: Sequence[Path], digest: str) -> boo
         return False
     client.set_tag(run_id, "mmpgd.files", digest)
     return True
+
+
+def _holds_files(client: Any, run: Any, contents: dict[str, bytes]) -> bool:
+    """Compare the files on this machine byte by byte, and those of a server by their sizes."""
+    if folder := local_folder(run.info.artifact_uri):
+        return all((folder / name).is_file() and (folder / name).read_bytes() == one for name, one in contents.items())
+    sizes = {found.path: found.file_size for found in client.list_artifacts(run.info.run_id)}
+    return all(sizes.get(name) == len(content) for name, content in contents.items())
 
 
 def _remove(client: Any, run: Any) -> None:

@@ -1,6 +1,7 @@
 """Reaching MLflow: the store inside the results folder, or the server of ``MLFLOW_TRACKING_URI``."""
 
 import contextlib
+import importlib.metadata
 import logging
 import os
 import socket
@@ -17,7 +18,15 @@ from mmpgd.results.format import log
 from mmpgd.sweep.identity import stable_id
 from mmpgd.system.atomic import write_text
 from mmpgd.system.locks import why_no_locks
-from mmpgd.tracking.database import forget_connections, is_usable, note_whole, sqlite_uri
+from mmpgd.tracking.database import (
+    create,
+    forget_connections,
+    is_usable,
+    logged_state,
+    note_whole,
+    sqlite_uri,
+    synced_once,
+)
 from mmpgd.validation import InputError
 
 PREFIX = "MMPGD_MLFLOW_PREFIX"
@@ -32,38 +41,69 @@ SWITCHES = {
 }
 
 
+def import_mlflow() -> Any:
+    """Import MLflow, after switching its outside contacts off."""
+    for name, value in SWITCHES.items():
+        os.environ.setdefault(name, value)
+    import mlflow
+
+    for name in ("mlflow", "alembic", "urllib3.connectionpool"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    return mlflow
+
+
+def import_sql_store() -> None:
+    """Import the part of MLflow that only the store inside a results folder needs."""
+    if is_embedded():
+        import_mlflow()
+        import mlflow.store.tracking.sqlalchemy_store  # noqa: F401
+
+
+def is_embedded() -> bool:
+    """Say whether runs go to the store inside the results folder."""
+    return not os.environ.get("MLFLOW_TRACKING_URI")
+
+
+def experiment_name(sweep: str) -> str:
+    """Return MLflow's name of a sweep or study."""
+    return os.environ.get(PREFIX, "") + sweep
+
+
+def embedded_state(results: Path, sweep: str, variant: str) -> object:
+    """Return what the folder's own store holds of a variant, without importing MLflow. None means that it is unknown.
+
+    Only a server itself can say what it holds, so this is None with ``MLFLOW_TRACKING_URI``.
+    """
+    found = logged_state(results / "mlflow.db", experiment_name(sweep), variant) if is_embedded() else None
+    return found and (found, str(results), importlib.metadata.version("mlflow"))
+
+
 class Store:
-    """A results folder's MLflow. Making one imports MLflow, after switching its outside contacts off."""
+    """A results folder's MLflow. Making one imports MLflow."""
 
     def __init__(self, results: Path) -> None:
-        for name, value in SWITCHES.items():
-            os.environ.setdefault(name, value)
-        import mlflow
-
-        logging.getLogger("mlflow").setLevel(logging.ERROR)
-        logging.getLogger("alembic").setLevel(logging.ERROR)
-        logging.getLogger("urllib3.connectionpool").setLevel(logging.ERROR)
+        mlflow = import_mlflow()
         self.results, self.artifacts = results, results / "mlflow-artifacts"
-        self.is_embedded = not os.environ.get("MLFLOW_TRACKING_URI")
-        self.prefix = os.environ.get(PREFIX, "")
+        self.is_embedded = is_embedded()
         self.incomplete = results / "mlflow-incomplete"
         """This file exists from when an embedded store is set aside until all results are logged again."""
-        self._file = results / "mlflow.db"
-        self.uri = sqlite_uri(self._file) if self.is_embedded else _absolute(os.environ["MLFLOW_TRACKING_URI"])
+        self.file = results / "mlflow.db"
+        self.uri = sqlite_uri(self.file) if self.is_embedded else _absolute(os.environ["MLFLOW_TRACKING_URI"])
         if self.uri.startswith("sqlite"):
             forget_connections(self.uri)
         if self.is_embedded:
             with self.locked():
                 self._set_aside_if_unusable()
-                self._create()
+                if not self.file.exists():
+                    create(self.file, self.artifacts)
                 self._follow_folder()
-        if self.uri.startswith("databricks") and not self.prefix.startswith("/"):
+        if self.uri.startswith("databricks") and not experiment_name("").startswith("/"):
             raise InputError(f"Databricks names experiments by workspace paths: set {PREFIX}=/Users/YOU/mmpgd-")
         self.client: Any = mlflow.MlflowClient(self.uri)
 
     def experiment_name(self, sweep: str) -> str:
         """Return MLflow's name of a sweep or study."""
-        return self.prefix + sweep
+        return experiment_name(sweep)
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
@@ -72,13 +112,19 @@ class Store:
             with filelock.FileLock(self.results / "mlflow.lock", timeout=300):
                 yield
                 if self.is_embedded:
-                    note_whole(self._file)
+                    note_whole(self.file)
         elif self.is_embedded:
             raise InputError(
                 f"MLflow's database needs a file system with locks, and {self.results} has none ({refusal}). "
                 "Copy the folder elsewhere, or set MLFLOW_TRACKING_URI"
             )
         else:
+            yield
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[None]:
+        """Hold the lock for many small writes."""
+        with self.locked(), synced_once(self.file) if self.is_embedded else contextlib.nullcontext():
             yield
 
     def source(self) -> str:
@@ -102,7 +148,7 @@ class Store:
 
     def _set_aside_if_unusable(self) -> None:
         """The store is only a view, so one that is damaged or of another version is built again."""
-        path = self._file
+        path = self.file
         if not path.exists() or is_usable(path):
             return
         aside = self.results / f"mlflow-old-{time.strftime('%Y%m%d')}-{uuid.uuid4().hex[:4]}"
@@ -117,20 +163,9 @@ class Store:
             aside,
         )
 
-    def _create(self) -> None:
-        """Migrate under another name, so that a process that is killed leaves no half-made store."""
-        from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
-
-        if not self._file.exists():
-            for left in [*self.results.glob(".mlflow-*.db*"), *self.results.glob("mlflow.db-*")]:
-                left.unlink()
-            draft = self.results / f".mlflow-{uuid.uuid4().hex}.db"
-            SqlAlchemyStore(sqlite_uri(draft), self.artifacts.as_uri()).engine.dispose()
-            draft.replace(self._file)
-
     def _follow_folder(self) -> None:
         """MLflow stores absolute artifact paths. Repoint them if the results folder has been moved or copied."""
-        with contextlib.closing(sqlite3.connect(self._file, timeout=60)) as database, database:
+        with contextlib.closing(sqlite3.connect(self.file, timeout=60)) as database, database:
             (default,) = database.execute(
                 "SELECT artifact_location FROM experiments WHERE experiment_id = 0"
             ).fetchone()

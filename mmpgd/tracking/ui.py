@@ -5,22 +5,23 @@ import importlib.metadata
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from typing import Any
 
 import psutil
 
 from mmpgd.system.ports import answers, free_port
 from mmpgd.system.signals import Stopped, StopRequest
-from mmpgd.tracking.mirror import VIEW, VIEW_STATE, VIEW_TAG, all_pages, all_runs
+from mmpgd.tracking.mirror import all_pages, all_runs
+from mmpgd.tracking.panels import Panel, by_panel, has_view, links, save_views
 from mmpgd.tracking.store import Store
 from mmpgd.validation import InputError
 
-CHARTS = "workflowType=machine_learning&compareRunsMode=CHART"
 EXPERIMENTS_A_SEARCH = 100
 
 
 def serve(store: Store, wanted: int | None) -> int:
-    """Serve on loopback until interrupted, and print a link per sweep. A remote server needs only the links."""
+    """Serve on loopback until interrupted, and print a link for each panel. A remote server needs only the links."""
     if store.uri.startswith("databricks"):
         print(f"The runs are in your Databricks workspace, in the experiments {store.experiment_name('*')}")
         return 0
@@ -65,22 +66,39 @@ def serve(store: Store, wanted: int | None) -> int:
 
 def _end_with_children(server: psutil.Process) -> None:
     with contextlib.suppress(psutil.NoSuchProcess):
-        family = [server, *server.children(recursive=True)]
-        for process in family:
+        processes = [server, *server.children(recursive=True)]
+        for process in processes:
             with contextlib.suppress(psutil.NoSuchProcess):
                 process.terminate()
-        for process in psutil.wait_procs(family, timeout=3)[1]:
+        for process in psutil.wait_procs(processes, timeout=3)[1]:
             process.kill()
 
 
 def _print_links(store: Store, base: str) -> None:
-    """Link to the runs, since the UI's own first page is one for language models."""
+    """Link to the charts of each panel, since the UI's own first page is one for language models."""
     experiments = sorted(_own_experiments(store), key=lambda found: found.name)
     for found in experiments:
-        print(f"{found.name}: {base}/#/experiments/{found.experiment_id}/runs?{CHARTS}{_saved_view(store, found)}")
+        groups = _own_panels(store, found)
+        if store.is_embedded:  # nothing is written to a shared store
+            lacking = [run for panel, runs in groups.items() if not has_view(found, panel, runs) for run in runs]
+            if lacking:
+                save_views(store.client, found, lacking)
+                found, groups = store.client.get_experiment(found.experiment_id), _own_panels(store, found)
+        for link, title in links(base, found, groups):
+            print(f"{found.name}: {link}" + f"  {title}" * bool(title))
     if not experiments:
         print(f"Nothing is logged yet; try 'mmpgd report all'. {base}/#/experiments?workflowType=machine_learning")
     sys.stdout.flush()
+
+
+def _own_panels(store: Store, experiment: Any) -> dict[Panel, list[Any]]:
+    """Return this folder's panels. A copied folder also shows those of its original that it has not logged itself."""
+    own = store.source()
+    sources = [None] if store.is_embedded else store.sources()
+    groups = by_panel([run for source in sources for run in all_runs(store, [experiment.experiment_id], source)])
+    return {
+        panel: runs for panel, runs in groups.items() if panel.source == own or replace(panel, source=own) not in groups
+    }
 
 
 def _own_experiments(store: Store) -> list[Any]:
@@ -95,12 +113,3 @@ def _own_experiments(store: Store) -> list[Any]:
                 run.info.experiment_id for run in all_runs(store, ids[start : start + EXPERIMENTS_A_SEARCH], source)
             }
     return [found for found in experiments if found.experiment_id in own]
-
-
-def _saved_view(store: Store, experiment: Any) -> str:
-    """Return the end of a link that opens the saved view, if there is one. Nothing is written to a shared store."""
-    if VIEW_TAG not in experiment.tags:
-        if not store.is_embedded:
-            return ""
-        store.client.set_experiment_tag(experiment.experiment_id, VIEW_TAG, VIEW_STATE)
-    return f"&viewStateShareKey={VIEW}"

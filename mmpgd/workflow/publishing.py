@@ -1,19 +1,31 @@
-"""Printing a view's table, saving its figure, and logging both to MLflow."""
+"""Printing a view's table, saving its figure, and logging both to MLflow.
 
+Drawing and logging take seconds, most of which go into importing matplotlib and MLflow. So each has a ``Stamp`` in the
+results folder's ``stamps/``, and is skipped while its output is up to date. The summary is always computed anew.
+"""
+
+import contextlib
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from mmpgd.figures import style
+import pandas as pd
+
+from mmpgd.figures.settings import drawing_settings
 from mmpgd.report.exports import write_csv
 from mmpgd.report.view import View
 from mmpgd.results.reader import Results
 from mmpgd.results.records import Record
 from mmpgd.runner.progress import say
+from mmpgd.system.atomic import atomic_file
+from mmpgd.system.garbage import collector_paused
 from mmpgd.system.signals import StopRequest
+from mmpgd.system.stamps import Stamp
+from mmpgd.system.version import code_version
 from mmpgd.tracking.mirror import log_runs
 from mmpgd.tracking.runs import Run, study_runs, sweep_runs
-from mmpgd.tracking.store import Store
+from mmpgd.tracking.store import Store, embedded_state, experiment_name, import_mlflow, import_sql_store
 from mmpgd.workflow.showing import Showing
 
 
@@ -35,20 +47,27 @@ class Publisher:
     def sweep(self, record: Record) -> View:
         """Show a stored variant of a sweep."""
         view = View.of(Results(self.folder), record, self.showing.false_alarm_target)
-        self._publish(view, record.stem, record.variant, lambda: sweep_runs(view, record))
+        self.publish(view, record.stem, record.variant, lambda: sweep_runs(view, record))
         return view
 
     def study(self, view: View, stem: str) -> None:
         """Show a study."""
-        self._publish(view, stem, stem, lambda: study_runs(view.summary))
+        self.publish(view, stem, stem, lambda: study_runs(view.summary))
 
-    def _publish(self, view: View, stem: str, variant: str, runs: Callable[[], list[Run]]) -> None:
+    def publish(self, view: View, stem: str, variant: str, runs: Callable[[], list[Run]]) -> None:
+        """Print the table, and bring the figure, the CSV files and MLflow up to date.
+
+        Args:
+            view: a dataclass whose fields hold all that is drawn.
+            stem: the name of the files.
+            runs: returns the runs of this variant in MLflow.
+        """
         print(self.showing.table(view), end="\n\n", flush=True)
         if view.summary.empty:
             return
-        with StopRequest() as stop:
+        with StopRequest() as stop, collector_paused():
             with stop.at_once():
-                files = [*style.save(self.showing.figure(view), self.folder / "figures" / stem)]
+                files = self._save_figure(view, stem)
                 for suffix, frame in (("", view.summary), ("-curves", view.roc)):
                     if frame is not None:
                         files.append(self.folder / "tables" / f"{stem}{suffix}.csv")
@@ -57,10 +76,8 @@ class Publisher:
             if not self.mlflow:
                 return
             try:
-                with stop.at_once():
-                    store = Store(self.folder)
-                log_runs(store, view.name, variant, runs(), files, restore=self.restore, between_runs=stop.check)
-                print(f"MLflow: experiment {store.experiment_name(view.name)}; 'mmpgd ui' opens it\n", flush=True)
+                self._log(view, variant, runs(), files, stop)
+                print(f"MLflow: experiment {experiment_name(view.name)}; 'mmpgd ui' opens it\n", flush=True)
             except Exception as error:
                 self.unlogged.append(view.name)
                 cause = (str(error).strip() or type(error).__name__).splitlines()[0][:300]
@@ -69,3 +86,51 @@ class Publisher:
                     f"The results are stored. 'mmpgd report {view.name}' logs them later."
                 )
             stop.check()
+
+    def imports(self) -> list[Callable[[], object]]:
+        """Return functions that import what ``publish`` will need. A run calls them while it waits for Ray to start."""
+        return [*([import_mlflow, import_sql_store] if self.mlflow else []), _import_matplotlib]
+
+    def _save_figure(self, view: View, stem: str) -> list[Path]:
+        paths = [self.folder / "figures" / f"{stem}{suffix}" for suffix in (".png", ".pdf")]
+        inputs = code_version(), self.showing, drawing_settings(), _content(view)
+        stamp = Stamp(self.folder / "stamps" / f"{stem}.figure", inputs)
+        with contextlib.suppress(OSError):
+            if stamp.matches([path.read_bytes() for path in paths]):
+                return paths
+        from mmpgd.figures.style import rendered
+
+        contents = rendered(self.showing.figure(view))
+        for path in paths:
+            with atomic_file(path) as file:
+                file.write(contents[path.suffix])
+        stamp.write([contents[path.suffix] for path in paths])
+        return paths
+
+    def _log(self, view: View, variant: str, runs: list[Run], files: list[Path], stop: StopRequest) -> None:
+        charts = [view.showing(self.showing.metric).metric]
+        inputs = code_version(), runs, charts, [(path.name, path.read_bytes()) for path in files]
+        stamp = Stamp(self.folder / "stamps" / f"{view.name}-{variant}.mlflow", inputs)
+        with stop.at_once():
+            if stamp.matches(embedded_state(self.folder, view.name, variant)):
+                return
+            store = Store(self.folder)
+        with store.writing():
+            is_whole = log_runs(store, view.name, variant, runs, files, charts=charts, between_runs=stop.check)
+            if is_whole and (state := embedded_state(self.folder, view.name, variant)):
+                stamp.write(state)
+
+
+def _import_matplotlib() -> None:
+    from mmpgd.figures.style import import_backends
+
+    import_backends()
+
+
+def _content(value: object) -> object:
+    """Return a value in a form whose ``repr`` leaves nothing out, as that of a long data frame does."""
+    if isinstance(value, pd.DataFrame):
+        return value.to_dict("split")
+    if dataclasses.is_dataclass(value):
+        return type(value).__name__, [_content(getattr(value, one.name)) for one in dataclasses.fields(value)]
+    return value
