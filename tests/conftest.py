@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -22,9 +23,16 @@ assert callable(providers._get_local_constants)
 providers._get_local_constants = providers.Constants
 
 
+def pytest_collection_finish():
+    """Keep the garbage collector from searching the libraries' objects again and again, for 0.3 s each time."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
 @pytest.fixture(autouse=True)
 def _own_folder_and_one_thread(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(fit_cache, "folder", lambda: tmp_path / "cache")
+    monkeypatch.setattr(os, "fsync", lambda _: None)  # no test cuts the power
     with one_thread():
         yield

@@ -18,7 +18,7 @@ from mmpgd.workflow.publishing import Publisher
 from mmpgd.workflow.showing import Showing
 
 
-def publisher(folder: Path, options: Namespace, *, restore: bool = False) -> Publisher:
+def publisher(folder: Path, options: Namespace) -> Publisher:
     """Return a publisher with the command line's choices."""
     showing = Showing(
         one_column=options.one_column,
@@ -26,14 +26,14 @@ def publisher(folder: Path, options: Namespace, *, restore: bool = False) -> Pub
         metric=options.metric,
         false_alarm_target=options.p_fa,
     )
-    return Publisher(folder, showing, mlflow=not options.no_mlflow, restore=restore)
+    return Publisher(folder, showing, mlflow=not options.no_mlflow)
 
 
 def report(options: Namespace) -> int:
     """Show every stored variant of an experiment."""
     results = Results(options.results)
     print(f"Results: {results.folder}", flush=True)
-    stored, shown, passed = ResultsSummaries(results).names(), publisher(results.folder, options, restore=True), True
+    stored, shown, passed = ResultsSummaries(results).names(), publisher(results.folder, options), True
     chosen = find_name(options.experiment, [*stored, "all"])
     if not stored or chosen is None:
         raise InputError(

@@ -1,13 +1,13 @@
 """The table and the figure that belong to a view."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from mmpgd.figures.curves import sweep_figure
-from mmpgd.figures.roc import roc_figure
-from mmpgd.figures.solver import convergence_figure, runtime_figure
-from mmpgd.figures.style import Figure
 from mmpgd.report import tables
 from mmpgd.report.view import FALSE_ALARM_TARGET, View
+
+if TYPE_CHECKING:
+    from mmpgd.figures.style import Figure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,8 +25,12 @@ class Showing:
         table = tables.long_table if self.long_table else tables.sweep_table
         return study(view.summary) if study else table(view.showing(self.metric), self.false_alarm_target)
 
-    def figure(self, view: View) -> Figure:
-        """Return the figure."""
+    def figure(self, view: View) -> "Figure":
+        """Return the figure. Only this imports matplotlib, which a run with an up-to-date figure does without."""
+        from mmpgd.figures.curves import sweep_figure
+        from mmpgd.figures.roc import roc_figure
+        from mmpgd.figures.solver import convergence_figure, runtime_figure
+
         if study := {"convergence": convergence_figure, "runtime": runtime_figure}.get(view.name):
             return study(view.summary)
         view = view.showing(self.metric).for_drawing()

@@ -103,7 +103,7 @@ def run_sweeps(
         wanted.append(own := aligned(sweep, publisher.folder).settled())
         records.append(Record.of(own, f"{own.name}-{own.variant()}" if changed else own.name))
     print(f"Results: {publisher.folder}", flush=True)
-    tally = compute(wanted, records, publisher.folder, placement, trust)
+    tally = compute(wanted, records, publisher.folder, placement, trust, publisher.imports())
     summaries = []
     for record in tally.records:
         stored = stored_variant(publisher.folder, record)

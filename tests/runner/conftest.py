@@ -26,7 +26,7 @@ def job(tmp_path):
 @pytest.fixture
 def own_copy(tmp_path):
     """The environment of a process that imports a private copy of the package."""
-    shutil.copytree(ROOT / "mmpgd", tmp_path / "copy" / "mmpgd", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(ROOT / "mmpgd", tmp_path / "copy" / "mmpgd", ignore=shutil.ignore_patterns("*.nb[ic]"))
     return environment(PYTHONPATH=str(tmp_path / "copy"))
 
 

@@ -85,6 +85,11 @@ SIZES = {"n_devices": 24, "n_active": 5, "n_antennas": 6, "pilot_length": 6}
 SWEEP = mmpgd.Sweep(name="faults", axis={"snr_db": [-5, 5]}, fixed=SIZES, detectors=[Probe(), Energy()], trials=40)
 
 if __name__ == "__main__":
+    if "--no-mlflow" in sys.argv:  # these runs need no figure either
+        from mmpgd.workflow.publishing import Publisher
+
+        Publisher.publish = lambda self, view, *_: print(self.showing.table(view))
+        Publisher.imports = lambda _: []
     if (FAULTS / "save-only-at-the-end").exists():
         import mmpgd.results.writer
 

@@ -12,9 +12,23 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support import MMPGD, TINY, TINY_FLAGS, Background, assert_same_trials, call, environment, free_port, raw, wait_for
+from support import (
+    MMPGD,
+    TINY,
+    TINY_FLAGS,
+    Background,
+    assert_same_trials,
+    call,
+    environment,
+    free_port,
+    raw,
+    tiny,
+    wait_for,
+)
 
 import mmpgd
+from mmpgd.runner import cluster
+from mmpgd.system.errors import ClusterError
 
 
 def trials_finished(workers):
@@ -28,11 +42,14 @@ def trials_stored():
 
 
 def test_serial_one_worker_and_two_store_the_same(tmp_path):
-    """All three in one process, as in a notebook."""
+    """All three in one process, as in a notebook. The serial run must do without Ray."""
     script = (
-        "import mmpgd\n"
+        "import sys; sys.modules['ray'] = None\n"
+        "import mmpgd, mmpgd.workflow.publishing\n"
+        "mmpgd.workflow.publishing.Publisher.publish = lambda *_: None\n"
         f"sweep = mmpgd.Sweep(name='tiny', axis={{'snr_db': [0, 5]}}, fixed={TINY}, trials=3)\n"
         "mmpgd.run(sweep, results='serial', serial=True, mlflow=False)\n"
+        "del sys.modules['ray']\n"
         "for workers in (1, 2): "
         "mmpgd.run(sweep, results=str(workers), workers=workers, batch=[1, 'auto'][workers - 1], mlflow=False)"
     )
@@ -88,13 +105,19 @@ def test_a_killed_driver_leaves_no_worker_and_no_lock(job, serial, waiting):
     assert_same_trials("results", serial)
 
 
-@pytest.mark.parametrize("moment", ["die-in-write", "die-in-merge"])
-def test_a_driver_killed_at_the_worst_moment_resumes(job, serial, moment):
-    call(*job, "--serial", "--trials=10")
-    Path(moment).touch()
-    call(*job, "--serial", status=-signal.SIGKILL)
-    assert mmpgd.Results().summary("faults")["trials"].tolist() == [10 if moment == "die-in-write" else 40] * 4
-    Path(moment).unlink()
+def test_a_full_disk_and_a_driver_killed_at_the_worst_moments_leave_results_whole(job, serial):
+    call(*job, "--serial", "--trials=2")
+    before = raw("results")
+    output = call(
+        *job, "--serial", status=2, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))
+    )
+    assert re.search(r"cannot write .*parquet: File too large. Earlier results are whole", output)
+    assert raw("results")["seconds"].equals(before["seconds"])
+    for moment, trials in (("die-in-write", 2), ("die-in-merge", 40)):
+        Path(moment).touch()
+        call(*job, "--serial", status=-signal.SIGKILL)
+        assert mmpgd.Results().summary("faults")["trials"].tolist() == [trials] * 4
+        Path(moment).unlink()
     call(*job, "--serial")
     assert_same_trials("results", serial)
     assert not list(Path("results").rglob("*.unfinished"))
@@ -129,18 +152,6 @@ def test_an_edit_during_a_run_does_not_reach_its_workers(job, own_copy, serial, 
         driver.finish()
     assert_same_trials("results", serial)
     assert raw("results")["code_version"].nunique() == 1
-
-
-def test_a_full_disk_leaves_earlier_results_whole(job, serial):
-    call(*job, "--serial", "--trials=2")
-    before = raw("results")
-    output = call(
-        *job, "--serial", status=2, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))
-    )
-    assert re.search(r"cannot write .*parquet: File too large. Earlier results are whole", output)
-    assert raw("results")["seconds"].equals(before["seconds"])
-    call(*job, "--serial")
-    assert_same_trials("results", serial)
 
 
 def read_only(folder, command):
@@ -183,10 +194,7 @@ def test_ray_starts_though_its_agents_never_do(job, tmp_path):
     assert len(raw("results")) == 4
 
 
-def test_an_address_without_a_head_fails_at_once(job):
-    assert "no Ray head answers" in call(*job, f"--address=127.0.0.1:{free_port()}", status=2)
-
-
-def test_serial_needs_no_ray():
-    script = "import sys; sys.modules['ray'] = None; import mmpgd; mmpgd.job('exp8')"
-    call(sys.executable, "-c", script, "--serial", "--trials=1", "--no-mlflow", "--detectors=cl-mp", *TINY_FLAGS)
+def test_an_address_without_a_head_fails_at_once(monkeypatch):
+    monkeypatch.setattr(cluster, "caller_has_ray", lambda: False)
+    with pytest.raises(ClusterError, match="no Ray head answers"):
+        mmpgd.run(tiny(), address=f"127.0.0.1:{free_port()}", mlflow=False)

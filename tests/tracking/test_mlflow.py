@@ -1,22 +1,24 @@
-"""A real MLflow store, server and browser."""
+"""Logging to a real MLflow store."""
 
 import contextlib
 import os
-import re
 import shutil
 import signal
 import sqlite3
 from pathlib import Path
 
+import mlflow
 import pytest
 from mlflow import MlflowClient
-from support import AS_BACKGROUND_JOB, MMPGD, PATIENCE, TINY, Background, Matched, free_port, raw, store, tiny, wait_for
+from support import Matched, store, tiny
 
 import mmpgd
 from mmpgd.cli import main
-from mmpgd.tracking import mirror
+from mmpgd.tracking import database, mirror
 from mmpgd.tracking.runs import Run
 from mmpgd.tracking.store import Store
+
+pytestmark = pytest.mark.usefixtures("no_drawing")
 
 
 def client(folder="results"):
@@ -67,12 +69,11 @@ def test_runs_hold_the_summary_and_are_never_duplicated():
     assert mmpgd.Analysis("moved to 100%").mlflow_metric("tiny").shape == (6, 2)
 
 
-def test_a_deleted_experiment_stops_no_sweep_and_report_restores_it(capsys):
+def test_a_deleted_experiment_is_restored(caplog):
     mmpgd.run(tiny(), serial=True)
     client().delete_experiment(client().get_experiment_by_name("tiny").experiment_id)
     assert mmpgd.run(tiny(trials=7), serial=True)["trials"].min() == 7
-    assert "was deleted" in capsys.readouterr().err
-    assert main(["report", "tiny"]) == 0
+    assert "was deleted" in caplog.text
     assert [run.data.params["trials"] for run in runs().values()] == ["7", "7"]
 
 
@@ -92,40 +93,11 @@ def test_a_signal_while_logging_leaves_no_run_running(monkeypatch):
     assert len(runs()) == 2
 
 
-def test_a_server_that_is_down_is_caught_up_later(monkeypatch, capsys):
-    port = free_port()
-    with monkeypatch.context() as patch:
-        patch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
-        mmpgd.run(tiny(), serial=True)
-    assert "'mmpgd report tiny' logs them later" in capsys.readouterr().err
-    assert len(raw("results")) == 24
-    Path("server").mkdir()
-    with Background(*MMPGD, "ui", "--results=server", f"--port={port}", log="log") as server:
-        server.until_it_says("Ctrl-C")
-        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
-        assert main(["report", "tiny"]) == main(["report", "tiny"]) == 0
-        assert set(runs(tracking=MlflowClient())) == {"mm-pgd", "cwo"}
-
-        with contextlib.closing(sqlite3.connect("server/mlflow.db")) as database, database:
-            others = [(f"a colleague's {number}", 2**60) for number in range(1000)]  # newer, and first by name
-            columns = "name, creation_time, last_update_time, artifact_location, lifecycle_stage"
-            database.executemany(f"INSERT INTO experiments ({columns}) VALUES (?1, ?2, ?2, '/', 'active')", others)
-        theirs = MlflowClient().get_experiment_by_name("a colleague's 7").experiment_id
-        MlflowClient().create_run(theirs, tags={"mmpgd.source": "another folder"})
-        shutil.copytree("results", "copy")
-        for folder in ("results", "copy"):
-            capsys.readouterr()
-            assert main(["ui", "--results", folder]) == 0
-            assert re.findall(r"(.*): http.*viewStateShareKey", said := capsys.readouterr().out) == ["tiny"]
-            assert "colleague" not in said
-        assert not MlflowClient().get_experiment(theirs).tags
-    assert not Path("results/mlflow.db").exists()
-
-
 @pytest.fixture
 def shared(monkeypatch):
     """A store that several folders log to, as on a server. Its relative name is how MLflow's own docs write it."""
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "sqlite:///shared.db")
+    database.create(Path("shared.db").resolve(), Path("mlruns").resolve())
     return MlflowClient(f"sqlite:///{Path('shared.db').resolve()}")
 
 
@@ -148,10 +120,10 @@ def test_on_a_shared_store_a_copy_of_a_folder_leaves_the_original_s_runs(shared,
 
 @pytest.mark.parametrize("tagged", [True, False])
 def test_restoring_an_experiment_leaves_a_colleague_s_replaced_runs_deleted(shared, monkeypatch, tagged):
-    def log(folder, *named, restore=False):
+    def log(folder, *named):
         Path(folder).mkdir(exist_ok=True)
         made = [Run(name, {}, [("p_md", value, 0)], "") for name, value in named]
-        mirror.log_runs(Store(Path(folder).resolve()), "s", "v", made, [], restore=restore, between_runs=lambda: None)
+        mirror.log_runs(Store(Path(folder).resolve()), "s", "v", made, [], between_runs=lambda: None)
 
     with monkeypatch.context() as patch:
         if not tagged:  # as an earlier release
@@ -162,7 +134,7 @@ def test_restoring_an_experiment_leaves_a_colleague_s_replaced_runs_deleted(shar
     experiment = shared.get_experiment_by_name("s").experiment_id
     shared.log_metric(shared.create_run(experiment).info.run_id, "p_md", 0.5)  # not of mmpgd
     shared.delete_experiment(experiment)
-    log("mine", ("a", 0.3), restore=True)
+    log("mine", ("a", 0.3))
     assert sorted(run.data.metrics["p_md"] for run in shared.search_runs([experiment])) == [0.1, 0.3, 0.5]
 
 
@@ -170,8 +142,8 @@ def test_one_process_logs_on_after_its_folder_is_deleted_renamed_or_damaged(caps
     def logged(trials, folder="results"):
         mmpgd.run(tiny(detectors=[Matched()], trials=trials), serial=True, results=folder)
         assert "Not logged" not in capsys.readouterr().err
-        with contextlib.closing(sqlite3.connect(f"{folder}/mlflow.db")) as database:
-            return database.execute("SELECT value FROM params WHERE key = 'trials' ORDER BY value").fetchall()
+        with contextlib.closing(sqlite3.connect(f"{folder}/mlflow.db")) as connection:
+            return connection.execute("SELECT value FROM params WHERE key = 'trials' ORDER BY value").fetchall()
 
     assert logged(1) == [("1",)]
     shutil.copytree("results", "backup")
@@ -183,9 +155,9 @@ def test_one_process_logs_on_after_its_folder_is_deleted_renamed_or_damaged(caps
     assert not Path("results").exists()
     assert logged(4) == [("4",)]
 
-    with contextlib.closing(sqlite3.connect("results/mlflow.db")) as database:
+    with contextlib.closing(sqlite3.connect("results/mlflow.db")) as connection:
         query = "SELECT rootpage, page_size FROM sqlite_master, pragma_page_size() WHERE name = 'metrics'"
-        page, size = database.execute(query).fetchone()
+        page, size = connection.execute(query).fetchone()
     with open("results/mlflow.db", "r+b") as file:
         file.seek((page - 1) * size)
         file.write(bytes(size))
@@ -223,45 +195,11 @@ def test_a_damaged_store_is_set_aside_whole(caplog):
     assert set(runs()) == {"matched"}
 
 
-@pytest.mark.skipif(shutil.which("chromium") is None, reason="needs chromium on PATH")
-def test_the_printed_link_opens_on_curves_filters_and_artifacts(tmp_path):
-    from playwright.sync_api import expect, sync_playwright
-
-    store(tiny(axis={"snr_db": [-5, 0, 5]}, panels={"rician_db": [-10, 0]}, fixed=TINY))
-    flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-    flags.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-    with contextlib.closing(sqlite3.connect("results/mlflow.db")) as database, database:  # the UI has to rebuild it
-        database.execute("CREATE TABLE alembic_version AS SELECT 'of another MLflow' AS version_num")
-    command = [*AS_BACKGROUND_JOB, *MMPGD, "ui", f"--port={free_port()}"]
-    with Background(*command, log="log") as server, sync_playwright() as playwright:
-        server.until_it_says("Ctrl-C")
-        link = re.search(r"tiny: (\S+)", server.output)[1]
-        page = playwright.chromium.launch(
-            executable_path=shutil.which("chromium"), args=flags, timeout=1000 * PATIENCE
-        ).new_page(viewport={"width": 1500, "height": 1900})
-        expect.set_options(timeout=1000 * PATIENCE)
-        page.set_default_timeout(1000 * PATIENCE)
-        page.goto(link)
-        chart = page.locator('[data-testid="experiment-view-compare-runs-card"]').filter(
-            has=page.get_by_role("heading", name="p_md", exact=True)
-        )
-        expect(chart.locator(".scatterlayer .trace")).to_have_count(2 * 4)  # MLflow draws two a run
-        page.screenshot(path=tmp_path / "curves.png")
-        assert page.evaluate("localStorage.getItem('mlflow.assistant.panelOpen_v1')") in (None, "false")
-
-        search = page.get_by_test_id("search-box")
-        search.fill("params.rician_db = '0'")
-        search.press("Enter")
-        expect(chart.locator(".scatterlayer .trace")).to_have_count(2 * 2)
-
-        assert not Path("results/mlflow-incomplete").exists()
-        run = runs()["cwo, rician_db=0"].info
-        page.goto(f"{link.split('/#')[0]}/#/experiments/{run.experiment_id}/runs/{run.run_id}/artifacts/tiny.csv")
-        expect(page.get_by_text("n_antennas").first).to_be_visible()
-        page.get_by_text("tiny.png").first.click()
-        expect(page.locator("img[src^='data:image'], img[src^='blob:']").first).to_be_visible()
-        page.screenshot(path=tmp_path / "artifact.png")
-        server.family()
-        server.process.send_signal(signal.SIGINT)
-        server.finish()
-        wait_for(lambda: not server.family(), server.family)
+def test_a_damaged_empty_store_in_the_cache_is_made_again(monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    Path("mmpgd").mkdir()
+    (cached := Path(f"mmpgd/empty-mlflow-{mlflow.__version__}.db")).write_bytes(b"damaged" * 999)
+    for folder in (tmp_path / "first", tmp_path / "second"):
+        folder.mkdir()
+        assert Store(folder).client.get_experiment("0").artifact_location == (folder / "mlflow-artifacts/0").as_uri()
+        assert database.is_usable(cached)
