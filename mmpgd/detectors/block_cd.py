@@ -11,6 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from mmpgd.detectors.base import BuiltIn, Limits, Look, compressed, signatures_of, typical_power
+from mmpgd.detectors.removal import LEAST_DIFFERENCE, inverse_covariance
 from mmpgd.numerics.arrays import Complex, Indices, Real
 from mmpgd.numerics.native import compiled
 from mmpgd.problem import Detection, Problem, Sizes
@@ -71,7 +72,10 @@ class BlockCd(BuiltIn):
         power, chosen = np.zeros(len(blocks)), np.zeros(len(blocks), np.intp)
         cost, sweeps, converged = _cost(inverse, root), 0, False
         while sweeps < self.sweeps and not converged:
-            _sweep(blocks, root, inverse, power, chosen)
+            n = 0
+            while (n := _sweep(blocks, root, inverse, power, chosen, n)) < len(blocks):
+                power[n] = 0
+                inverse = inverse_covariance(blocks[range(len(blocks)), chosen].conj(), power, problem.noise_variance)
             before, cost = cost, _cost(inverse, root)
             sweeps, converged = sweeps + 1, abs(cost - before) < self.tolerance
         return Detection(
@@ -88,11 +92,13 @@ def _cost(inverse: Complex, root: Complex) -> float:
 
 
 @compiled
-def _sweep(blocks: Complex, root: Complex, inverse: Complex, power: Real, chosen: Indices) -> None:
+def _sweep(blocks: Complex, root: Complex, inverse: Complex, power: Real, chosen: Indices, first: int) -> int:
     """Update each block's power and chosen signature, and the inverse, in place. ``blocks`` is (N, Q, L).
 
     Taking a device out adds ``restored`` t t^H to C⁻¹, where t = C⁻¹ s belongs to its chosen signature. The inverse
     itself is changed only once the new signature is known, so that a device that keeps it needs just one update.
+
+    It starts at the block ``first``. It returns the block that it cannot take out (see ``removal.py``), or else N.
     """
     (_, Q, L), pairs = blocks.shape, inverse.view(np.float64)
 
@@ -105,10 +111,13 @@ def _sweep(blocks: Complex, root: Complex, inverse: Complex, power: Real, chosen
                 for j in range(2 * L):
                     row[j] += real * plain[j] + imaginary * times_minus_i[j]
 
-    for n in range(len(blocks)):
+    for n in range(first, len(blocks)):
         whitened = (inverse.T @ blocks[n].T).T.copy()  # row q is C⁻¹ s_q; BLAS is quicker in this order
         old, taken, restored = chosen[n], whitened[chosen[n]].copy(), 0.0
-        growth = 1 / max(1 - power[n] * np.vdot(blocks[n, old], taken).real, 1e-14)
+        difference = 1 - power[n] * np.vdot(blocks[n, old], taken).real
+        if difference < LEAST_DIFFERENCE:
+            return n
+        growth = 1 / difference
         if power[n] > 0:
             restored = power[n] * growth
             for q in range(Q):
@@ -128,3 +137,4 @@ def _sweep(blocks: Complex, root: Complex, inverse: Complex, power: Real, chosen
             restored, removed = restored - removed * growth**2, 0.0
         add_outer(taken, restored)
         add_outer(added, -removed)
+    return len(blocks)

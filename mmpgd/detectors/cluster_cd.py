@@ -14,7 +14,8 @@ from typing import ClassVar
 import numpy as np
 
 from mmpgd.detectors.base import BuiltIn, Limits, Look, compressed
-from mmpgd.numerics.arrays import Complex, Indices, Real
+from mmpgd.detectors.removal import LEAST_DIFFERENCE, inverse_covariance
+from mmpgd.numerics.arrays import Complex, Indices, Real, energy
 from mmpgd.numerics.native import compiled
 from mmpgd.problem import Detection, Problem, Sizes
 from mmpgd.validation import as_count, set_fields
@@ -61,12 +62,21 @@ class ClusterCd(BuiltIn):
         A, strongest = gains.shape[1], gains.max(1)
         clusters = np.argsort(-gains, axis=1, kind="stable")[:, : self.access_points].copy()
         roots = np.array([compressed(part).conj().T for part in np.hsplit(problem.received, A)]) / np.sqrt(M // A)
+        roots = np.ascontiguousarray(roots)
         inverses = np.tile(np.eye(L, dtype=np.complex128) / problem.noise_variance, (A, 1, 1))
         pilots, gamma, sweeps, converged = pool.pilots.T.copy(), np.zeros(pool.n_devices), 0, False
         while sweeps < self.sweeps and not converged:
-            before = gamma.copy()
-            change = _sweep(pilots, gains, clusters, np.ascontiguousarray(roots), inverses, gamma)
-            if clusters.shape[1] > 1 and not change < 0:
+            n, before, changes = 0, gamma.copy(), np.zeros(len(gamma))
+            while (n := _sweep(pilots, gains, clusters, roots, inverses, gamma, changes, n)) < len(gamma):
+                power, gamma[n] = gamma[n], 0
+                inverses = np.array([inverse_covariance(pilots, gamma * g, problem.noise_variance) for g in gains.T])
+                whitened = inverses @ pilots[n]
+                a, b = (
+                    gains[n] * (whitened @ pilots[n].conj()).real,
+                    gains[n] * energy((roots @ whitened[..., None])[..., 0]),
+                )
+                changes[n] = -np.sum(np.log1p(power * a) - power * b / (1 + power * a))
+            if clusters.shape[1] > 1 and not changes.sum() < 0:
                 gamma = before
             sweeps, converged = sweeps + 1, np.array_equal(gamma, before)
         typical = float(np.median(pool.channel_power * strongest)) or 1.0
@@ -74,15 +84,26 @@ class ClusterCd(BuiltIn):
 
 
 @compiled
-def _sweep(pilots: Complex, gains: Real, clusters: Indices, roots: Complex, inverses: Complex, gamma: Real) -> float:
-    """Update γ and each C_m⁻¹ in place, and return the change of the whole cost.
+def _sweep(
+    pilots: Complex,
+    gains: Real,
+    clusters: Indices,
+    roots: Complex,
+    inverses: Complex,
+    gamma: Real,
+    changes: Real,
+    first: int,
+) -> int:
+    """Update γ and each C_m⁻¹ in place, and add each device's change of the whole cost to ``changes``.
+
+    It starts at the device ``first``. It returns the device that it cannot take out (see ``removal.py``), or else N.
 
     With the device taken out, a term of its cost falls until the power x is (b_m − a_m) / a_m², and rises from there.
     So the minima of the sum lie below the largest of these. They are roots of the paper's polynomial of degree 2T − 1.
     Here they are bracketed on a grid and found by bisection, which stays accurate for any T and any gains.
     """
     (A, L, _), T = inverses.shape, clusters.shape[1]
-    whitened, a, b, change = np.empty((A, L), np.complex128), np.empty(A), np.empty(A), 0.0
+    whitened, a, b = np.empty((A, L), np.complex128), np.empty(A), np.empty(A)
     a_without, b_without = np.empty(T), np.empty(T)
     pairs, plain, times_i = inverses.view(np.float64), np.empty(2 * L), np.empty(2 * L)
 
@@ -98,12 +119,14 @@ def _sweep(pilots: Complex, gains: Real, clusters: Indices, roots: Complex, inve
             total += (a_without[k] - b_without[k] / (1 + x * a_without[k])) / (1 + x * a_without[k])
         return total
 
-    for n in range(len(gamma)):
+    for n in range(first, len(gamma)):
         farthest = 0.0
         for k in range(T):
             m = clusters[n, k]
             measure(n, m)
-            growth = 1 / max(1 - gamma[n] * a[m], 1e-14)
+            if 1 - gamma[n] * a[m] < LEAST_DIFFERENCE:
+                return n
+            growth = 1 / (1 - gamma[n] * a[m])
             a_without[k], b_without[k] = a[m] * growth, b[m] * growth**2
             if a[m] > 0:
                 farthest = max(farthest, (b_without[k] / a_without[k] - 1) / a_without[k])
@@ -126,7 +149,7 @@ def _sweep(pilots: Complex, gains: Real, clusters: Indices, roots: Complex, inve
         for m in range(A if step != 0 else 0):
             measure(n, m)
             factor = max(1 + step * a[m], 1e-14)
-            change += np.log(factor) - step * b[m] / factor
+            changes[n] += np.log(factor) - step * b[m] / factor
             for j in range(L):  # the update is over real numbers, since the compiler vectorises only those
                 scaled = np.conj(whitened[m, j]) * (step * gains[n, m] / factor)
                 plain[2 * j], plain[2 * j + 1] = scaled.real, scaled.imag
@@ -135,4 +158,4 @@ def _sweep(pilots: Complex, gains: Real, clusters: Indices, roots: Complex, inve
                 row, real, imaginary = pairs[m, i], whitened[m, i].real, whitened[m, i].imag
                 for j in range(2 * L):
                     row[j] -= real * plain[j] + imaginary * times_i[j]
-    return change
+    return len(gamma)

@@ -12,6 +12,7 @@ import numpy as np
 
 from mmpgd.detectors.base import BuiltIn, Limits, Look, typical_power
 from mmpgd.detectors.huber import PRECISION, REPEATS, huber_constants, power_unit
+from mmpgd.detectors.removal import LEAST_DIFFERENCE, inverse_covariance
 from mmpgd.numerics.arrays import Complex, Real, energy
 from mmpgd.numerics.native import compiled
 from mmpgd.problem import Detection, Problem
@@ -48,10 +49,16 @@ class Rcwo(BuiltIn):
         (L, M), pilots, columns = problem.received.shape, problem.pool.pilots.T.copy(), problem.received.T.conj().copy()
         inverse = np.diag(np.full(L, 1 / problem.noise_variance, np.complex128))
         (corner, consistency), precision = huber_constants(L), PRECISION * power_unit(problem)
+        constants = corner, consistency / M, precision
         gamma, sweeps, converged = np.zeros(len(pilots)), 0, False
         distances = energy(columns) / problem.noise_variance
         while sweeps < self.sweeps and not converged:
-            change = _sweep(pilots, columns, inverse, distances, gamma, corner, consistency / M, precision)
+            n, before = 0, gamma.copy()
+            while (n := _sweep(pilots, columns, inverse, distances, gamma, before, n, *constants)) < len(gamma):
+                gamma[n] = 0
+                inverse = inverse_covariance(pilots, gamma, problem.noise_variance)
+                distances = np.vecdot(columns, columns @ inverse).real.copy()
+            change = float(np.abs(gamma - before).max())
             sweeps, converged = sweeps + 1, change == 0 or change < self.tolerance * gamma.max()
         return Detection(gamma, iterations=sweeps, converged=converged, threshold=typical_power(problem) / 2)
 
@@ -63,19 +70,27 @@ def _sweep(
     inverse: Complex,
     distances: Real,
     gamma: Real,
+    before: Real,
+    first: int,
     corner: float,
     weight: float,
     precision: float,
-) -> float:
-    """Update γ, C⁻¹ and the distances q_m in place, and return the largest step. Row m of ``columns`` is y_m^H."""
-    (M, L), change = columns.shape, 0.0
+) -> int:
+    """Update γ, C⁻¹ and the distances q_m in place. Row m of ``columns`` is y_m^H.
+
+    It starts at the device ``first``, and each device's repeats start from its power in ``before``. It returns the
+    device that it cannot take out (see ``removal.py``), or else N.
+    """
+    M, L = columns.shape
     b, projections, v = np.empty(L, np.complex128), np.empty(M, np.complex128), np.empty(M)
-    for n in range(len(gamma)):
+    for n in range(first, len(gamma)):
         np.dot(inverse, pilots[n], b)
         np.dot(columns, b, projections)
         present = np.vdot(pilots[n], b).real
-        growth = 1 / max(1 - gamma[n] * present, 1e-14)  # taking the device out scales C⁻¹ s by this
-        a, x, own = present * growth, gamma[n], gamma[n] / growth
+        if 1 - gamma[n] * present < LEAST_DIFFERENCE:
+            return n
+        growth = 1 / (1 - gamma[n] * present)  # taking the device out scales C⁻¹ s by this
+        a, x, own = present * growth, before[n], gamma[n] / growth
         for m in range(M):
             v[m] = (projections[m].real ** 2 + projections[m].imag ** 2) * growth**2
         for _ in range(REPEATS):
@@ -86,10 +101,10 @@ def _sweep(
             if abs(x - previous) < precision:
                 break
         if x != gamma[n]:
-            change, gamma[n], explained = max(change, abs(x - gamma[n])), x, x / (1 + x * a) - own
+            gamma[n], explained = x, x / (1 + x * a) - own
             distances -= explained * v
             scaled = b.conj() * (explained * growth**2)
             for i in range(L):
                 for j in range(L):
                     inverse[i, j] -= b[i] * scaled[j]
-    return change
+    return len(gamma)
