@@ -1,4 +1,4 @@
-"""The how-to pages' commands, the example job and the notebooks all run."""
+"""The tutorial prints what it shows, and the other pages' commands, the examples and the notebooks all run."""
 
 import functools
 import importlib
@@ -11,44 +11,89 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from matplotlib.figure import Figure
 from nbclient import NotebookClient
 from support import ROOT, tiny
 
 import mmpgd
 from mmpgd.cli import main
 from mmpgd.runner.driver import Placement
+from mmpgd.workflow.publishing import Publisher
 
 NOTEBOOKS = sorted((ROOT / "analysis").glob("*.ipynb"))
+REFERENCE = ROOT / "analysis" / "reference"
+DRAWN = ["exp8", "phase-error", "roc", "convergence", "runtime"]
+"""The reference results that the notebooks get: those that they name, and one of each kind of figure."""
 HOW_TOS = sorted(
     page for name in ("your-*", "out-of-step", "lasting-cell", "mm-pgd") for page in ROOT.glob(f"docs/{name}.md")
 )
 
 
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+def run_commands(code, monkeypatch):
+    """Run each line of a shell block in this process."""
+    for program, *arguments in (shlex.split(line, comments=True) for line in code.replace("\\\n", "").splitlines()):
+        try:
+            if program == "mmpgd":
+                sys.exit(main(arguments))
+            monkeypatch.setattr(sys, "argv", arguments)
+            runpy.run_path(arguments[0], run_name="__main__")
+        except SystemExit as end:
+            assert end.code == 0
+
+
+def without_ray(monkeypatch):
+    monkeypatch.setattr(Placement, "__post_init__", lambda self: object.__setattr__(self, "serial", True))
+
+
+@pytest.fixture
+def quickly(monkeypatch):
+    """Spare a page's runs Ray, MLflow and the second rendering of each figure. The tutorial has all three."""
+    without_ray(monkeypatch)
+    monkeypatch.setattr(Publisher, "mlflow", property(lambda _: False, lambda *_: None))
+    savefig = Figure.savefig
+    monkeypatch.setattr(
+        Figure, "savefig", lambda *args, **options: options["format"] == "png" and savefig(*args, format="png", dpi=30)
+    )
+    shutil.copytree(ROOT / "examples", "examples")
+
+
+def test_each_step_of_the_tutorial_prints_what_it_shows(monkeypatch, capsys):
+    """Its ``bash`` block is the installation, which is not run."""
+    shown, printed = [], []
+    for language, code in blocks(ROOT / "docs" / "tutorial.md"):
+        if language == "python":
+            Path(code.split()[1]).write_text(code)  # its first line is a comment with its name
+        elif language == "sh":
+            with monkeypatch.context() as step:
+                if "my_sweep.py" not in code:  # the reader's own detector goes to Ray's workers
+                    without_ray(step)
+                run_commands(code, step)
+            printed.append(capsys.readouterr().out.replace(str(Path.cwd()), "/home/you/tutorial").strip())
+        elif language == "text":
+            shown.append(code.strip())
+    assert printed == shown
+    assert len(shown) == 6
+    assert Path("results/figures/first.png").exists()
+
+
+@pytest.mark.usefixtures("quickly")
 @pytest.mark.parametrize("page", HOW_TOS, ids=lambda page: page.stem)
 def test_how_to(page, monkeypatch):
-    if page.stem != "your-detector":  # that page runs on Ray as written; the others spare its start-up
-        monkeypatch.setattr(Placement, "__post_init__", lambda self: object.__setattr__(self, "serial", True))
-    shutil.copytree(ROOT / "examples", "examples")
-    blocks, namespace = (
-        re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.M | re.S),
-        {"__name__": "__main__"},
-    )
-    assert blocks
-    for language, code in blocks:
+    steps, namespace = [block for block in blocks(page) if block[0] in ("python", "sh")], {"__name__": "__main__"}
+    assert steps
+    for language, code in steps:
         if language == "python":
             exec(code, namespace)
-            continue
-        for program, *arguments in (shlex.split(line, comments=True) for line in code.replace("\\\n", "").splitlines()):
-            if program == "mmpgd":
-                assert main(arguments) == 0
-            else:
-                monkeypatch.setattr(sys, "argv", arguments)
-                with pytest.raises(SystemExit, match="0"):
-                    runpy.run_path(arguments[0], run_name="__main__")
+        else:
+            run_commands(code, monkeypatch)
 
 
 def test_links_lead_to_files_and_headings():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md"), ROOT / "analysis" / "reference" / "README.md"]:
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md"), REFERENCE / "README.md"]:
         for name, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text()):
             target = page.parent / name if name else page
             assert target.exists(), (page.name, name)
@@ -75,9 +120,9 @@ def test_the_citation_names_this_release():
     assert re.findall(r"^version: (.*)", (ROOT / "CITATION.cff").read_text(), re.M) == [mmpgd.__version__]
 
 
+@pytest.mark.usefixtures("quickly")
 def test_the_readmes_runs():
     """At one trial, with short pilots. Its servers and jobs are tested beside their code."""
-    shutil.copytree(ROOT / "examples", "examples")
     lines = [
         shlex.split(line, comments=True)
         for line in re.findall(r"^mmpgd run .*", (ROOT / "README.md").read_text(), re.M)
@@ -85,18 +130,20 @@ def test_the_readmes_runs():
     assert len(lines) >= 2
     for _, *arguments in lines:
         if shutil.which("octave") or not any(word.endswith(".m") for word in arguments):
-            assert main([*arguments, "--trials=1", "--serial", "--no-mlflow", "--set=pilot_length=8"]) == 0
+            assert main([*arguments, "--trials=1", "--set=pilot_length=8"]) == 0
 
 
 def test_the_script_behind_the_robust_detectors_page(capsys, monkeypatch):
-    monkeypatch.setattr(sys, "argv", ["robust.py", "--share=0.001", "--parts", "errors", "unknown"])
+    monkeypatch.setattr(sys, "argv", ["robust.py", "--fraction=0.001", "--parts", "errors", "unknown"])
     runpy.run_path(ROOT / "benchmarks" / "robust.py", run_name="__main__")
     assert re.search(r"phase-and-angle: 0\.\d+ .*without K: \d+ misses", capsys.readouterr().out, re.S)
 
 
 def execute(monkeypatch):
     """Run all notebooks in one kernel, and return their outputs."""
-    shutil.copytree(ROOT / "analysis", "analysis")
+    Path("analysis/reference").mkdir(parents=True)
+    for name in (*DRAWN, "roc-curves", "paired"):
+        shutil.copy(REFERENCE / f"{name}.csv", "analysis/reference")
     monkeypatch.setenv("JUPYTER_DATA_DIR", str(Path("jupyter").resolve()))
     cells = [cell for path in NOTEBOOKS for cell in nbformat.read(path, 4).cells]
     assert not any(cell.get("outputs") for cell in cells)
@@ -114,6 +161,12 @@ def test_notebooks_on_a_tiny_sweep(monkeypatch):
 
 
 def test_notebooks_without_results_open_on_the_reference(monkeypatch):
-    figures = list((ROOT / "analysis" / "reference").glob("*.png"))
-    assert sum("image/png" in output for output in execute(monkeypatch)) == len(figures) + 3 > 20
+    assert sum("image/png" in output for output in execute(monkeypatch)) == len(DRAWN) + 3
     assert not Path("results").exists()
+
+
+def test_every_reference_summary_gives_a_figure():
+    analysis = mmpgd.Analysis(reference=REFERENCE)
+    assert set(analysis.names()) == {path.stem for path in REFERENCE.glob("*.png")} > set(DRAWN)
+    for name in set(analysis.names()) - set(DRAWN):
+        assert analysis.figure(name).axes[0].has_data()
