@@ -15,6 +15,7 @@ from typing import NoReturn
 from mmpgd.cli.arguments import job_parser, main_parser
 from mmpgd.cli.normalizing import normalized
 from mmpgd.sweep.definition import Sweep
+from mmpgd.sweep.standard import Standard
 from mmpgd.system.garbage import collector_paused
 from mmpgd.system.output import any_text_printable
 from mmpgd.validation import InputError
@@ -30,7 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 @any_text_printable()
-def job(sweep: Sweep | str, arguments: Sequence[str] | None = None) -> NoReturn:
+def job(sweep: Sweep | Standard | str, arguments: Sequence[str] | None = None) -> NoReturn:
     """Make a script into a command that runs one sweep, with all the options of ``mmpgd run``. Then exit.
 
     The script can be run with Python, or be given to ``ray job submit``, where it uses the job's own cluster. It
@@ -38,7 +39,7 @@ def job(sweep: Sweep | str, arguments: Sequence[str] | None = None) -> NoReturn:
     program that goes on, call ``mmpgd.run`` instead.
 
     Args:
-        sweep: a ``Sweep``, or the name of a built-in experiment, such as ``"exp8"``.
+        sweep: a ``Sweep``, what ``mmpgd.experiment`` returns, or the name of an experiment, such as ``"exp8"``.
         arguments: the options, such as ``["--trials", "20"]``. By default they are those of the script's command line.
 
     Raises:

@@ -12,6 +12,7 @@ from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.metrics import METRICS
 from mmpgd.scenarios import SCENARIOS
 from mmpgd.scenarios.base import SHARED_FIELDS, BuiltInScenario
+from mmpgd.sweep import standard
 from mmpgd.sweep.detector_text import BUILT_IN
 
 
@@ -28,6 +29,10 @@ def everything(_: Namespace) -> int:
     print("\nFurther experiments, beyond the paper")
     for name, sweep in FURTHER.items():
         print(f"  {name:<16} {sweep.title}; {sweep.trials} trials along {', '.join(sweep.axis) or 'no axis'}")
+    print(f"\nThe standard benchmark, version {standard.VERSION}, and its set-ups")
+    print(f"  {standard.NAME:<16} {standard.TITLE}: mmpgd run standard --detectors mine.m")
+    for set_up in standard.SET_UPS:
+        print(f"    {set_up.name:<18} {set_up.title}; {set_up.trials} trials")
     print("\nDetectors (options go after colons: mm-pgd:iterations=50)")
     for name, kind in BUILT_IN.items():
         print(f"  {name:<16} {str(kind.__doc__).splitlines()[0]}")

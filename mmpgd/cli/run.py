@@ -10,6 +10,7 @@ from typing import Any
 
 from mmpgd.cli.grids import parse_settings
 from mmpgd.cli.lists import detector_names
+from mmpgd.cli.standard import chosen_standard
 from mmpgd.experiments import ALL, EXPERIMENTS
 from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.metrics import METRICS
@@ -22,6 +23,7 @@ from mmpgd.sweep.editions import edition_of
 from mmpgd.sweep.fields import settable, takes_text
 from mmpgd.sweep.grid import Names, is_option
 from mmpgd.sweep.slots import describe_slots
+from mmpgd.sweep.standard import Standard
 from mmpgd.sweep.stopping import Until
 from mmpgd.sweep.trial import run_trial
 from mmpgd.sweep.unique_labels import entries_of
@@ -34,9 +36,11 @@ def run(options: Namespace) -> int:
     with StopRequest() as stop, stop.at_once():
         from mmpgd.cli.stored import publisher
         from mmpgd.workflow.measuring import run_study
+        from mmpgd.workflow.standard import run_standard, sweeps_to_compute
         from mmpgd.workflow.sweeps import run_sweeps
 
-        sweeps, studies, values = _chosen(options)
+        sweeps, studies, values = ([], [], {}) if (standard := chosen_standard(options)) else _chosen(options)
+        sweeps = [(one, one) for one in sweeps_to_compute(standard, every=True)] if standard else sweeps
         placement = Placement(
             serial=options.serial,
             workers=options.workers,
@@ -55,7 +59,9 @@ def run(options: Namespace) -> int:
     labels |= {name for sweep, _ in sweeps for name in sweep.metrics}
     again = detector_names(options.recompute, labels) if options.recompute else []
     trust = Trust(check=not options.no_check, recompute=again)
-    tally = run_sweeps(sweeps, shown, placement, trust)[0] if sweeps else None
+    tally = run_standard(standard, shown, placement, trust)[0] if standard else None
+    if sweeps and not standard:
+        tally = run_sweeps(sweeps, shown, placement, trust)[0]
     for name in studies:
         single = {str(field): given[0] for field, given in values.items()}
         seed, limit = options.seed or 0, options.memory_limit
@@ -118,7 +124,7 @@ def _experiment(options: Namespace) -> str:
     """With ``--axis`` or ``--scenario``, any name but an experiment's exact one is the user's own."""
     name, known = str(options.experiment), [*EXPERIMENTS, *STUDIES, "all"]
     if not (options.axis or options.scenario):
-        return match_name("experiment (a new name needs --axis)", name, known)
+        return match_name("experiment (a new name needs --axis)", name, [*known, Standard.name])
     if (alike := find_name(name, known)) not in (None, name):
         print(f"{name} is a new sweep. To change {alike}, spell it so.", file=sys.stderr)
     return name

@@ -7,15 +7,19 @@ from mmpgd.cli.lists import names
 from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.report.comparison import comparison_page
 from mmpgd.report.exports import FORMATS
+from mmpgd.report.standard import StandardView
+from mmpgd.report.standard_latex import STANDARD_FORMATS
 from mmpgd.report.summary_sources import CsvSummaries, ResultsSummaries
 from mmpgd.report.view import View
 from mmpgd.results.measurements import Measurements
 from mmpgd.results.reader import Results
 from mmpgd.results.records import Records
+from mmpgd.results.standard import StandardResults
 from mmpgd.validation import InputError, find_name
 from mmpgd.workflow.measuring import report_study
 from mmpgd.workflow.publishing import Publisher
 from mmpgd.workflow.showing import Showing
+from mmpgd.workflow.standard import publish_standard
 
 
 def publisher(folder: Path, options: Namespace) -> Publisher:
@@ -33,8 +37,10 @@ def report(options: Namespace) -> int:
     """Show every stored variant of an experiment."""
     results = Results(options.results)
     print(f"Results: {results.folder}", flush=True)
-    stored, shown, passed = ResultsSummaries(results).names(), publisher(results.folder, options), True
-    chosen = find_name(options.experiment, [*stored, "all"])
+    stored = sorted({*ResultsSummaries(results).names(), *results.sweeps()})
+    shown, passed = publisher(results.folder, options), True
+    standard = StandardResults.named(results, options.experiment)
+    chosen = standard.name if standard else find_name(options.experiment, [*stored, "all"])
     if not stored or chosen is None:
         raise InputError(
             f"{results.folder} has no results of {options.experiment!r} (it has: {', '.join(stored) or 'nothing'})"
@@ -43,6 +49,8 @@ def report(options: Namespace) -> int:
         if name in STUDIES:
             for stem in Measurements.stems(results.folder, name):
                 passed &= report_study(STUDIES[name], stem, shown)
+        elif standard := StandardResults.named(results, name):
+            passed &= not publish_standard(standard, shown).summary["failures"].any()
         else:
             for record in Records(results.folder).load(name):
                 passed &= not shown.sweep(record).summary["failures"].any()
@@ -66,10 +74,13 @@ def export(options: Namespace) -> int:
     views: dict[str, View] = {}
     for record in reversed(Records(results.folder).load(options.experiment)):  # scripts give all variants one stem
         views[f"{record.name}-{record.variant}" if record.stem in views else record.stem] = View.of(results, record)
+    writers = FORMATS
+    if standard := StandardResults.named(results, options.experiment):
+        views, writers = {standard.name: StandardView.of_benchmark(standard)}, STANDARD_FORMATS
     if all(view.summary.empty for view in views.values()):
         raise InputError(f"no trial of {options.experiment} is stored yet")
     for stem, view in views.items():
-        for ending, write in (FORMATS[name] for name in formats if not view.summary.empty):
+        for ending, write in (writers[name] for name in formats if not view.summary.empty):
             write(view.showing(options.metric), folder / f"{stem}{ending}")
             print(folder / f"{stem}{ending}")
     return 0

@@ -29,7 +29,7 @@ _TEX_DASHES = {"-": "solid", "--": "dashed", ":": "dotted", "-.": "dashdotted"}
 def write_latex(view: View, path: Path) -> None:
     """Write a booktabs table of the metric with its interval: a row per detector, and a column per axis value."""
     view = view.for_drawing()
-    summary, axis, title = view.summary, view.axis, view.metric_title(_escaped)
+    summary, axis, title = view.summary, view.axis, view.metric_title(escaped)
     values: list[Any] = list(labels.positions(list(summary[axis]))) if axis else [None]
     heads = [_tick(axis, value) for value in values] if axis else ["{" + title + "}"]
     lines = [
@@ -38,11 +38,11 @@ def write_latex(view: View, path: Path) -> None:
         rf"\caption{{{title} with its 95\% interval. {_caption(view)}}}",
         r"\smallskip",
         rf"\begin{{tabular}}{{l{'c' * len(values)}}}\toprule",
-        " & ".join([labels.axis_title(axis, _escaped) if axis else "", *heads]) + r" \\",
+        " & ".join([labels.axis_title(axis, escaped) if axis else "", *heads]) + r" \\",
     ]
     for name in view.with_axis:
         with_value = dict(zip(summary[str(axis)], summary[name], strict=True))
-        cells = ["{" + labels.axis_title(name, _escaped) + "}", *(_tick(name, with_value[value]) for value in values)]
+        cells = ["{" + labels.axis_title(name, escaped) + "}", *(_tick(name, with_value[value]) for value in values)]
         lines.append(" & ".join(cells) + r" \\")
     for panel, rows in labels.by_panel(summary, view.panels):
         lines.append(r"\midrule")
@@ -52,7 +52,7 @@ def write_latex(view: View, path: Path) -> None:
             own = rows[rows["detector"] == label]
             index = dict(zip(own[axis] if axis else [None], own.index, strict=True))
             cells = [_cell(view, index[value]) if value in index else "--" for value in values]
-            lines.append(" & ".join(["{" + _escaped(labels.detector_title(label)) + "}", *cells]) + r" \\")
+            lines.append(" & ".join(["{" + escaped(labels.detector_title(label)) + "}", *cells]) + r" \\")
     write_text(path, "\n".join([*lines, r"\bottomrule", r"\end{tabular}", r"\end{table*}", ""]))
 
 
@@ -64,7 +64,7 @@ def write_pgfplots(view: View, path: Path) -> None:
     options = [
         f"group style={{group size={across} by {-(-len(panels) // across)}, vertical sep=18mm, ylabels at=edge left}}",
         r"width=0.48\textwidth, height=0.38\textwidth, grid=major, unbounded coords=jump",
-        rf"{'ymode=log, ' * metric.logarithmic}ylabel={{{view.metric_title(_escaped)}}}, /tikz/font=\footnotesize",
+        rf"{'ymode=log, ' * metric.logarithmic}ylabel={{{view.metric_title(escaped)}}}, /tikz/font=\footnotesize",
         "legend cell align=left, legend style={at={(0,1.2)}, anchor=south west, draw=none, legend columns=5}",
     ]
     places = labels.positions(list(view.summary[axis]))
@@ -73,7 +73,7 @@ def write_pgfplots(view: View, path: Path) -> None:
     else:
         ticks, (low, high) = ",".join("{" + _tick(axis, value) + "}" for value in places), view.limits()
         options.append(
-            f"xlabel={{{labels.axis_title(axis, _escaped)}}}, xtick={{{','.join(map(str, places.values()))}}}"
+            f"xlabel={{{labels.axis_title(axis, escaped)}}}, xtick={{{','.join(map(str, places.values()))}}}"
         )
         options.append(f"xticklabels={{{ticks}}}, scaled x ticks=false, ymin={low:.8g}, ymax={high:.8g}")
         if view.rate_axis is not None:
@@ -99,7 +99,7 @@ def write_pgfplots(view: View, path: Path) -> None:
             theory_pen = f"mmpgd{index}, line width=2pt, opacity=0.4, "
             theory_pen += "no marks" if len(places) > 1 and view.axis else "mark=-"
             if number == 0:
-                title = _escaped(labels.detector_title(label))
+                title = escaped(labels.detector_title(label))
                 lines.append(rf"\addlegendimage{{{pen}}}\addlegendentry{{{title}}}")
                 if not view.shows_roc and view.series["theory"][view.summary["detector"] == label].notna().any():
                     lines.append(rf"\addlegendimage{{{theory_pen}}}\addlegendentry{{{title}, {labels.THEORY}}}")
@@ -110,7 +110,7 @@ def write_pgfplots(view: View, path: Path) -> None:
                 curve = curve[(curve[list(panel)] == pd.Series(panel)).all(axis=1)] if panel else curve
                 points = " ".join(f"({x:.6g},{y:.6g})" for x, y in zip(curve["p_fa"], curve["p_md"], strict=True))
                 lines.append(rf"\addplot[forget plot, {pen}, mark repeat=10] coordinates {{{points}}};")
-    key = "ROC under a common threshold." if view.shows_roc else _escaped(" ".join(view.drawing_notes()))
+    key = "ROC under a common threshold." if view.shows_roc else escaped(" ".join(view.drawing_notes()))
     lines += [r"\end{groupplot}", r"\end{tikzpicture}", rf"\caption{{{key} {_caption(view)}}}", r"\end{figure*}", ""]
     write_text(path, "\n".join(lines))
 
@@ -147,23 +147,24 @@ def _cell(view: View, index: Any) -> str:
 
 
 def _tick(axis: str, value: Any) -> str:
-    text = _escaped(labels.tick_text(axis, value))
+    text = escaped(labels.tick_text(axis, value))
     return "$-$" + text[1:] if text.startswith("-") else text
 
 
 def _caption(view: View) -> str:
     fixed = _setting(labels.constants(view.summary, view.grid_columns))
     parts = [
-        _escaped(view.title),
-        _escaped(view.remark),
+        escaped(view.title),
+        escaped(view.remark),
         "; ".join(filter(None, [fixed, labels.trial_count(view.summary)])),
     ]
-    return " ".join([*(f"{part}." for part in parts if part), *map(_escaped, view.notes())])
+    return " ".join([*(f"{part}." for part in parts if part), *map(escaped, view.notes())])
 
 
 def _setting(values: dict[str, Any]) -> str:
-    return labels.setting(values, _escaped).replace("−", "$-$").replace(" = ", "~=~").replace(" dB", "~dB")
+    return labels.setting(values, escaped).replace("−", "$-$").replace(" = ", "~=~").replace(" dB", "~dB")
 
 
-def _escaped(text: str) -> str:
+def escaped(text: str) -> str:
+    """Return text as LaTeX sets it, on one line."""
     return "".join(_TEX_TEXT.get(character, character) for character in " ".join(text.split()))

@@ -9,12 +9,15 @@ from mmpgd.experiments import EXPERIMENTS
 from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.report import labels
 from mmpgd.report.exports import read_csv
+from mmpgd.report.standard import StandardView
 from mmpgd.report.view import View
 from mmpgd.results.measurements import Measurements
 from mmpgd.results.reader import Results
 from mmpgd.results.records import Record, Records
+from mmpgd.results.standard import StandardResults
 from mmpgd.results.summary import COLUMNS
 from mmpgd.sweep.fields import from_stored
+from mmpgd.sweep.standard import is_set_up
 from mmpgd.validation import InputError, check_name, find_name, match_name
 
 PER_DEVICE = "exp6-per-device"
@@ -28,9 +31,9 @@ class ResultsSummaries:
         self.results = results
 
     def names(self) -> list[str]:
-        """List the sweeps and studies."""
+        """List the sweeps and studies. The standard benchmark is neither, but ``view`` has it."""
         studies = [name for name in STUDIES if Measurements.stems(self.results.folder, name)]
-        return sorted(self.results.sweeps() + studies)
+        return sorted([one for one in Records(self.results.folder).names() if not is_set_up(one)] + studies)
 
     def record(self, name: str) -> Record:
         """Return the variant whose files bear the sweep's own name, or else the latest."""
@@ -40,6 +43,8 @@ class ResultsSummaries:
 
     def view(self, name: str) -> View:
         """Return a sweep or a study."""
+        if standard := StandardResults.named(self.results, name):
+            return StandardView.of_benchmark(standard)
         if (name := find_name(name, self.names()) or name) not in STUDIES:
             return View.of(self.results, self.record(name))
         check_name("stored experiment", name, self.names())
@@ -48,7 +53,8 @@ class ResultsSummaries:
 
     def paired(self, name: str, first: str, second: str) -> pd.DataFrame:
         """Return ``Results.paired``."""
-        return self.results.paired(name, first, second, variant=self.record(name).variant)
+        variant = None if StandardResults.named(self.results, name) else self.record(name).variant
+        return self.results.paired(name, first, second, variant=variant)
 
     def papers_tables(self, seed: int) -> dict[str, pd.DataFrame]:
         """Return what is stored at the paper's own points, from whichever variant."""

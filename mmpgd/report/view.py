@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -75,7 +75,7 @@ class View:
             levels=[curve.label for _, curve in curves if has_levels and not axis & set(curve.options)],
         )
 
-    def showing(self, metric: str | None) -> "View":
+    def showing(self, metric: str | None) -> Self:
         """Show another metric, if one is named."""
         known = [*METRICS, *self.own_metrics]
         return self if metric is None else replace(self, metric=match_name("metric", metric, known))

@@ -19,8 +19,10 @@ from mmpgd.results.format import SCHEMA, log
 from mmpgd.results.location import results_folder
 from mmpgd.results.point_files import PointFiles
 from mmpgd.results.records import Record, Records
+from mmpgd.results.standard import StandardResults, listed
 from mmpgd.results.unshown import notes_on
 from mmpgd.sweep.editions import code_part
+from mmpgd.sweep.standard import VERSION
 from mmpgd.sweep.stopping import Until
 from mmpgd.validation import InputError, find_name, match_name
 
@@ -67,10 +69,12 @@ class Results:
 
     def sweeps(self) -> list[str]:
         """List the sweeps that have been run here."""
-        return Records(self.folder).names()
+        return listed(Records(self.folder).names())
 
     def variants(self, name: str) -> list[str]:
         """List a sweep's variants, oldest first."""
+        if StandardResults.named(self, name):
+            return [VERSION]
         return [record.variant for record in self._records(name)]
 
     def trials(self, name: str, *, variant: str | None = None, scores: bool = True) -> pd.DataFrame:
@@ -80,6 +84,8 @@ class Results:
         option of another detector, that column is empty. A metric ``X`` of your own has the columns ``X_count``,
         ``X_total`` and their ratio ``X``.
         """
+        if standard := StandardResults.named(self, name, variant):
+            return standard.trials(scores=scores)
         skipped = {"point", "scenario", "seed", "detector"} | (set() if scores else {"scores", "active"})
         columns = [column for column in SCHEMA.names if column not in skipped]
         frames, listed, more = [], set(), list[str]()
@@ -106,6 +112,8 @@ class Results:
         detector without the option has the same figures at each of its values. If a detector was trained, a last column
         ``fit_seconds`` has the time of that.
         """
+        if standard := StandardResults.named(self, name, variant):
+            return standard.summary()
         lines, fits, more, known = [], [], list[str](), dict[tuple[str, str, int], dict[str, Any]]()
         for cell, rows in self._rows(name, variant, summary.READS):
             if (key := (cell.point, cell.detector_id, cell.trials)) not in known:
@@ -125,6 +133,8 @@ class Results:
 
     def paired(self, name: str, first: str, second: str, *, variant: str | None = None) -> pd.DataFrame:
         """Return a row per point: P_MD(first) − P_MD(second) on the trials that both ran, with its 95% interval."""
+        if standard := StandardResults.named(self, name, variant):
+            return standard.paired(first, second)
         cells = self._cells(name, variant)
         labels = dict.fromkeys(cell.detector for cell in cells)
         first, second = (match_name("stored detector", label, labels) for label in (first, second))
@@ -149,6 +159,8 @@ class Results:
         A device is declared if its score is above the threshold. The default targets are a grid from 0 to 1.
         Detectors with failed trials are left out.
         """
+        if standard := StandardResults.named(self, name, variant):
+            return standard.roc(p_fa)
         lines = []
         for cell, rows in self._rows(name, variant, ["scores", "active"]):
             if rows["misses"].null_count == 0:
@@ -165,7 +177,7 @@ class Results:
         if not records:
             if name in stored.names():
                 raise InputError(f"the record of {name!r} in {self.folder} is damaged. Run that sweep again.")
-            known = ", ".join(stored.names()) or "nothing"
+            known = ", ".join(listed(stored.names())) or "nothing"
             raise InputError(f"{self.folder} has no results of {name!r} (it has: {known}). Run it first.")
         return records
 

@@ -1,5 +1,6 @@
 """Which trials are missing, and in which order to compute them."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,7 +14,7 @@ from mmpgd.results.writer import Writer
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
-from mmpgd.sweep.stopping import Until, assumed_active
+from mmpgd.sweep.stopping import assumed_active
 from mmpgd.sweep.trial import Trial
 from mmpgd.sweep.user_metric import UserMetric
 from mmpgd.validation import InputError
@@ -34,8 +35,9 @@ class Task:
 class _Goal:
     """What one sweep wants at one point. Its stopping rule sees the trials in index order, never in arrival order."""
 
-    def __init__(self, detectors: list[int], trials: int, until: Until | None) -> None:
-        self.detectors, self.trials, self.until = detectors, trials, until
+    def __init__(self, detectors: list[int], sweep: Sweep) -> None:
+        self.detectors, self.trials, self.until = detectors, sweep.trials, sweep.until
+        self.failures_to_give_up = sweep.failures_to_give_up
         self._seen, self._sums = 0, moments(np.zeros((len(detectors), 1)), 0)
 
     def advance(self, progress: "_Progress") -> bool:
@@ -74,9 +76,16 @@ class _Progress:
         self.checksums = np.zeros(size, np.int64)
         self.had: dict[int, Mask] = {}
         self.unmeasured: dict[int, Mask] = {}
+        self._failures_to_give_up, self._failures = min(goal.failures_to_give_up for goal in goals), Counter[int]()
+        self.given_up: set[int] = set()
+
+    def note_failure(self, detector: int, trial: int) -> None:
+        self._failures[detector] += trial < self._failures_to_give_up
+        if self._failures[detector] == self._failures_to_give_up > 0:
+            self.given_up.add(detector)
 
     def lacks(self, detector: int, trials: int | slice) -> Any:
-        lacking = self.misses[detector][trials] == 0
+        lacking = (self.misses[detector][trials] == 0) & (detector not in self.given_up)
         return lacking | self.unmeasured[detector][trials] if self.unmeasured else lacking
 
     def wanted(self, trial: int) -> tuple[int, ...]:
@@ -109,7 +118,7 @@ class Plan:
                 for entry in (entry for entry in own if any(map(entry.identity.labels_at, settings))):
                     key = entry.identity.id_at(point.id), point.id if point.id in entry.trained else ""
                     detectors.append(entries.setdefault(key, (len(entries), entry.at(point.id)))[0])
-                points.setdefault(point.id, (point, []))[1].append(_Goal(detectors, sweep.trials, sweep.until))
+                points.setdefault(point.id, (point, []))[1].append(_Goal(detectors, sweep))
         self.entries, self.points = [entry for _, entry in entries.values()], [point for point, _ in points.values()]
         self.metrics = [tuple(at_point.values()) for at_point in metrics.values()]
         self._progress = [_Progress(point, goals) for point, goals in points.values()]
@@ -185,7 +194,7 @@ class Plan:
             trial += 1
 
     def accept(self, task: Task, trial: Trial) -> bool:
-        """Take note of a finished trial, and say whether it has stopped its point early."""
+        """Take note of a finished trial, and say whether it has stopped its point, or a detector there, early."""
         progress = self._progress[task.point]
         if trial.checksum:
             if progress.checksums[task.trial] not in (0, trial.checksum):
@@ -197,13 +206,15 @@ class Plan:
                     f"realization that the stored detectors saw, so it was refused. {advice}, or another --results."
                 )
             progress.checksums[task.trial] = trial.checksum
-        count = len(trial.active) if trial.checksum else progress.assumed_active
+        count, given_up = len(trial.active) if trial.checksum else progress.assumed_active, len(progress.given_up)
         for detector, outcome in zip(task.detectors, trial.outcomes, strict=True):
             if progress.had:
                 progress.unmeasured[detector][task.trial] = False
                 if progress.had[detector][0, task.trial]:
                     continue
             progress.misses[detector][task.trial] = 1 + (count if outcome.misses is None else outcome.misses)
+            if outcome.misses is None:
+                progress.note_failure(detector, task.trial)
             if detector in progress.active:
                 progress.active[detector][task.trial] = count
-        return sum(goal.advance(progress) for goal in progress.stoppable) > 0
+        return sum(goal.advance(progress) for goal in progress.stoppable) > 0 or len(progress.given_up) > given_up

@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 from mmpgd.metrics import METRICS
 from mmpgd.plugins.fingerprint import Fingerprint
@@ -68,6 +68,8 @@ class Sweep(CheckedFields):
         ['mm-pgd:iterations=5', 'mm-pgd:iterations=10', 'cwo']
     """
 
+    failures_to_give_up: ClassVar[int] = 0
+    """If not 0, a run leaves a detector out at a point where it has failed on the first so many trials."""
     name: str
     axis: Mapping[Any, Iterable[Any]] = field(default_factory=dict)
     panels: Mapping[Any, Iterable[Any]] = field(default_factory=dict)

@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -17,9 +19,11 @@ from mmpgd.runner.preparation import Trust
 from mmpgd.runner.progress import say
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.entry import DetectorLike
+from mmpgd.sweep.standard import Standard
 from mmpgd.system.output import any_text_printable
 from mmpgd.validation import InputError
 from mmpgd.workflow.publishing import Publisher
+from mmpgd.workflow.standard import run_standard
 
 
 class TrialsFailedError(RuntimeError):
@@ -31,8 +35,10 @@ class TrialsFailedError(RuntimeError):
 
 
 def run(
-    sweep: Sweep | str,
+    sweep: Sweep | Standard | str,
     *,
+    detectors: Sequence[DetectorLike] | None = None,
+    trials: int | None = None,
     results: str | os.PathLike[str] | None = None,
     serial: bool = False,
     workers: int | None = None,
@@ -47,7 +53,9 @@ def run(
     """Compute what is missing, print the table, save the figure, log to MLflow, and return the summary.
 
     Args:
-        sweep: a ``Sweep``, or the name of one of the paper's.
+        sweep: a ``Sweep``, or a name of ``mmpgd list``. ``"standard"`` is the standard benchmark.
+        detectors: to run in place of the sweep's own, or to rank in the standard benchmark.
+        trials: per point, in place of the sweep's own count.
         results: the folder; by default ``$MMPGD_RESULTS``, else ``./results``.
         serial: compute in this process, without Ray.
         workers: the most trials at a time; by default one per core.
@@ -65,7 +73,9 @@ def run(
     Raises:
         TrialsFailedError: after everything else is done, if a detector failed.
     """
-    sweep = experiment(sweep) if isinstance(sweep, str) else sweep
+    chosen: Sweep | Standard = experiment(sweep) if isinstance(sweep, str) else sweep
+    changes: dict[str, Any] = {k: v for k, v in {"detectors": detectors, "trials": trials}.items() if v is not None}
+    chosen = replace(chosen, **changes) if changes else chosen
     placement = Placement(
         serial=serial,
         workers=workers,
@@ -75,7 +85,10 @@ def run(
         time_limit=time_limit,
     )
     publisher, trust = Publisher(results_folder(results), mlflow=mlflow), Trust(check=check, recompute=recompute)
-    tally, summaries = run_sweeps([(sweep, sweep)], publisher, placement, trust)
+    if isinstance(chosen, Standard):
+        tally, summaries = run_standard(chosen, publisher, placement, trust)
+    else:
+        tally, summaries = run_sweeps([(chosen, chosen)], publisher, placement, trust)
     if tally.failed:
         notes = [
             f"{failure.detector} failed on {failure.point.describe_draw(failure.trial)}:\n{failure.traceback}"
