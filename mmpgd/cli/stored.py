@@ -47,8 +47,8 @@ def report(options: Namespace) -> int:
         )
     for name in stored if chosen == "all" else [chosen]:
         if name in STUDIES:
-            for stem in Measurements.stems(results.folder, name):
-                passed &= report_study(STUDIES[name], stem, shown)
+            for file_name in Measurements.file_names(results.folder, name):
+                passed &= report_study(STUDIES[name], file_name, shown)
         elif standard := StandardResults.named(results, name):
             passed &= not publish_standard(standard, shown).summary["failures"].any()
         else:
@@ -72,17 +72,18 @@ def export(options: Namespace) -> int:
     results.variants(options.experiment)
     folder = Path(options.output).expanduser().resolve() if options.output else results.folder / "exports"
     views: dict[str, View] = {}
-    for record in reversed(Records(results.folder).load(options.experiment)):  # scripts give all variants one stem
-        views[f"{record.name}-{record.variant}" if record.stem in views else record.stem] = View.of(results, record)
+    for record in reversed(Records(results.folder).load(options.experiment)):
+        is_taken = record.file_name in views  # a script gives all its variants one file name
+        views[f"{record.name}-{record.variant}" if is_taken else record.file_name] = View.of(results, record)
     writers = FORMATS
     if standard := StandardResults.named(results, options.experiment):
         views, writers = {standard.name: StandardView.of_benchmark(standard)}, STANDARD_FORMATS
     if all(view.summary.empty for view in views.values()):
         raise InputError(f"no trial of {options.experiment} is stored yet")
-    for stem, view in views.items():
+    for file_name, view in views.items():
         for ending, write in (writers[name] for name in formats if not view.summary.empty):
-            write(view.showing(options.metric), folder / f"{stem}{ending}")
-            print(folder / f"{stem}{ending}")
+            write(view.showing(options.metric), folder / f"{file_name}{ending}")
+            print(folder / f"{file_name}{ending}")
     return 0
 
 

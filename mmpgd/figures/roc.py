@@ -83,8 +83,8 @@ def _draw_roc(axes: Axes, curves: pd.DataFrame, rows: pd.DataFrame, styles: Styl
     axes.set(xscale="log", xlabel=r"$P_\mathrm{FA}$", ylabel=r"$P_\mathrm{MD}$")
     if rows.empty:
         return
-    active, silent = rows["active_total"].max(), rows["silent_total"].max()
-    axes.set_xlim(min(max(1 / silent, 1e-4), target / 2 or 1), 1)
+    active, inactive = rows["active_total"].max(), rows["silent_total"].max()
+    axes.set_xlim(min(max(1 / inactive, 1e-4), target / 2 or 1), 1)
     style.log_axis(axes, 0.5 / active, 1.2)
     for index, label in enumerate(rows["detector"]):
         curve = curves[curves["detector"] == label]

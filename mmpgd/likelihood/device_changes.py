@@ -135,7 +135,8 @@ class DeviceChanges:
         if vectors is None and not self._keeps and isinstance(self._block, LowRank) and self._block.n_columns < d:
             added = x * model.isotropic[devices]
             curvature, log_determinants, quadratics = self._block.isotropic_terms(devices, h, p, added, y)
-            return log_determinants + y * (y * curvature - 2 * np.vecdot(h, p).real) - added * quadratics
+            correlation: Real = np.vecdot(h, p).real
+            return log_determinants + y * (y * curvature - 2 * correlation) - added * quadratics
         forms = self._kept_forms(devices) if self._keeps else self._block.forms(devices, vectors)
         if vectors is not None:
             K, g, curvature = forms[:, :-1, :-1], np.ones(1), forms[:, -1, -1].real

@@ -19,7 +19,7 @@ class Trials:
     Args:
         failed: where the detector failed. Such a trial is never dropped: it counts as declaring nobody.
         active: K.
-        silent: N − K.
+        inactive: N − K.
         misses: among the K best-scored devices.
         slots: how many were scored.
         exact_slots: those without a miss.
@@ -29,7 +29,7 @@ class Trials:
 
     failed: Mask
     active: Real
-    silent: Real
+    inactive: Real
     misses: Real
     slots: Real
     exact_slots: Real

@@ -14,8 +14,8 @@ P_FA = Metric(
     name="p_fa",
     heading="P_FA",
     title=r"$P_\mathrm{FA}$",
-    estimate=lambda trials: trials.rate(trials.misses * ~trials.failed, trials.silent),
-    needs="a silent device",
+    estimate=lambda trials: trials.rate(trials.misses * ~trials.failed, trials.inactive),
+    needs="an inactive device",
     beside=("p_md",),
 )
 P_EXACT = Metric(

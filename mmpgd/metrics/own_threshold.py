@@ -29,15 +29,15 @@ THRESHOLD_P_FA = Metric(
     name="threshold_p_fa",
     heading="threshold P_FA",
     title=r"$P_\mathrm{FA}$ at the detector's threshold",
-    estimate=lambda trials: trials.rate(_false_alarms(trials), trials.silent),
-    needs=f"{_NEEDS}, and a silent device",
+    estimate=lambda trials: trials.rate(_false_alarms(trials), trials.inactive),
+    needs=f"{_NEEDS}, and an inactive device",
     beside=("threshold_p_md",),
 )
 P_ERROR = Metric(
     name="p_error",
     heading="P_error",
     title="Error rate at the detector's threshold",
-    estimate=lambda trials: trials.rate(_misses(trials) + _false_alarms(trials), trials.active + trials.silent),
+    estimate=lambda trials: trials.rate(_misses(trials) + _false_alarms(trials), trials.active + trials.inactive),
     needs=_NEEDS,
     beside=("threshold_p_md", "threshold_p_fa"),
 )

@@ -10,18 +10,18 @@ from mmpgd.metrics.base import Metric, Trials
 from mmpgd.metrics.intervals import EMPTY, Estimate, bounded_interval, standard_error
 from mmpgd.metrics.ranking import Ranking
 
-_NEEDS = "an active and a silent device, or after a failed trial"
+_NEEDS = "an active and an inactive device, or after a failed trial"
 
 
 def auc(ranking: Ranking, *, stops_on_width: bool = False) -> Estimate:
-    """Estimate P(an active device outscores a silent one), with half credit for ties.
+    """Estimate P(an active device outscores an inactive one), with half credit for ties.
 
     The standard error is DeLong's, with each trial as one cluster. Near 1 the estimate is far from normal, so the
-    interval is that of a rate: the share of pairs of an active and a silent device that are in the wrong order.
+    interval is that of a rate: the share of pairs of an active and an inactive device that are in the wrong order.
     """
-    on, off, (below, through) = ranking.active, ranking.silent, ranking.silent_below
+    on, off, (below, through) = ranking.active, ranking.inactive, ranking.inactive_below
     n_on, n_off = len(on.scores), len(off.scores)
-    # The j-th silent score is above an active one if through ≤ j, and no lower than it if below ≤ j.
+    # The j-th inactive score is above an active one if through ≤ j, and no lower than it if below ≤ j.
     beaten = np.bincount(np.concatenate([below, through]), minlength=n_off + 1)[:-1].cumsum()
     wins, losses = on.by_trial((below + through) / (2 * n_off)), off.by_trial(beaten / (2 * n_on))
     value = float((below + through).sum() / (2 * n_on * n_off))
@@ -40,7 +40,7 @@ def equal_error_rate(ranking: Ranking, *, stops_on_width: bool = False) -> Estim
     To first order, the error of that point is w of P_MD's error at a fixed threshold plus 1 − w of P_FA's, where
     1 − w is P_MD's share of the ROC's movement nearby. That gives its variance over trials.
     """
-    on, off, (below, through) = ranking.active, ranking.silent, ranking.silent_below
+    on, off, (below, through) = ranking.active, ranking.inactive, ranking.inactive_below
     n_on, n_off, trials = len(on.scores), len(off.scores), len(on.counts)
     # The corners of the ROC, as the threshold rises to each distinct active score and then passes it.
     first = np.flatnonzero(np.append(True, on.scores[1:] != on.scores[:-1]))

@@ -11,7 +11,7 @@ from mmpgd.validation import as_number
 
 @dataclass(frozen=True, eq=False)
 class Side:
-    """The scores of the active devices, or of the silent ones, in rising order, and the trial of each."""
+    """The scores of the active devices, or of the inactive ones, in rising order, and the trial of each."""
 
     scores: Real
     trial: Indices
@@ -44,7 +44,7 @@ class Ranking:
     """Both sides."""
 
     active: Side
-    silent: Side
+    inactive: Side
 
     @classmethod
     def of(cls, scores: Real, active: Mask, lengths: Indices) -> "Ranking":
@@ -54,18 +54,18 @@ class Ranking:
 
     @property
     def has_both_sides(self) -> bool:
-        """Whether some device was active, and some device silent."""
-        return bool(self.active.scores.size and self.silent.scores.size)
+        """Whether some device was active, and some device inactive."""
+        return bool(self.active.scores.size and self.inactive.scores.size)
 
     @cached_property
-    def silent_below(self) -> tuple[Indices, Indices]:
-        """For each active device, how many silent ones score less, and how many score no more."""
-        on, off = self.active.scores, self.silent.scores
+    def inactive_below(self) -> tuple[Indices, Indices]:
+        """For each active device, how many inactive ones score less, and how many score no more."""
+        on, off = self.active.scores, self.inactive.scores
         return np.searchsorted(off, on, "left"), np.searchsorted(off, on, "right")
 
     def roc(self) -> "Roc":
         """Return the curve. A rate of which there is no case is NaN."""
-        on, off = self.active.scores, self.silent.scores
+        on, off = self.active.scores, self.inactive.scores
         threshold = np.append(np.union1d(on, off)[::-1], -np.inf)
         false_alarms, misses = (
             off.size - np.searchsorted(off, threshold, "right"),

@@ -32,14 +32,14 @@ class ResultsSummaries:
 
     def names(self) -> list[str]:
         """List the sweeps and studies. The standard benchmark is neither, but ``view`` has it."""
-        studies = [name for name in STUDIES if Measurements.stems(self.results.folder, name)]
+        studies = [name for name in STUDIES if Measurements.file_names(self.results.folder, name)]
         return sorted([one for one in Records(self.results.folder).names() if not is_set_up(one)] + studies)
 
     def record(self, name: str) -> Record:
         """Return the variant whose files bear the sweep's own name, or else the latest."""
         self.results.variants(name := find_name(name, self.names()) or name)
         records = Records(self.results.folder).load(name)
-        return ([record for record in records if record.stem == name] or records)[-1]
+        return ([record for record in records if record.file_name == name] or records)[-1]
 
     def view(self, name: str) -> View:
         """Return a sweep or a study."""
@@ -48,7 +48,7 @@ class ResultsSummaries:
         if (name := find_name(name, self.names()) or name) not in STUDIES:
             return View.of(self.results, self.record(name))
         check_name("stored experiment", name, self.names())
-        rows = Measurements(self.results.folder, Measurements.stems(self.results.folder, name)[0]).frame()
+        rows = Measurements(self.results.folder, Measurements.file_names(self.results.folder, name)[0]).frame()
         return View(name, STUDIES[name].title, None, [], STUDIES[name].summarise(rows))
 
     def paired(self, name: str, first: str, second: str) -> pd.DataFrame:
@@ -67,9 +67,9 @@ class ResultsSummaries:
                 if len(summary) and set(points) <= set(summary):
                     tables[name] = points.merge(summary)
         for name, study in STUDIES.items():
-            stem = study.stem({}, seed)
-            if stem in Measurements.stems(self.results.folder, name):
-                tables[name] = study.summarise(Measurements(self.results.folder, stem).frame())
+            file_name = study.file_name({}, seed)
+            if file_name in Measurements.file_names(self.results.folder, name):
+                tables[name] = study.summarise(Measurements(self.results.folder, file_name).frame())
         return tables
 
 

@@ -15,13 +15,13 @@ from mmpgd.system.version import code_version
 
 
 class Measurements:
-    """The files ``studies/<stem>/<point id>-<trial>.json``. Each is written as soon as it is measured."""
+    """The files ``studies/<file_name>/<point id>-<trial>.json``. Each is written as soon as it is measured."""
 
-    def __init__(self, results: Path, stem: str) -> None:
-        self._folder = results / "studies" / stem
+    def __init__(self, results: Path, file_name: str) -> None:
+        self._folder = results / "studies" / file_name
 
     @staticmethod
-    def stems(results: Path, name: str) -> list[str]:
+    def file_names(results: Path, name: str) -> list[str]:
         """List a study's variants."""
         return sorted({path.parent.name for path in results.glob(f"studies/{name}*/[!.]*.json")})
 

@@ -53,11 +53,25 @@ class _Cell:
 
 
 class Results:
-    """A results folder: the given one, else ``$MMPGD_RESULTS``, else ``./results``.
+    """The stored trials of a results folder, as pandas data frames. Reading them runs no code from the folder.
+
+    P_MD is the sum of the trials' misses over the sum of their active devices, when the K best-scored devices are
+    declared. Every interval is taken over trials, since the devices of one trial are not independent.
 
     A sweep that was run with other values or seeds has several variants. The methods return them all, in rows that
     differ by scenario or seed, unless ``variant`` names one. Rows of a detector's earlier code are left out,
     and a warning names them, like any other rows of the sweep that are stored but not shown.
+
+    Args:
+        folder: by default ``$MMPGD_RESULTS``, or else ``./results``.
+
+    Examples:
+        After ``mmpgd run exp8``, these give the means, the rows behind them, and a comparison on the same trials::
+
+            results = mmpgd.Results()
+            summary = results.summary("exp8")
+            trials = results.trials("exp8", scores=False)
+            paired = results.paired("exp8", "mm-pgd", "cwo")
     """
 
     def __init__(self, folder: str | os.PathLike[str] | None = None) -> None:

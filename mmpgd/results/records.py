@@ -28,7 +28,7 @@ class Record:
     """One variant of a sweep, as plain data: enough to show it without the user's code or channel files.
 
     Args:
-        stem: the name of its figure and table files.
+        file_name: the name of its figure and table files.
         axis: its column, like each of the ``panels``.
         points: each point's id and fields.
         trials: the largest budget so far.
@@ -41,7 +41,7 @@ class Record:
 
     name: str
     variant: str
-    stem: str
+    file_name: str
     title: str
     seed: int
     axis: str | None
@@ -58,12 +58,12 @@ class Record:
     metrics: list[Identity] = field(default_factory=list)
 
     @classmethod
-    def of(cls, sweep: Sweep, stem: str | None = None) -> "Record":
+    def of(cls, sweep: Sweep, file_name: str | None = None) -> "Record":
         """Describe a sweep."""
         return cls(
             name=sweep.name,
             variant=sweep.variant(),
-            stem=stem or sweep.name,
+            file_name=file_name or sweep.name,
             title=sweep.title,
             seed=sweep.seed,
             axis=next(iter(sweep.columns(sweep.axis)), None),
@@ -161,10 +161,7 @@ class Records:
         )
         record = replace(record, detectors=detectors, metrics=metrics)
         earlier = [one for one in self.every() if (one.name, one.variant) == (record.name, record.variant)]
-        data, path = (
-            dataclasses.asdict(_joined([*earlier, record])),
-            self._folder / record.name / f"{record.variant}.json",
-        )
+        data, path = _to_json(_joined([*earlier, record])), self._folder / record.name / f"{record.variant}.json"
         copies = self._copies_of(path)
         write_document(path, data, indent=1)
         write_document(self._copies / record.name / f"{record.variant}-{uuid.uuid4().hex[:8]}.json", data)
@@ -212,12 +209,18 @@ def _latest(runs: Iterable[list[Identity]]) -> list[Identity]:
     return list(latest.values())
 
 
+def _to_json(record: Record) -> dict[str, Any]:
+    """Format 1 calls the file name ``stem``."""
+    return {"stem" if key == "file_name" else key: value for key, value in dataclasses.asdict(record).items()}
+
+
 def _parse(data: dict[str, Any], vouched: bool) -> Record:
     detectors = [Identity.from_json(found | {"updated": found["updated"]}) for found in data["detectors"]]
     name = scenarios.implied_by(next(iter(data["points"].values()), ()))
-    scenario = Identity.from_json(data["scenario"]) if "scenario" in data else Identity(name, name, "1", name)
+    scenario = Identity.from_json(data["scenario"]) if "scenario" in data else Identity.of_built_in_scenario(name)
     until = Until(**data["until"]) if data["until"] else None
     data.update(
+        file_name=data.pop("stem"),
         detectors=detectors,
         metrics=list(map(Identity.from_json, data.get("metrics", ()))),
         until=until,
@@ -236,7 +239,7 @@ def _check_consistency(record: Record) -> None:
         require({record.axis, *record.panels} - {None} <= set(fields), "it names an unknown field")
     if record.until is None:  # the other variants depend on who ran first
         require(variant_id([record.axis] if record.axis else [], record.points) == record.variant, "its grid is wrong")
-    require(record.stem in (record.name, f"{record.name}-{record.variant}"), "its name is wrong")
+    require(record.file_name in (record.name, f"{record.name}-{record.variant}"), "its name is wrong")
     require(isinstance(record.trials, int) and record.trials > 0 and record.updated > 0, "a number is wrong")
     for found in record.detectors:
         wrong = f"the entry of {found.label} is wrong"

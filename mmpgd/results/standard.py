@@ -190,9 +190,8 @@ def shipped_rows(set_up: SetUp) -> list[Row]:
         name, own = line["detector"], trials[trials["detector"] == line["detector"]]
         counts = _counts(own, own["active"])
         values = {column: line.get(column, math.nan) for column in COLUMNS}
-        found.append(
-            Row(Identity(name, name, line["revision"], line["detector_id"]), True, values, counts, line["cannot_run"])
-        )
+        identity = Identity(name, name, line["revision"], line["detector_id"], built_in=True)
+        found.append(Row(identity, True, values, counts, line["cannot_run"]))
     return found
 
 

@@ -44,7 +44,7 @@ def summarise(rows: pa.Table, fields: Mapping[str, Any], until: Until | None = N
     trials = Trials(
         failed=failed,
         active=active,
-        silent=devices - active,
+        inactive=devices - active,
         misses=misses,
         slots=slots,
         exact_slots=exact_slots * ~failed,
@@ -53,13 +53,13 @@ def summarise(rows: pa.Table, fields: Mapping[str, Any], until: Until | None = N
         **{name: _numbers(rows[name]) for name in _MEASURES},
     )
     means = {name: pc.mean(rows[name]).as_py() for name in _MEANS}
-    silent = float(trials.silent.sum())
+    inactive = float(trials.inactive.sum())
     found = {
         "trials": len(rows),
         "failures": int(failed.sum()),
         "misses": int(misses.sum()),
         "active_total": int(active.sum()),
-        "silent_total": silent if math.isnan(silent) else int(silent),
+        "silent_total": inactive if math.isnan(inactive) else int(inactive),
         **{name: math.nan if mean is None else mean for name, mean in means.items()},
         "code_version": " ".join(sorted(pc.unique(rows["code_version"]).to_pylist())),
     }

@@ -128,7 +128,7 @@ def compute(
     Records(results).load(sweeps[0].name)  # refuses a newer format before anything is written
     with locked(results), StopRequest() as stop, supervised(sweeps, placement.time_limit) as supervisor:
         workers = functools.partial(_executor, placement=placement, stop=stop)
-        recomputer = Recomputer(stop, supervisor.place, None if placement.serial else workers)
+        recomputer = Recomputer(stop, supervisor.prepare, None if placement.serial else workers)
         prepared, writer = Preparation(sweeps, results, recomputer, trust), Writer(results)
         plan = _restored(prepared.sweeps(), writer, stop)
         while untrained := prepared.untrained(plan):  # new rows can move a stopping rule's end
@@ -139,7 +139,7 @@ def compute(
             plan = _restored(prepared.sweeps(), writer, stop)
         prepared.tell_of_limits(plan)
         forget_notices()  # those of the check's trials were not shown
-        plan.entries[:] = map(supervisor.place, plan.entries)
+        plan.entries[:] = map(supervisor.prepare, plan.entries)
         tally.records = prepared.save(records)
         if missing := plan.missing():
             say(f"Computing {missing} trials at {len(plan.points)} points.")

@@ -121,7 +121,7 @@ class Preparation:
         """Store the sweeps' records, with what has been settled."""
         saved, folder = [], Records(self._results)
         for index, (sweep, record) in enumerate(zip(self.sweeps(), records, strict=True)):
-            saved.append(replace(Record.of(sweep, record.stem), updated=self._now + index * _TICK))
+            saved.append(replace(Record.of(sweep, record.file_name), updated=self._now + index * _TICK))
             folder.save(saved[-1])
         return saved
 

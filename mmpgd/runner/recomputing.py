@@ -119,21 +119,21 @@ class Recomputer:
     """Computes samples in the driver, or on a worker if the driver lacks what they need.
 
     Args:
-        place: gives a detector its time limit, and a process of its own if it needs one.
+        prepare: gives a detector its time limit, and a process of its own if it needs one.
         workers: opens the run's workers for a plan. A serial run has none.
     """
 
     def __init__(
         self,
         stop: StopRequest,
-        place: Callable[[Entry], Entry],
+        prepare: Callable[[Entry], Entry],
         workers: Callable[[Plan], AbstractContextManager[Executor]] | None,
     ) -> None:
-        self._stop, self._place, self._workers = stop, place, workers
+        self._stop, self._prepare, self._workers = stop, prepare, workers
 
     def verdict(self, judge: Callable[[Sequence[Sample], Compute], Verdict], samples: Sequence[Sample]) -> Verdict:
         """Compute as many of the samples as a judge asks for, and return its verdict."""
-        samples = [replace(one, entries=tuple(map(self._place, one.entries))) for one in samples]
+        samples = [replace(one, entries=tuple(map(self._prepare, one.entries))) for one in samples]
         if self._workers is None or not samples:
             return judge(samples, self._here)
         with contextlib.suppress(InputError):

@@ -28,14 +28,14 @@ class Supervisor:
 
     def __init__(self, time_limit: float | None, meddling: set[str]) -> None:
         self._time_limit, self._meddling = time_limit, meddling
-        self.placed: dict[tuple[int, str], Entry] = {}
+        self.prepared: dict[tuple[int, str], Entry] = {}
 
-    def place(self, entry: Entry) -> Entry:
+    def prepare(self, entry: Entry) -> Entry:
         """Return a detector as it is to run."""
         key = id(entry.detector), entry.identity.id
-        if key not in self.placed:
-            self.placed[key] = self._apart_if_meddling(entry.limited(self._time_limit))
-        return self.placed[key]
+        if key not in self.prepared:
+            self.prepared[key] = self._apart_if_meddling(entry.limited(self._time_limit))
+        return self.prepared[key]
 
     def in_driver(self, entry: Entry, *, serial: bool) -> Entry | None:
         """Return a user's detector as this process would run it, if the run has it run in another."""
@@ -71,7 +71,7 @@ def supervised(sweeps: Sequence[Sweep], time_limit: float | None) -> Iterator[Su
         try:
             yield supervisor
         finally:
-            end_processes(list(supervisor.placed.values()))
+            end_processes(list(supervisor.prepared.values()))
 
 
 def say_what_is_edited(sweeps: Sequence[Sweep], records: Sequence[Record]) -> None:

@@ -150,7 +150,7 @@ class Sweep(CheckedFields):
                 points[point.id] = point
             setting = {name: value for name, value in {**self.fixed, **cell}.items() if is_option(name)}
             options.setdefault(made[key].id, {}).setdefault(repr(_stored(setting)), setting)
-        if merged or len({point.place for point in points.values()}) < len(points):
+        if merged or len({point.grid_id for point in points.values()}) < len(points):
             names = " or ".join(names_in(whole))
             raise InputError(f"two different values of {names} would be shown alike: give them other names")
         set_fields(self, points=tuple(points.values()), _options=tuple(list(one.values()) for one in options.values()))
@@ -227,7 +227,7 @@ class Sweep(CheckedFields):
         if self.until is not None:  # where a point stops depends on who runs
             rule = [dataclasses.asdict(self.until), sorted(entry.identity.label for entry in self.entries())]
         cells = [
-            point.place + (json.dumps(setting, sort_keys=True) if setting else "")
+            point.grid_id + (json.dumps(setting, sort_keys=True) if setting else "")
             for point, own in zip(self.points, self.options(), strict=True)
             for setting in own
         ]

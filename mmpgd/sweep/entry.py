@@ -52,7 +52,8 @@ class Entry:
             defaults = dataclasses.asdict(type(built)())
             changed = {key: value for key, value in dataclasses.asdict(built).items() if value != defaults[key]}
             name, revision = built.name, str(built.revision)
-            return cls(built, Identity(_label(name, changed), name, revision, stable_id([name, changed, revision])))
+            label, own_id = _label(name, changed), stable_id([name, changed, revision])
+            return cls(built, Identity(label, name, revision, own_id, built_in=True))
         if isinstance(built, MatlabDetector):
             return cls(built, _identity_of_file(built))
         detector_kinds.check_takes_problem(built)

@@ -41,6 +41,7 @@ class Identity:
         editions: which of the rows of this id a sweep uses.
         updated: when it last ran in that sweep, in seconds since 1970.
         curves: where it is shown, if that sweep has detectors' options in its grid.
+        built_in: whether it is mmpgd's own, and not a user's of the same name.
     """
 
     label: str
@@ -51,14 +52,26 @@ class Identity:
     editions: Editions = field(default=Editions(), compare=False)
     updated: float = field(default=0.0, compare=False)
     curves: tuple[Curve, ...] = field(default=(), compare=False)
+    built_in: bool = False
+
+    @classmethod
+    def of_built_in_scenario(cls, name: str) -> "Identity":
+        """Return the identity of a built-in scenario, whose draws never change."""
+        return cls(name, name, "1", name, built_in=True)
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "Identity":
-        """Read what ``dataclasses.asdict`` wrote. The first release stored no files."""
+        """Read what ``dataclasses.asdict`` wrote.
+
+        The first release stored no files. No release before 0.2.0 stored ``built_in``: there, the revision of a user's
+        code is a digest of at least 16 digits, and that of built-in code is a small number.
+        """
         files = tuple((str(name), str(digest)) for name, digest in data.get("files", ()))
         editions, updated = Editions.from_json(data.get("editions", {})), float(data.get("updated", 0))
         curves = tuple(Curve(**curve) for curve in data.get("curves", ()))
-        return cls(data["label"], data["name"], data["revision"], data["id"], files, editions, updated, curves)
+        label, name, revision = data["label"], data["name"], data["revision"]
+        built_in = bool(data.get("built_in", len(revision) < 16))
+        return cls(label, name, revision, data["id"], files, editions, updated, curves, built_in)
 
     def labels_at(self, options: Mapping[str, Any]) -> list[str]:
         """Return the labels under which it is shown in a cell of the grid that has these options."""
@@ -69,11 +82,6 @@ class Identity:
     def id_at(self, point_id: str) -> str:
         """Return the id of its rows at a point."""
         return in_edition(self.id, self.editions.at(point_id))
-
-    @property
-    def built_in(self) -> bool:
-        """Whether it is mmpgd's own, and not a user's of the same name."""
-        return len(self.revision) < 16
 
     def is_older_form_of(self, latest: "Identity") -> bool:
         """Say whether its code has been edited since, given the most recently run detector of its name."""

@@ -68,8 +68,8 @@ class Point:
         return in_edition(stable_id([type(self.scenario).__name__, self.code.digest, self.seed]), self.edition)
 
     @property
-    def place(self) -> str:
-        """An id of its place in a grid, which an edit of a user's code leaves as it was."""
+    def grid_id(self) -> str:
+        """An id of its position in a grid, which an edit of a user's code leaves as it was."""
         if self.code is None:
             return self.id
         later = later_defaults(self.scenario)

@@ -108,7 +108,7 @@ class ScenarioChoice:
     def identity(self, points: Sequence[Point]) -> Identity:
         """Identify the scenario's class by the rules for detectors, with all the files that its points depend on."""
         if name := scenarios.built_in_name(points[0].scenario):
-            return Identity(name, name, "1", name)
+            return Identity.of_built_in_scenario(name)
         name, revision = self.kind.__name__, scenario_code(type(points[0].scenario)).digest
         files = {file for point in points if point.code for file in point.code.files}
         return Identity(name, name, revision, revision, tuple(sorted(files)))

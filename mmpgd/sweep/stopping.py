@@ -23,8 +23,12 @@ class Until(CheckedFields):
             misses that no trial has met yet, so a detector without a miss needs 3.7 / width trials.
         least_trials: n is at least this.
 
-    >>> Until(misses=5, least_trials=2).first_stop([[1, 0, 4, 0, 2], [3, 3, 3, 3, 3]], n_active=10)
-    3
+    Examples:
+        Give it to a sweep as ``until``. The sweep's ``trials`` is then the most that a point gets. Here the first of
+        two detectors reaches five misses in its third trial:
+
+        >>> Until(misses=5, least_trials=2).first_stop([[1, 0, 4, 0, 2], [3, 3, 3, 3, 3]], n_active=10)
+        3
     """
 
     misses: int | None = None

@@ -2,7 +2,19 @@
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The command line prints the message and exits with status 2."""
+    """Input that cannot be used, such as a wrong shape, an unknown name or a file that cannot be read.
+
+    The message names the cause. The command line prints it without a traceback, and exits with status 2. It is a
+    ``ValueError``, so a program can catch either class.
+
+    Examples:
+        >>> import mmpgd
+        >>> try:
+        ...     mmpgd.Scenario(n_devices=10, n_active=11)
+        ... except mmpgd.InputError as error:
+        ...     print("n_active" in str(error))
+        True
+    """
 
 
 class ClusterError(InputError):

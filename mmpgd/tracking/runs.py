@@ -58,7 +58,7 @@ def sweep_runs(view: View, record: Record) -> list[Run]:
             elif record.scenario.name != implied_by(list(own.columns)):
                 params["scenario_name"] = record.scenario.name
             name = ", ".join(filter(None, [label, labels.plain_setting(panel)]))
-            name += f" [{record.variant}]" * (record.stem != record.name)
+            name += f" [{record.variant}]" * (record.file_name != record.name)
             note = meaning + f" This detector {labels.COARSE_NOTE}." * (found.name in labels.GREEDY)
             columns = [*SWEEP_METRICS, *{"fit_seconds"} & set(own), *own_columns, *view.with_axis]
             run = _run(name, own, params, view.axis, steps, columns, note)

@@ -1,4 +1,4 @@
-"""Speed, as ratios within one run. Contestants take turns on the same problems, so that noise hits them alike."""
+"""Speed, as ratios within one run. The detectors alternate on the same problems, so the noise is alike for all."""
 
 import functools
 import time
@@ -31,15 +31,17 @@ def _seconds(function: Callable[[], object]) -> float:
     return time.thread_time() - start
 
 
-def _race(detectors: Mapping[str, MmPgd], scenario: Drawable, trials: int, repeats: int = 2) -> dict[str, float]:
-    """Return each detector's mean time over trials, taking its best of a few turns on each."""
+def _mean_seconds(
+    detectors: Mapping[str, MmPgd], scenario: Drawable, trials: int, repeats: int = 2
+) -> dict[str, float]:
+    """Return each detector's mean time over trials, with the least of a few repeats on each."""
     times = dict.fromkeys(detectors, 0.0)
     for detector in detectors.values():
         detector.detect(_SMALL.draw().problem)
     for trial in range(trials):
         problem = scenario.draw(seed=0, trial=trial).problem
-        turns = [[_seconds(functools.partial(d.detect, problem)) for d in detectors.values()] for _ in range(repeats)]
-        for name, best in zip(detectors, np.min(turns, axis=0), strict=True):
+        runs = [[_seconds(functools.partial(d.detect, problem)) for d in detectors.values()] for _ in range(repeats)]
+        for name, best in zip(detectors, np.min(runs, axis=0), strict=True):
             times[name] += best / trials
     return times
 
@@ -60,8 +62,8 @@ def evaluators(trials: int) -> Iterator[str]:
     for scatterers, slow in (("shared", ["cholesky"]), ("per-device", ["cholesky", "subspace"])):
         scenario = build(snr_db=5, scatterers=scatterers)
         fast = [name for name in ("woodbury", "subspace", "auto") if name not in slow]
-        times = _race({name: MmPgd(evaluator=name) for name in fast}, scenario, trials)
-        first = _race({name: MmPgd(evaluator=name) for name in [*slow, "auto"]}, scenario, 1, 1)
+        times = _mean_seconds({name: MmPgd(evaluator=name) for name in fast}, scenario, trials)
+        first = _mean_seconds({name: MmPgd(evaluator=name) for name in [*slow, "auto"]}, scenario, 1, 1)
         times = {name: first[name] / first["auto"] * times["auto"] for name in slow} | times
         if scatterers == "shared":
             size = scenario.sizes().span * scenario.sizes().pilot_length
@@ -95,7 +97,7 @@ def detectors(trials: int) -> Iterator[str]:
 def scaling(trials: int) -> Iterator[str]:
     """Time MM-PGD in a pool of ten times the size, with K fixed."""
     large, count = build(n_devices=2000), max(1, trials // 3)
-    small_time, large_time = (_race({"": MmPgd()}, scenario, count)[""] for scenario in (build(), large))
+    small_time, large_time = (_mean_seconds({"": MmPgd()}, scenario, count)[""] for scenario in (build(), large))
     entries = [Entry.of(name) for name in DEFAULT_DETECTORS]
     run_trial(Point(_SMALL, 0), 0, entries)
     before = psutil.Process().memory_info().rss
@@ -109,7 +111,7 @@ def scaling(trials: int) -> Iterator[str]:
 
 
 def corners(trials: int) -> Iterator[str]:
-    """Race ``auto`` against the fixed evaluators, at both ends of every axis in the first and last panels."""
+    """Compare ``auto`` with the fixed evaluators, at both ends of every axis in the first and last panels."""
     seen: dict[Any, str] = {}
     for name, sweep in ALL.items():
         ends = {
@@ -136,7 +138,9 @@ def corners(trials: int) -> Iterator[str]:
         # An evaluator whose matrix is this much larger takes at least ten times as long, so it is not timed.
         sizes = {"subspace": scenario.pilot_length, "woodbury": 0.3 * scenario.near_fraction * scenario.n_devices}
         fixed = [name for name, size in sizes.items() if size <= 2.2 * min(sizes.values()) or not min(sizes.values())]
-        times = _race({name: MmPgd(evaluator=name) for name in ("auto", *fixed)}, scenario, max(1, trials // 5), 3)
+        times = _mean_seconds(
+            {name: MmPgd(evaluator=name) for name in ("auto", *fixed)}, scenario, max(1, trials // 5), 3
+        )
         best = min(fixed, key=times.__getitem__)
         worst = max(worst, times["auto"] / times[best])
         yield f"  {where:<48} {times['auto'] / times[best]:5.2f}  ({best}, {times[best]:.3f} s)"

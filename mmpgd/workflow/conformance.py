@@ -22,7 +22,7 @@ from mmpgd.plugins.faults import KilledError, MemoryFaultError, raise_if_machine
 from mmpgd.plugins.identity import running
 from mmpgd.plugins.isolation import private_copy, seeded
 from mmpgd.plugins.octave.detector import MatlabDetector
-from mmpgd.runner.payload import end_processes
+from mmpgd.runner.packed_plan import end_processes
 from mmpgd.scenarios.base import Drawable
 from mmpgd.scenarios.realization import Realization
 from mmpgd.sweep.calling import Caller, purpose_of

@@ -26,13 +26,13 @@ def run_study(
     limit_gb: float | None,
 ) -> bool:
     """Measure what is missing, in this process, and show the study. Return whether its own check has passed."""
-    points, stem = study.points(values, seed), study.stem(values, seed)
+    points, file_name = study.points(values, seed), study.file_name(values, seed)
     for point in points:
         check_fits(
             point, [Entry.of(name) for name in study.detectors], Placement(serial=True, memory_limit_gb=limit_gb)
         )
     print(f"Results: {publisher.folder}", flush=True)
-    store = Measurements(publisher.folder, stem)
+    store = Measurements(publisher.folder, file_name)
     with locked(publisher.folder), StopRequest() as stop, one_thread():
         wanted = [(trial, point) for point, (_, default) in points.items() for trial in range(trials or default)]
         missing = sorted((pair for pair in wanted if not store.has(pair[1], pair[0])), key=lambda pair: pair[0])
@@ -49,11 +49,11 @@ def run_study(
                 progress.advance()
         finally:
             progress.close()
-    return report_study(study, stem, publisher)
+    return report_study(study, file_name, publisher)
 
 
-def report_study(study: Study, stem: str, publisher: Publisher) -> bool:
+def report_study(study: Study, file_name: str, publisher: Publisher) -> bool:
     """Show a stored study. Return whether its own check has passed."""
-    view = View(study.name, study.title, None, [], study.summarise(Measurements(publisher.folder, stem).frame()))
-    publisher.study(view, stem)
+    view = View(study.name, study.title, None, [], study.summarise(Measurements(publisher.folder, file_name).frame()))
+    publisher.study(view, file_name)
     return study.name != "runtime" or evaluators_agree(view.summary)

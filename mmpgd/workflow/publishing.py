@@ -47,19 +47,19 @@ class Publisher:
     def sweep(self, record: Record) -> View:
         """Show a stored variant of a sweep."""
         view = View.of(Results(self.folder), record, self.showing.false_alarm_target)
-        self.publish(view, record.stem, record.variant, lambda: sweep_runs(view, record))
+        self.publish(view, record.file_name, record.variant, lambda: sweep_runs(view, record))
         return view
 
-    def study(self, view: View, stem: str) -> None:
+    def study(self, view: View, file_name: str) -> None:
         """Show a study."""
-        self.publish(view, stem, stem, lambda: study_runs(view.summary))
+        self.publish(view, file_name, file_name, lambda: study_runs(view.summary))
 
-    def publish(self, view: View, stem: str, variant: str, runs: Callable[[], list[Run]]) -> None:
+    def publish(self, view: View, file_name: str, variant: str, runs: Callable[[], list[Run]]) -> None:
         """Print the table, and bring the figure, the CSV files and MLflow up to date.
 
         Args:
             view: a dataclass whose fields hold all that is drawn.
-            stem: the name of the files.
+            file_name: the name of the files.
             runs: returns the runs of this variant in MLflow.
         """
         print(self.showing.table(view), end="\n\n", flush=True)
@@ -67,10 +67,10 @@ class Publisher:
             return
         with StopRequest() as stop, collector_paused():
             with stop.at_once():
-                files = self._save_figure(view, stem)
+                files = self._save_figure(view, file_name)
                 for suffix, frame in (("", view.summary), ("-curves", view.roc)):
                     if frame is not None:
-                        files.append(self.folder / "tables" / f"{stem}{suffix}.csv")
+                        files.append(self.folder / "tables" / f"{file_name}{suffix}.csv")
                         write_csv(frame, files[-1])
             print(f"Figure: {files[0]} (and .pdf)\nTable: {files[2]}", flush=True)
             if not self.mlflow:
@@ -91,10 +91,10 @@ class Publisher:
         """Return functions that import what ``publish`` will need. A run calls them while it waits for Ray to start."""
         return [*([import_mlflow, import_sql_store] if self.mlflow else []), _import_matplotlib]
 
-    def _save_figure(self, view: View, stem: str) -> list[Path]:
-        paths = [self.folder / "figures" / f"{stem}{suffix}" for suffix in (".png", ".pdf")]
+    def _save_figure(self, view: View, file_name: str) -> list[Path]:
+        paths = [self.folder / "figures" / f"{file_name}{suffix}" for suffix in (".png", ".pdf")]
         inputs = code_version(), self.showing, drawing_settings(), _content(view)
-        stamp = Stamp(self.folder / "stamps" / f"{stem}.figure", inputs)
+        stamp = Stamp(self.folder / "stamps" / f"{file_name}.figure", inputs)
         with contextlib.suppress(OSError):
             if stamp.matches([path.read_bytes() for path in paths]):
                 return paths

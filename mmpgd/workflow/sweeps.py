@@ -27,7 +27,15 @@ from mmpgd.workflow.standard import run_standard
 
 
 class TrialsFailedError(RuntimeError):
-    """Some trials failed. All others are stored, and ``summary`` counts the failures."""
+    """A detector failed on some trials. ``mmpgd.run`` raises this after all other work is done and stored.
+
+    The message has the first traceback of each detector that failed, and the call that draws that trial. The same run
+    tries the failed trials again.
+
+    Attributes:
+        summary: what ``mmpgd.run`` would have returned. Its column ``failures`` counts the failed trials, each of which
+            counts as missing all K active devices.
+    """
 
     def __init__(self, message: str, summary: pd.DataFrame) -> None:
         super().__init__(message)
@@ -52,6 +60,9 @@ def run(
 ) -> pd.DataFrame:
     """Compute what is missing, print the table, save the figure, log to MLflow, and return the summary.
 
+    Each trial draws one realization, and every detector runs on it. Finished trials are stored every few seconds, so
+    the same call resumes a run that was stopped, and a call with more trials or detectors computes only those.
+
     Args:
         sweep: a ``Sweep``, or a name of ``mmpgd list``. ``"standard"`` is the standard benchmark.
         detectors: to run in place of the sweep's own, or to rank in the standard benchmark.
@@ -70,8 +81,19 @@ def run(
         recompute: detectors whose stored rows are not to be used, each by its label, its name or the object itself.
             The name of your own scenario's class, or of your own metric, works too.
 
+    Returns:
+        The data frame of ``Results.summary``, with a row for each point and detector.
+
     Raises:
+        InputError: if the sweep or an argument cannot be used, or the cluster has failed.
         TrialsFailedError: after everything else is done, if a detector failed.
+
+    Examples:
+        This computes 100 trials at each SNR, on all cores of this machine::
+
+            sweep = mmpgd.Sweep(name="snr", axis={"snr_db": [-10, 0]}, detectors=["mm-pgd", "cwo"])
+            summary = mmpgd.run(sweep, trials=100)
+            print(summary[["snr_db", "detector", "trials", "p_md", "p_md_low", "p_md_high"]])
     """
     chosen: Sweep | Standard = experiment(sweep) if isinstance(sweep, str) else sweep
     changes: dict[str, Any] = {k: v for k, v in {"detectors": detectors, "trials": trials}.items() if v is not None}

@@ -59,7 +59,7 @@ def run(random, count, until):
     return Trials(
         failed=each == 0,
         active=K * each,
-        silent=(N - K) * each,
+        inactive=(N - K) * each,
         misses=(~best).sum(1),
         slots=each,
         exact_slots=best.all(1),

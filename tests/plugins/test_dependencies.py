@@ -187,7 +187,7 @@ def test_a_worker_without_the_files_runs_what_the_driver_would(project, problem,
     worker = """if True:
         import pickle, sys
         sys.modules.update(dict.fromkeys(["pandas", "pyarrow", "tqdm", "mlflow", "matplotlib"]))
-        from mmpgd.runner.payload import shipping
+        from mmpgd.runner.packed_plan import shipping
         from mmpgd.sweep.calling import detect
         problem, sent = pickle.load(open("sent", "rb"))
         scores = {key: detect(shipping.unpack(data), problem).scores for key, data in sent.items()}

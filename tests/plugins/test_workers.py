@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from support import ROOT, TINY, assert_same_trials, call, environment, raw, tiny
 
-from mmpgd.runner.payload import Payload
+from mmpgd.runner.packed_plan import PackedPlan
 from mmpgd.runner.plan import Plan
 
 pytestmark = pytest.mark.skipif(not shutil.which("octave"), reason="needs GNU Octave")
@@ -60,9 +60,9 @@ def test_the_example_equals_its_python_twin_on_workers_that_cannot_see_the_files
 
 def test_a_worker_without_octave_refuses_before_any_trial(project):
     project.write({"mine.m": "function s = mine(p)\ns = 1:24;"})
-    Path("payload").write_bytes(pickle.dumps(Payload.of(Plan([tiny(detectors=["somp", "mine.m"])])).data))
-    worker = "import pickle; from mmpgd.runner.payload import *"
-    worker += "; print(work(code_version(), '', pickle.load(open('payload', 'rb')), 0, 0, 0))"
+    Path("plan").write_bytes(pickle.dumps(PackedPlan.of(Plan([tiny(detectors=["somp", "mine.m"])])).data))
+    worker = "import pickle; from mmpgd.runner.packed_plan import *"
+    worker += "; print(work(code_version(), '', pickle.load(open('plan', 'rb')), 0, 0, 0))"
     said = call(sys.executable, "-c", worker, env=environment(PATH=str(Path(sys.executable).parent)))
     assert "needs GNU Octave" in said
     assert "install octave`" in said

@@ -64,7 +64,7 @@ def test_a_sweep_over_a_records_bytes(written, caplog):
         """A changed id of a user's detector is named by the reader."""
         return [
             (
-                (one.name, one.variant, one.stem, one.axis, one.panels, one.until),
+                (one.name, one.variant, one.file_name, one.axis, one.panels, one.until),
                 {point: one.keys(point) for point in one.points},
                 [found if found.built_in else found.label for found in one.detectors],
                 (one.trials, one.updated, one.title, one.metric) if written == "now" else None,

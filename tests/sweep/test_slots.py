@@ -14,7 +14,7 @@ from support import TINY, Matched, call, raw, store
 
 import mmpgd
 from mmpgd.plugins.faults import KilledError
-from mmpgd.runner.payload import end_processes
+from mmpgd.runner.packed_plan import end_processes
 from mmpgd.sweep.calling import Caller, detect_each
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point

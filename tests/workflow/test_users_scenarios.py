@@ -92,10 +92,10 @@ def test_fields_of_any_name_and_type_are_swept_shown_and_exported(capsys):
     assert [value for name, value, _ in run.metrics if name == "nmse_db"] == summary["nmse_db"].tolist()[:3]
 
     assert main(["export", "odd", "--output=.", "--metric=p_exact"]) == 0
-    assert scipy.io.loadmat(f"{record.stem}.mat", simplify_cells=True)["summary"]["x_corner"][0] == "(1, 2)"
+    assert scipy.io.loadmat(f"{record.file_name}.mat", simplify_cells=True)["summary"]["x_corner"][0] == "(1, 2)"
     if shutil.which("pdflatex"):
         preamble = r"\documentclass{article}\usepackage{booktabs,pgfplots}\usepgfplotslibrary{groupplots}"
-        inputs = rf"\input{{{record.stem}-table}}\input{{{record.stem}-figure}}"
+        inputs = rf"\input{{{record.file_name}-table}}\input{{{record.file_name}-figure}}"
         Path("paper.tex").write_text(rf"{preamble}\begin{{document}}{inputs}\end{{document}}")
         assert "Output written" in call("pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex")
 

@@ -111,7 +111,8 @@ class MatrixAmp:
             if g[devices].any():  # T P F = F − g P F
                 G -= g[devices, None, None] * inverse.finish_solve(white_columns[kept], levels[devices])
             _add_paths(G, factors[kept], devices, on[devices] / L, channels)
-            block = inverse.error_covariance(np.bincount(levels, on / L, len(self._powers.values)))
+            loads = np.asarray(np.bincount(levels, on / L, len(self._powers.values)), dtype=np.float64)
+            block = inverse.error_covariance(loads)
             hermitian.add_outer_products(block, G.reshape(-1, d))
         channels += model.mean
         bernoulli_variance = on * (1 - on) / L

@@ -211,12 +211,12 @@ def _several_times(table: pd.DataFrame) -> Finding:
 
 
 def _ordering(table: pd.DataFrame) -> Finding:
-    ladders = {
+    series = {
         snr: [line(table, detector=name, n_devices=500, snr_db=snr) for name in PAPER_DETECTORS[:3]] for snr in (0, 5)
     }
-    text = "; ".join(", ".join(f"{row['p_md']:.3f}" for row in rows) + f" at {snr} dB" for snr, rows in ladders.items())
+    text = "; ".join(", ".join(f"{row['p_md']:.3f}" for row in rows) + f" at {snr} dB" for snr, rows in series.items())
     return Finding(
-        text, verdicts.direction([excess(b, a) for rows in ladders.values() for a, b in itertools.pairwise(rows)])
+        text, verdicts.direction([excess(b, a) for rows in series.values() for a, b in itertools.pairwise(rows)])
     )
 
 

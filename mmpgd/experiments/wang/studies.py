@@ -58,7 +58,7 @@ class Study:
             points[point] = parts if row.part in parts else parts + row.part, max(trials, row.trials)
         return points
 
-    def stem(self, values: Mapping[str, Any], seed: int) -> str:
+    def file_name(self, values: Mapping[str, Any], seed: int) -> str:
         """Name the files: by the study alone, or with an id if its points were changed."""
         own, standard = (sorted(point.id for point in self.points(*given)) for given in ((values, seed), ({}, 0)))
         return self.name if own == standard else f"{self.name}-{stable_id(own)[:8]}"

@@ -122,7 +122,8 @@ def facts(scenario):
     point = mmpgd.Sweep(name="old", scenario=scenario, detectors=["cwo"]).points[0]
     drawn = point.draw(1)
     energy = float(f"{np.linalg.norm(drawn.problem.received) ** 2 + drawn.problem.noise_variance:.9g}")
-    return {"id": point.id, "place": point.place, "checksum": drawn.checksum, "energy": energy}
+    grid_id = point.place if hasattr(point, "place") else point.grid_id  # the releases call it place
+    return {"id": point.id, "place": grid_id, "checksum": drawn.checksum, "energy": energy}
 
 
 def report():
