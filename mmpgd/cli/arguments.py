@@ -106,7 +106,10 @@ def main_parser() -> argparse.ArgumentParser:
     benchmark = command("benchmark", "listing.benchmark", "time the evaluators and detectors on one thread")
     benchmark.add_argument("--trials", type=_whole(1), default=10, metavar="N", help="default: %(default)s")
     benchmark.add_argument(
-        "--parts", action="append", metavar="A,B", help="default: evaluators,detectors,scaling; also: corners, ladder"
+        "--parts",
+        action="append",
+        metavar="A,B",
+        help="default: evaluators,detectors,scaling,growth; also: corners, sizes",
     )
     return parser
 

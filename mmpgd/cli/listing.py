@@ -66,7 +66,7 @@ def benchmark(options: Namespace) -> int:
     from mmpgd.numerics.native import one_thread
     from mmpgd.workflow.benchmark import PARTS
 
-    parts = names("part", options.parts or ["evaluators,detectors,scaling"], PARTS)
+    parts = names("part", options.parts or ["evaluators,detectors,scaling,growth"], PARTS)
     with one_thread():
         kernels = {f"{pool['internal_api']} {pool.get('architecture', '')}".strip() for pool in threadpool_info()}
         print(f"One thread of {platform.machine()}, {', '.join(sorted(kernels))}. Keep the machine idle.")

@@ -62,7 +62,8 @@ def write_pgfplots(view: View, path: Path) -> None:
     styles, panels = looks(list(view.summary["detector"])), list(labels.by_panel(view.summary, view.panels))
     across, metric, axis = min(2, len(panels)), view.shown, view.axis or "detector"
     options = [
-        f"group style={{group size={across} by {-(-len(panels) // across)}, vertical sep=18mm, ylabels at=edge left}}",
+        f"group style={{group size={across} by {-(-len(panels) // across)}, vertical sep=18mm,"
+        " ylabels at=edge left, yticklabels at=edge left}",
         r"width=0.48\textwidth, height=0.38\textwidth, grid=major, unbounded coords=jump",
         rf"{'ymode=log, ' * metric.logarithmic}ylabel={{{view.metric_title(escaped)}}}, /tikz/font=\footnotesize",
         "legend cell align=left, legend style={at={(0,1.2)}, anchor=south west, draw=none, legend columns=5}",

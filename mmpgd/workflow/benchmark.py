@@ -11,6 +11,7 @@ import numpy as np
 import psutil
 from scipy.linalg import lapack
 
+from mmpgd.detectors import DETECTORS
 from mmpgd.detectors.mm_pgd import MmPgd
 from mmpgd.experiments import ALL
 from mmpgd.problem import Problem
@@ -20,6 +21,7 @@ from mmpgd.sweep.definition import DEFAULT_DETECTORS, PAPER_DETECTORS
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.trial import run_trial
+from mmpgd.workflow.growth import growth
 from mmpgd.workflow.large_sizes import large_sizes
 
 _SMALL = build(n_devices=20, n_active=3, n_antennas=8, pilot_length=6, n_scatterers=3)
@@ -76,7 +78,7 @@ def evaluators(trials: int) -> Iterator[str]:
 
 def detectors(trials: int) -> Iterator[str]:
     """Time whole trials at the default point."""
-    others = ("nf-cd", "phase-ml", "mmv-amp", "amp-robust")
+    others = [name for name in DETECTORS if name not in DEFAULT_DETECTORS]
     point, entries = Point(build(), 0), [Entry.of(name) for name in (*DEFAULT_DETECTORS, *others)]
     run_trial(point, trials, entries)
     times, total = {entry.identity.name: 0.0 for entry in entries}, 0.0
@@ -151,7 +153,8 @@ PARTS = {
     "evaluators": evaluators,
     "detectors": detectors,
     "scaling": scaling,
+    "growth": growth,
     "corners": corners,
     "sizes": large_sizes,
-    "ladder": large_sizes,
+    "ladder": large_sizes,  # the name of that part in release 0.1.0
 }

@@ -1,21 +1,15 @@
 """Time and peak memory at sizes up to ten times the paper's. Each measurement has its own process."""
 
 import math
-import multiprocessing
-import re
 from collections.abc import Iterator, Mapping, Sequence
-from multiprocessing.connection import Connection
-from pathlib import Path
-from typing import Any, NamedTuple
-
-import psutil
+from typing import Any
 
 from mmpgd import scenarios
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.memory import trial_bytes
 from mmpgd.sweep.point import Point
-from mmpgd.sweep.trial import run_trial
 from mmpgd.system.limits import as_worker_with, memory_bytes
+from mmpgd.workflow.peak_memory import measure, warm_up
 
 _OWN, _WIDE = {"scatterers": "per-device"}, {"n_antennas": 640, "cell_radius_m": 50_000}
 SIZES: list[dict[str, Any]] = [
@@ -37,17 +31,11 @@ SMALL: dict[str, Any] = {"n_devices": 60, "n_active": 6, "n_antennas": 18, "pilo
 _SYMBOLS = {"n_devices": "N", "n_active": "K", "pilot_length": "L", "n_antennas": "M", "snr_db": "SNR"}
 
 
-class Measured(NamedTuple):
-    """A detector's CPU seconds on trial 0, and its process's peak in bytes."""
-
-    seconds: float
-    peak: float
-
-
 def large_sizes(trials: int, all_sizes: Sequence[Mapping[str, Any]] = SIZES) -> Iterator[str]:
     """Measure trial 0 of each size. A trial shorter than a second is repeated, and its best time kept."""
     yield "Large sizes: CPU seconds, their share of MM-PGD's, peak memory, and the estimate over that peak"
-    _warm_up([Entry.of(name) for name in (*DETECTORS, *FIXED)])  # compiles, which would count in a peak
+    small = [Point(scenarios.build(**fields), 0) for fields in (SMALL, SMALL | _OWN)]
+    warm_up(small, (*DETECTORS, *FIXED))
     with as_worker_with(memory_bytes()):
         for fields in all_sizes:
             point = Point(scenarios.build(**fields), 0)
@@ -58,61 +46,9 @@ def large_sizes(trials: int, all_sizes: Sequence[Mapping[str, Any]] = SIZES) -> 
                 estimate = trial_bytes(point, [Entry.of(name)])
                 if estimate > memory_bytes():
                     yield f"  {name:<26} does not fit: {estimate / 1e9:.0f} GB"
-                elif found := _in_a_process(point, name, trials, MOST_OVER_AUTO * auto if name in FIXED else math.inf):
+                elif found := measure(point, name, trials, small, MOST_OVER_AUTO * auto if name in FIXED else math.inf):
                     auto = found.seconds if name == "mm-pgd" else auto
                     memory = f"{found.peak / 1e6:6.0f} MB  {estimate / found.peak:4.2f}"
                     yield f"  {name:<26} {found.seconds:8.3f} s  {found.seconds / auto:5.2f}  {memory}"
                 else:
                     yield f"  {name:<26} stopped, at over {MOST_OVER_AUTO} times MM-PGD's time"
-
-
-def _in_a_process(point: Point, name: str, repeats: int, limit: float) -> Measured | None:
-    """Return None if the first trial has used more CPU seconds than the limit, and a second for its draw."""
-    context = multiprocessing.get_context("spawn")
-    ours, theirs = context.Pipe(duplex=False)
-    child = context.Process(target=_measure, args=(point, name, repeats, theirs), daemon=True)
-    child.start()
-    theirs.close()
-    try:
-        ours.recv()
-        process = psutil.Process(child.pid)
-        start, found = sum(process.cpu_times()[:2]), None
-        while True:
-            if ours.poll(0.1):
-                if (message := ours.recv()) is None:
-                    return found
-                found = message
-            elif found is None and sum(process.cpu_times()[:2]) - start > limit + 1:
-                return None
-    except EOFError:
-        raise ChildProcessError(f"the measurement of {name} has failed") from None
-    finally:
-        child.kill()
-        child.join()
-
-
-def _measure(point: Point, name: str, repeats: int, results: Connection) -> None:
-    entries = [Entry.of(name)]
-    _warm_up(entries)
-    results.send("ready")
-    best = math.inf
-    for _ in range(repeats):
-        outcome = run_trial(point, 0, entries).outcomes[0]
-        if outcome.cpu_seconds is None:
-            raise RuntimeError(outcome.error)
-        best = min(best, outcome.cpu_seconds)
-        results.send(Measured(best, _peak_bytes()))
-        if best > 1:
-            break
-    results.send(None)
-
-
-def _warm_up(entries: Sequence[Entry]) -> None:
-    for fields in (SMALL, SMALL | _OWN):
-        run_trial(Point(scenarios.build(**fields), 0), 0, entries)
-
-
-def _peak_bytes() -> float:
-    status = Path("/proc/self/status")
-    found = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
-    return 1024.0 * int(found[1]) if found else float(getattr(psutil.Process().memory_info(), "peak_wset", math.nan))
