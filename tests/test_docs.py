@@ -24,9 +24,8 @@ NOTEBOOKS = sorted((ROOT / "analysis").glob("*.ipynb"))
 REFERENCE = ROOT / "analysis" / "reference"
 DRAWN = ["exp8", "phase-error", "roc", "convergence", "runtime"]
 """The reference results that the notebooks get: those that they name, and one of each kind of figure."""
-HOW_TOS = sorted(
-    page for name in ("your-*", "out-of-step", "lasting-cell", "mm-pgd") for page in ROOT.glob(f"docs/{name}.md")
-)
+PAGES_WITH_COMMANDS = ("your-*", "out-of-step", "lasting-cell", "mm-pgd", "standard")
+HOW_TOS = sorted(page for name in PAGES_WITH_COMMANDS for page in ROOT.glob(f"docs/{name}.md"))
 
 
 def blocks(page):
@@ -61,6 +60,11 @@ def quickly(monkeypatch):
     shutil.copytree(ROOT / "examples", "examples")
 
 
+def without_times(output):
+    """Drop the last column of the table, whose heading is ``seconds``."""
+    return re.sub(r"(?m)^((?:mm-pgd|cwo|ridge) .*\S) +[\d.]+$", r"\1", output)
+
+
 def test_each_step_of_the_tutorial_prints_what_it_shows(monkeypatch, capsys):
     """Its ``bash`` block is the installation, which is not run."""
     shown, printed = [], []
@@ -75,7 +79,7 @@ def test_each_step_of_the_tutorial_prints_what_it_shows(monkeypatch, capsys):
             printed.append(capsys.readouterr().out.replace(str(Path.cwd()), "/home/you/tutorial").strip())
         elif language == "text":
             shown.append(code.strip())
-    assert printed == shown
+    assert list(map(without_times, printed)) == list(map(without_times, shown))
     assert len(shown) == 6
     assert Path("results/figures/first.png").exists()
 
@@ -130,7 +134,7 @@ def test_the_readmes_runs():
     assert len(lines) >= 2
     for _, *arguments in lines:
         if shutil.which("octave") or not any(word.endswith(".m") for word in arguments):
-            assert main([*arguments, "--trials=1", "--set=pilot_length=8"]) == 0
+            assert main([*arguments, "--trials=1", *["--set=pilot_length=8"] * ("standard" not in arguments)]) == 0
 
 
 def test_the_script_behind_the_robust_detectors_page(capsys, monkeypatch):
