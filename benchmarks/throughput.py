@@ -1,20 +1,24 @@
 #!/usr/bin/env python3
 """Trials a second on two Ray workers, against two plain processes, after start-up. Keep the machine idle."""
 
+import argparse
 import multiprocessing
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import mmpgd
 from mmpgd.results.writer import Writer
 from mmpgd.runner import driver
 from mmpgd.runner.plan import Plan
+from mmpgd.runner.recomputing import Recomputer
+from mmpgd.runner.worker_check import WorkerCheck
 from mmpgd.sweep.trial import run_trial
 from mmpgd.system.signals import StopRequest
 
-TRIALS, ROUNDS = 100, 3
-SWEEP = mmpgd.Sweep(name="default", trials=TRIALS)
+ROUNDS = 3
+SWEEP = mmpgd.Sweep(name="default")
 
 
 def plain(trials: range) -> None:
@@ -22,27 +26,37 @@ def plain(trials: range) -> None:
         run_trial(SWEEP.points[0], trial, SWEEP.entries())
 
 
-def main() -> None:
+def main(trials: int) -> None:
+    sweep = replace(SWEEP, trials=trials)
     rates: dict[str, list[float]] = {"plain": [], "ray": []}
     with (
         tempfile.TemporaryDirectory() as folder,
         multiprocessing.get_context("spawn").Pool(2) as pool,
         StopRequest() as stop,
-        driver._executor(Plan([SWEEP]), driver.Placement(workers=2), stop) as executor,
+        driver._executor(Plan([sweep]), driver.Placement(workers=2), stop) as executor,
     ):
-        contestants = {
-            "plain": lambda: pool.map(plain, [range(0, TRIALS, 2), range(1, TRIALS, 2)], 1),
-            "ray": lambda: driver._drive(Plan([SWEEP]), executor, Writer(Path(folder)), stop, driver.Tally()),
-        }
+
+        def in_processes() -> None:
+            pool.map(plain, [range(0, trials, 2), range(1, trials, 2)], 1)
+
+        def on_ray() -> None:
+            plan = Plan([sweep])
+            check = WorkerCheck(
+                plan, Recomputer(stop, lambda entry: entry, None), {}, draws_apart=False
+            )  # nothing is compared
+            driver._drive(plan, executor, Writer(Path(folder)), stop, driver.Tally(), check, set())
+
         for _ in range(1 + ROUNDS):  # they take turns, and the first round is start-up
-            for name, contestant in contestants.items():
+            for name, contestant in (("plain", in_processes), ("ray", on_ray)):
                 start = time.perf_counter()
                 contestant()
-                rates[name].append(TRIALS / (time.perf_counter() - start))
+                rates[name].append(trials / (time.perf_counter() - start))
     for name, measured in rates.items():
         print(name, " ".join(f"{rate:.1f}" for rate in measured[1:]), "trials a second")
     print(f"Ray reaches {sum(rates['ray'][1:]) / sum(rates['plain'][1:]):.0%} of the plain processes' rate.")
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=100, help="trials a round")
+    main(parser.parse_args().trials)

@@ -27,6 +27,7 @@ from mmpgd.sweep.standard import Standard
 from mmpgd.sweep.stopping import Until
 from mmpgd.sweep.trial import run_trial
 from mmpgd.sweep.unique_labels import entries_of
+from mmpgd.system.plural import counted
 from mmpgd.system.signals import StopRequest
 from mmpgd.validation import InputError, find_name, match_name
 
@@ -73,7 +74,7 @@ def run(options: Namespace) -> int:
             )
             print(f"{failure.detector} first failed on trial {failure.trial}:\n{failure.traceback}", file=sys.stderr)
             print(f"Replay that trial with:\n  {command}\n", file=sys.stderr)
-        print(f"{tally.failed} trials failed. The same command tries them again.", file=sys.stderr)
+        print(f"{counted(tally.failed, 'trial')} failed. The same command tries them again.", file=sys.stderr)
     return int(not passed or bool(tally and tally.failed))
 
 

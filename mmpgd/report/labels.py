@@ -11,6 +11,7 @@ from mmpgd import scenarios
 from mmpgd.detectors.base import Look
 from mmpgd.sweep.detector_text import BUILT_IN
 from mmpgd.sweep.grid import is_option
+from mmpgd.system.plural import counted
 
 LOOKS: dict[str, Look] = {name: kind.look for name, kind in BUILT_IN.items()}
 PAPER = [name for name, look in LOOKS.items() if look.group == "Paper"]
@@ -170,7 +171,7 @@ def constants(frame: pd.DataFrame, shown_elsewhere: Sequence[str | None]) -> dic
 def trial_count(frame: pd.DataFrame) -> str:
     """State the number of trials, and the seed."""
     least, most = frame["trials"].min(), frame["trials"].max()
-    count = f"{most} trial{'s' * int(most != 1)}" if least == most else f"{least} to {most} trials"
+    count = counted(most, "trial") if least == most else f"{least} to {most} trials"
     return f"{count} a point, seed {', '.join(map(str, frame['seed'].unique()))}"
 
 

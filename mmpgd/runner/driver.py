@@ -31,6 +31,7 @@ from mmpgd.sweep.trial import Trial
 from mmpgd.system import limits
 from mmpgd.system.garbage import collector_paused
 from mmpgd.system.locks import locked
+from mmpgd.system.plural import counted
 from mmpgd.system.signals import Stopped, StopRequest
 from mmpgd.system.version import code_version, package_files
 from mmpgd.validation import InputError, as_count, as_positive
@@ -142,7 +143,7 @@ def compute(
         plan.entries[:] = map(supervisor.prepare, plan.entries)
         tally.records = prepared.save(records)
         if missing := plan.missing():
-            say(f"Computing {missing} trials at {len(plan.points)} points.")
+            say(f"Computing {counted(missing, 'trial')} at {counted(len(plan.points), 'point')}.")
             own = {index: supervisor.in_driver(one, serial=placement.serial) for index, one in enumerate(plan.entries)}
             check = WorkerCheck(
                 plan, recomputer, own if trust.check else {}, draws_apart=trust.check and not placement.serial

@@ -21,6 +21,7 @@ from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.entry import DetectorLike
 from mmpgd.sweep.standard import Standard
 from mmpgd.system.output import any_text_printable
+from mmpgd.system.plural import counted
 from mmpgd.validation import InputError
 from mmpgd.workflow.publishing import Publisher
 from mmpgd.workflow.standard import run_standard
@@ -117,7 +118,7 @@ def run(
             for failure in tally.failures.values()
         ]
         raise TrialsFailedError(
-            "\n".join([f"{tally.failed} trials failed. The first of each detector:", *notes]), summaries[0]
+            "\n".join([f"{counted(tally.failed, 'trial')} failed. The first of each detector:", *notes]), summaries[0]
         )
     return summaries[0]
 
