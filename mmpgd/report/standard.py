@@ -17,6 +17,7 @@ from mmpgd.report.view import View
 from mmpgd.results.standard import StandardResults
 from mmpgd.sweep.identity import Identity
 from mmpgd.sweep.standard import SEED, SET_UPS, USES, VERSION
+from mmpgd.system.plural import counted
 
 CANNOT_RUN = "n/a"
 HALVES = slice(0, len(SET_UPS) // 2), slice(len(SET_UPS) // 2, len(SET_UPS))
@@ -177,7 +178,7 @@ class StandardView(View):
         if summary[self.metric][summary["cannot_run"] == ""].isna().any():
             notes.append(f"{metric.heading} is empty without {metric.needs}.")
         if failures := summary["failures"].sum():
-            notes.append(f"!: {failures} trial{'s' * int(failures != 1)} failed. {labels.FAILED_NOTE}")
+            notes.append(f"!: {counted(failures, 'trial')} failed. {labels.FAILED_NOTE}")
         for label in summary["detector"][summary["shipped"]].unique():
             if "(revision " in label:
                 name = self.identities[label].name

@@ -21,6 +21,7 @@ from mmpgd.results.reader import FALSE_ALARM_RATES, Results
 from mmpgd.results.records import Record
 from mmpgd.sweep.grid import is_option
 from mmpgd.sweep.identity import Curve
+from mmpgd.system.plural import counted
 from mmpgd.validation import match_name
 
 FALSE_ALARM_TARGET = 0.01
@@ -207,5 +208,5 @@ class View:
         if self.summary[self.metric].isna().any():
             notes.append(f"{metric.heading} is empty without {metric.needs}.")
         if failures := self.summary["failures"].sum():
-            notes.append(f"{failures} trial{'s' * int(failures != 1)} failed. {labels.FAILED_NOTE}")
+            notes.append(f"{counted(failures, 'trial')} failed. {labels.FAILED_NOTE}")
         return notes

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from mmpgd.results.point_files import PointFiles
 from mmpgd.results.records import Record, is_outdated
 from mmpgd.results.stored_trials import contradictions
+from mmpgd.system.plural import counted
 
 
 def notes_on(
@@ -36,7 +37,7 @@ def notes_on(
         shown = {one.id_at(point): one.label for r in chosen if point in r.points for one in r.detectors}
         twice.update({label: contradictions(files[point], stored_id) for stored_id, label in shown.items()})
         files[point].release()
-    parts = [f"{count} row{'s' * (count != 1)} of {what}" for what, count in hidden.items()]
+    parts = [f"{counted(count, 'row')} of {what}" for what, count in hidden.items()]
     if whole or chosen[-1] is current[-1]:
         kept = {record.variant for record in current}
         parts += [f"variant {r.variant}, of an earlier form of {r.scenario.name}" for r in own if r.variant not in kept]

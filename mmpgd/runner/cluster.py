@@ -34,7 +34,8 @@ class Cluster(Protocol):
 
 def caller_has_ray() -> bool:
     """Say whether this process is connected to Ray already."""
-    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+    ray = sys.modules.get("ray")
+    return ray is not None and bool(ray.is_initialized())
 
 
 @contextlib.contextmanager

@@ -16,6 +16,7 @@ from mmpgd.runner.progress import say
 from mmpgd.runner.worker import BatchResult
 from mmpgd.sweep.trial import Outcome, Trial
 from mmpgd.system.errors import ClusterError
+from mmpgd.system.plural import counted
 from mmpgd.validation import InputError
 
 BATCHES_PER_CORE = 3
@@ -154,7 +155,7 @@ class Dispatcher:
         now, nodes, cores = time.monotonic(), size.nodes, size.cores
         if self._size is None or (nodes, cores) != (self._size.nodes, self._size.cores):
             self._heard_at = now
-            text = f"{nodes} node{'s' * (nodes != 1)}, {cores} core{'s' * (cores != 1)}"
+            text = f"{counted(nodes, 'node')}, {counted(cores, 'core')}"
             say(f"Ray has {text}." + (" Waiting for a node with cores to join." if cores == 0 else ""))
         elif now - self._heard_at > WAITING_SECONDS:
             self._heard_at = now

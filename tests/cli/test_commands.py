@@ -21,7 +21,7 @@ def test_every_experiment_has_an_executable_job_and_is_listed(capsys):
     assert main(["list"]) == 0
     listed = {line.split()[0] for line in capsys.readouterr().out.splitlines() if line.strip()}
     named = {job.read_text().split('mmpgd.job("')[1].split('"')[0] for job in JOBS if os.access(job, os.X_OK)}
-    assert named == {*EXPERIMENTS, *STUDIES, "all"}
+    assert named == {*EXPERIMENTS, *STUDIES, "all", "standard"}
     assert listed >= {*named, *DETECTORS, "genie"}
 
 

@@ -54,7 +54,8 @@ def on_cluster(sweep, folder="results", fate=lambda *_: None, cores=4, **placeme
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(driver, "open_cluster", open_cluster)
-        patch.setattr(shipping, "unpack", lambda _: (plan.points, plan.entries))  # it would replace our own modules
+        # The real function would replace our own modules.
+        patch.setattr(shipping, "unpack", lambda _: (plan.points, plan.entries, plan.metrics))
         tally = driver.compute([sweep], [Record.of(sweep)], Path(folder).resolve(), driver.Placement(**placement))
     return tally, clusters[0].batches
 

@@ -136,7 +136,8 @@ def test_a_failure_is_shown_counted_and_replayed(job):
     Path("raise").touch()
     output = call(*job, "--serial", "--trials=5", status=1)
     assert 'raise ArithmeticError("no luck")' in output
-    assert re.search(r"trials +failed +P_MD", output)
+    assert re.search(r"^probe +[\d.]+! +[\d.]+! ", output, re.M)
+    assert "! marks the values with failed trials." in output
     replay = shlex.split(output.split("Replay that trial with:\n")[1].splitlines()[0])
     assert "ArithmeticError: no luck" in call(*replay, status=1)
     Path("raise").unlink()

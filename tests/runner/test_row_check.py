@@ -295,7 +295,7 @@ def test_rows_that_the_second_release_stored_for_users_code_stay_in_use(monkeypa
         (1, 2),
         (1, 1),
     ]
-    assert not caplog.text
+    assert [said.partition(",")[0] for said in caplog.messages] == ["Subclass defines impulse_db itself"]
 
 
 def test_stored_rows_are_checked_on_a_worker_if_the_driver_cannot_run_the_detector(monkeypatch):

@@ -71,7 +71,7 @@ def test_a_printed_link_opens_on_all_curves_of_one_panel_and_on_artifacts(server
         )
         for title, link in links.items():
             page.goto(link)
-            expect(chart.get_by_text(re.compile(f", {title}$"))).to_have_count(MANY)  # the legend
+            expect(chart.get_by_text(re.compile(rf", {title} \(p_md\)$"))).to_have_count(MANY)  # the legend
             expect(chart.locator(".scatterlayer .trace")).to_have_count(2 * MANY)  # MLflow draws two a run
         page.screenshot(path=tmp_path / "curves.png")
         assert page.evaluate("localStorage.getItem('mlflow.assistant.panelOpen_v1')") in (None, "false")
