@@ -104,7 +104,7 @@ def frame(figure: Figure, styles: Styles, note: str, *, height: float, theories:
         columns["Paper:"] = len(labels.PAPER)
     rows = {heading: -(-len(members) // columns[heading]) for heading, members in groups.items()}
     lines = _wrapped(note, int(width * 22))
-    top, bottom = 0.155 * sum(rows.values()) + 0.05, 0.125 * len(lines) + 0.1
+    top, bottom = 0.155 * sum(rows.values()) + 0.05, 0.148 * len(lines) + 0.06
     total = top + height + bottom
     figure.set_size_inches(width, total)
     figure.set_layout_engine("constrained", rect=(0, bottom / total, 1, height / total))
