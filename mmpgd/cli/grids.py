@@ -1,14 +1,15 @@
 """The values of ``--axis`` and ``--set``: lists and ranges, written as in MATLAB or Python. Nothing is evaluated."""
 
+import enum
 import math
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
 from mmpgd.cli.lists import file_names, names_a_file, unwrapped
 from mmpgd.sweep.detector_text import parse_value
-from mmpgd.sweep.grid import Names, names_in
+from mmpgd.sweep.grid import Names, is_option, names_in
 from mmpgd.validation import InputError, find_name
 
 MOST_VALUES = 10_000
@@ -18,27 +19,42 @@ _ITEM = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,;'"/\\]{0,200}[/\\][^,;]*|[
 _TUPLE = re.compile(r"[(\[]([^][()]*)[)\]]")
 
 
+class Takes(enum.Enum):
+    """What a field takes. This decides which of the words that are typed for it stay text."""
+
+    NUMBERS = enum.auto()
+    """Numbers, in quotes or not. ``rayleigh`` is the Rician factor ``-inf``, and ``none`` is None."""
+    ANYTHING = enum.auto()
+    """Numbers, ``true``, ``false`` and ``none``. Any other word is text, and so is all that stands in quotes."""
+    MATLAB_VALUES = enum.auto()
+    """The same, but ``none`` is text too, since MATLAB has no such value."""
+    TEXT = enum.auto()
+    """Only text, so ``007`` stays as it is."""
+
+
 def parse_settings(
     texts: Iterable[str],
     fields: Collection[str],
     *,
     files: Collection[str] = ("channels",),
-    words: Collection[str] = (),
+    takes: Mapping[str, Takes] | None = None,
 ) -> dict[Any, list[Any]]:
     """Read ``field=grid`` texts. The values of a field that is named twice add up, and each is kept once.
 
     Fields that move together are written ``a,b=(1,2),(3,4)``, or as MATLAB's matrix ``a,b=[1 2; 3 4]``.
 
     Args:
+        fields: the scenario's fields. There are none for a ``.m`` file, which has whatever fields are named.
         files: the fields that take files' names.
-        words: the fields that take text, in which ``rayleigh``, ``none`` or ``007`` stay as they are.
+        takes: what the fields of a user's scenario take. A detector's option takes anything.
     """
     settings: dict[Names, dict[object, Any]] = {}
 
     def read(field: str, grid: str) -> list[Any]:
         if field in files or (field == "pilots" and names_a_file(grid)):
             return file_names(grid)
-        return parse_grid(grid, as_words=field in words)
+        usual = Takes.ANYTHING if is_option(field) else Takes.NUMBERS if fields else Takes.MATLAB_VALUES
+        return parse_grid(grid, (takes or {}).get(field, usual))
 
     for text in texts:
         name, equals, grid = (part.strip() for part in text.partition("="))
@@ -76,7 +92,7 @@ def _tuples(text: str, names: list[str], read: Callable[[str, str], list[Any]]) 
     return found
 
 
-def parse_grid(text: str, *, as_words: bool = False) -> list[Any]:
+def parse_grid(text: str, takes: Takes = Takes.NUMBERS) -> list[Any]:
     """Read values and ``start:step:stop`` ranges, between commas, semicolons or spaces, in brackets or not.
 
     >>> parse_grid("[-10 -5, 0:0.1:0.3, 1e3, rayleigh,]")
@@ -90,14 +106,21 @@ def parse_grid(text: str, *, as_words: bool = False) -> list[Any]:
         if item is None:
             raise InputError(f"a value is missing in {text[:80]!r}: write field=value, or field=value,value")
         single, double, word, _ = item.groups()
-        if as_words:
-            values.append(word.strip() if word else single or double or "")
+        typed = word.strip() if word else single or double or ""
+        if _stays_text(typed, takes, quoted=not word):
+            values.append(typed)
         else:
-            values += _values(word.strip()) if word else [_value(single or double or "")]
+            values += _values(typed) if word else [_value(typed)]
         position = item.end()
         if len(values) > MOST_VALUES:
             raise InputError(f"a grid has at most {MOST_VALUES:,} values")
     return values
+
+
+def _stays_text(word: str, takes: Takes, *, quoted: bool) -> bool:
+    if takes in (Takes.NUMBERS, Takes.TEXT):
+        return takes is Takes.TEXT
+    return quoted or word.lower() == "rayleigh" or (word.lower() == "none" and takes is Takes.MATLAB_VALUES)
 
 
 def _value(word: str) -> Any:

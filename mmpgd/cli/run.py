@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mmpgd.cli.grids import parse_settings
+from mmpgd.cli.grids import Takes, parse_settings
 from mmpgd.cli.lists import detector_names
 from mmpgd.cli.standard import chosen_standard
 from mmpgd.experiments import ALL, EXPERIMENTS
@@ -20,7 +20,7 @@ from mmpgd.runner.preparation import Trust, as_in_last_run
 from mmpgd.scenarios import DEFAULT, SCENARIOS
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.editions import edition_of
-from mmpgd.sweep.fields import settable, takes_text
+from mmpgd.sweep.fields import allows_text, settable, takes_text
 from mmpgd.sweep.grid import Names, is_option
 from mmpgd.sweep.slots import describe_slots
 from mmpgd.sweep.standard import Standard
@@ -111,8 +111,9 @@ def _settings(options: Namespace, sweeps: list[Sweep]) -> tuple[dict[Names, list
     known = {name: field for scenario in users or SCENARIOS.values() for name, field in settable(scenario).items()}
     if options.scenario not in (None, *SCENARIOS):  # a .m file has whatever fields are named
         return _read(options, partial(parse_settings, fields=(), files=()))
-    words = [name for name, field in known.items() if users and takes_text(field)]
-    return _read(options, partial(parse_settings, fields=known, files=() if users else ("channels",), words=words))
+    takes = {name: Takes.ANYTHING for name, field in known.items() if users and allows_text(field)}
+    takes |= {name: Takes.TEXT for name, field in known.items() if users and takes_text(field)}
+    return _read(options, partial(parse_settings, fields=known, files=() if users else ("channels",), takes=takes))
 
 
 def _read(

@@ -74,6 +74,12 @@ def takes_text(field: "dataclasses.Field[Any]") -> bool:
     return not choices and (literal or _declared(field) <= {"str", "Path"})
 
 
+def allows_text(field: "dataclasses.Field[Any]") -> bool:
+    """Say whether text is one of the things that a field takes, as in ``str | None`` or the name of a choice."""
+    choices = isinstance(field.type, enum.EnumMeta) or isinstance(field.default, enum.Enum)
+    return choices or "str" in _declared(field) or isinstance(field.default, str)
+
+
 def _declared(field: "dataclasses.Field[Any]") -> set[str]:
     """Return the names in a field's annotation, which may be text."""
     text = field.type.__name__ if isinstance(field.type, type) else str(field.type)

@@ -69,6 +69,19 @@ def test_settings_add_up_under_any_spelling_and_are_bounded():
         parse_settings(["a=1:1000", "b=1:1000"], [])
 
 
+@pytest.mark.parametrize(
+    ("name", "fields", "expected"),
+    [
+        ("rician_db", ["rician_db"], [-math.inf, None, 12, 3, True]),
+        ("mine.model", ["rician_db"], ["Rayleigh", None, "12", 3, True]),
+        ("mine.model", [], ["Rayleigh", None, "12", 3, True]),
+        ("fading", [], ["Rayleigh", "none", "12", 3, True]),
+    ],
+)
+def test_a_user_s_words_stay_text(name, fields, expected):
+    assert parse_settings([f"{name}=Rayleigh,none,'12',3,true"], fields) == {name: expected}
+
+
 @given(st.integers(-999, 999), st.integers(-99, 99).filter(bool), st.integers(0, 40), st.integers(0, 6))
 def test_a_range_equals_its_values_typed_out(start, step, steps, places):
     typed = [str(Decimal(start + index * step).scaleb(-places)) for index in range(steps + 1)]

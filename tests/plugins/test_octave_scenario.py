@@ -321,7 +321,6 @@ def test_checks_and_training_take_a_file(project):
     assert mmpgd.run(sweep(fixed={"K": 2}, detectors=[Trained()], trials=10), **QUIET).p_md[0] > 0.5
 
 
-@pytest.mark.xfail(reason="the command reads none and rayleigh as values")
 def test_the_command_keeps_words_as_text_and_replays(project, capsys):
     words = "assert(strcmp(f.fading, 'rayleigh') && strcmp(f.control, 'none') && strcmp(f.tag, '12') && f.top == Inf);"
     project.write({"world.m": world(words), "mine.m": "function s = mine(p)\nerror('always');\n"})

@@ -105,6 +105,25 @@ def test_fields_of_any_name_and_type_are_swept_shown_and_exported(capsys):
     assert "It missed" in capsys.readouterr().out
 
 
+def test_the_word_rayleigh_is_a_number_only_for_a_field_that_takes_no_text(capsys):
+    Fading = enum.Enum("Fading", "RICIAN RAYLEIGH")
+
+    @dataclass
+    class Named:
+        model: str | None = None
+        fading: Fading = Fading.RICIAN
+        k_db: float = 0
+
+        def draw(self, seed, trial):
+            return realization(np.random.default_rng([seed, trial]))
+
+    sweep = mmpgd.Sweep(name="named", scenario=Named(), detectors=["cwo"], trials=1)
+    typed = replace(sweep, fixed={"model": "rayleigh", "fading": Fading.RAYLEIGH, "k_db": -math.inf})
+    flags = [f"--set={name}=rayleigh" for name in typed.fixed]
+    assert job(sweep, *flags, f"--replay={typed.points[0].id}:0:cwo") == 0
+    assert "It missed" in capsys.readouterr().out
+
+
 def test_it_resumes_and_the_global_generator_is_seeded_from_the_trial():
     def leaky(seed, trial):
         return np.random.default_rng(np.random.randint(1000))  # noqa: NPY002
