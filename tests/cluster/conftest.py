@@ -15,3 +15,8 @@ def lab():
             yield made
         finally:
             made.close()
+
+
+def pytest_collection_modifyitems(items):
+    """Each of the two processes gets half of the list. The test of ``ray up`` is long, so two short ones go with it."""
+    items.sort(key=lambda item: item.path.stem not in ("test_ray_up", "test_ways_in"))
