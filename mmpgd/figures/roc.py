@@ -33,7 +33,7 @@ def roc_figure(view: View, false_alarm_target: float) -> Figure:
             _draw_roc(a, curves, rows, styles, false_alarm_target)
             _draw_bars(b, rows, "error", styles, "1 − AUC (shorter is better)")
             _draw_against_time(c, rows, "error", styles)
-            _draw_bars(d, rows, "seconds", styles, "Solver time a trial (s)")
+            _draw_bars(d, rows, "seconds", styles, "Time of one detection (s)")
             for axes, name in (
                 (a, "(a) ROC"),
                 (b, "(b) Area above the ROC"),
@@ -122,7 +122,7 @@ def _draw_bars(axes: Axes, rows: pd.DataFrame, column: str, styles: Styles, name
 
 
 def _draw_against_time(axes: Axes, rows: pd.DataFrame, column: str, styles: Styles) -> None:
-    axes.set(xscale="log", xlabel="Solver time a trial (s)")
+    axes.set(xscale="log", xlabel="Time of one detection (s)")
     for row in rows.to_dict("records"):
         value, look = row[column], style.varied(styles[row["detector"]], linestyle="none")
         spread = [[value / 2 if row["none"] else value - row[f"{column}_low"]], [row[f"{column}_high"] - value]]

@@ -58,7 +58,7 @@ def sweep_table(view: View, false_alarm_target: float) -> str:
             lines.append(["trials", *(" to ".join(map(str, ends)) for ends in counts), ""])
         title = " at ".join(filter(None, [metric.heading, labels.plain_setting(panel)]))
         blocks.append(f"{title}\n{_wrapped(lines)}")
-    key = "Seconds are a detector's mean time a trial. The CSV file and --long-table have the 95% intervals."
+    key = "Seconds are the mean time of one detection. The CSV file and --long-table have the 95% intervals."
     notes = [key, *["0: no error was seen in these trials."] * bool(series["bound"].any())]
     notes += [f"* {labels.COARSE_NOTE}."] * bool(coarse.any())
     notes += ["! marks the values with failed trials."] * bool(summary["failures"].any())
