@@ -22,7 +22,7 @@ def standard_figure(view: StandardView, *, one_column: bool = False) -> style.Fi
     down = -(-len(SET_UPS) // across)
     colours = {label: GIVEN_COLOURS[index % len(GIVEN_COLOURS)] for index, label in enumerate(view.given())}
     note = labels.without_math(" ".join([f"{view.title}.", view.figure_note(), *view.notes()]))
-    lines = textwrap.wrap(note, int(width * 23.5), break_on_hyphens=False)
+    lines = textwrap.wrap(note, int(width * 22.5), break_on_hyphens=False)
     panels, bottom = down * (0.45 + 0.105 * len(view.detectors())), 0.14 * len(lines) + 0.1
     with style.journal():
         figure = style.JournalFigure(figsize=(width, total := panels + bottom))
