@@ -53,8 +53,8 @@ def as_declared(field: "dataclasses.Field[Any]", value: Any) -> Any:
     """Give a value the type that a user's field declares, where nothing is lost: 5 and 5.0 are then one point."""
     value = value.item() if isinstance(value, np.generic) else value
     kinds = _declared(field) - {"None"}
-    choices = field.type if isinstance(field.type, enum.EnumMeta) else type(field.default)
-    if isinstance(choices, enum.EnumMeta) and not isinstance(value, choices):
+    choices = _choices(field)
+    if choices is not None and not isinstance(value, choices):
         members: Mapping[str, Any] = choices.__members__
         named = [name for name, member in members.items() if member.value == value]
         return members[named[0] if named else match_name(f"value of {field.name}", value, members)]
@@ -69,15 +69,19 @@ def as_declared(field: "dataclasses.Field[Any]", value: Any) -> Any:
 
 def takes_text(field: "dataclasses.Field[Any]") -> bool:
     """Say whether a field is declared as nothing but text or a path."""
-    choices = isinstance(field.type, enum.EnumMeta) or isinstance(field.default, enum.Enum)
     literal = "Literal" in _declared(field) and isinstance(field.default, str)
-    return not choices and (literal or _declared(field) <= {"str", "Path"})
+    return _choices(field) is None and (literal or _declared(field) <= {"str", "Path"})
 
 
 def allows_text(field: "dataclasses.Field[Any]") -> bool:
     """Say whether text is one of the things that a field takes, as in ``str | None`` or the name of a choice."""
-    choices = isinstance(field.type, enum.EnumMeta) or isinstance(field.default, enum.Enum)
-    return choices or "str" in _declared(field) or isinstance(field.default, str)
+    return _choices(field) is not None or "str" in _declared(field) or isinstance(field.default, str)
+
+
+def _choices(field: "dataclasses.Field[Any]") -> enum.EnumMeta | None:
+    """Return the enumeration that a field is declared as, or that its default belongs to."""
+    kind: object = field.type if isinstance(field.type, enum.EnumMeta) else type(field.default)
+    return kind if isinstance(kind, enum.EnumMeta) else None
 
 
 def _declared(field: "dataclasses.Field[Any]") -> set[str]:
