@@ -8,7 +8,6 @@ for each version of the benchmark, since a released version never changes. It re
 import argparse
 import re
 import tempfile
-from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -16,6 +15,7 @@ import pandas as pd
 import mmpgd
 from mmpgd.figures.standard import standard_figure
 from mmpgd.report.standard import StandardView, markdown_tables
+from mmpgd.report.tables import markdown_table
 from mmpgd.results import shipped
 from mmpgd.results.records import Record
 from mmpgd.results.standard import Row, StandardResults, computed_rows
@@ -69,18 +69,16 @@ def page(text: str, view: StandardView) -> str:
         set_ups.append([f"`{one.name}`", one.title, sizes, scenario, ", ".join(one.given)])
     uses = {used: [f"`{name}`" for name in USES if USES[name] == used] for used in USES.values()}
     parts = {
-        "set-ups": _table(["Set-up", "What it is", "N, K, M, L", "Scenario and fields", "Also given"], set_ups),
-        "uses": _table(["Detectors", "Use"], ([", ".join(names), ", ".join(used)] for used, names in uses.items())),
+        "set-ups": markdown_table(["Set-up", "What it is", "N, K, M, L", "Scenario and fields", "Also given"], set_ups),
+        "uses": markdown_table(
+            ["Detectors", "Use"], ([", ".join(names), ", ".join(used)] for used, names in uses.items())
+        ),
         "results": f"{markdown_tables(view)}\n\n{view.trial_note()}",
     }
     for name, part in parts.items():
         start, end = f"<!-- {name} -->", f"<!-- end of {name} -->"
         text = text[: text.index(start)] + f"{start}\n\n{part}\n\n" + text[text.index(end) :]
     return text
-
-
-def _table(heads: list[str], rows: Iterable[list[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in [heads, ["---"] * len(heads), *rows])
 
 
 if __name__ == "__main__":

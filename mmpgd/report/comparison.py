@@ -13,6 +13,7 @@ from mmpgd.experiments.verdicts import AGREES, DIFFERS, NOT_RUN, UNRESOLVED, Cla
 from mmpgd.experiments.wang import claims
 from mmpgd.experiments.wang.studies import RUNTIME_AXES
 from mmpgd.report.labels import base_name, knowledge_note
+from mmpgd.report.tables import markdown_table
 
 _METHOD = """\
 - A value **agrees** if it differs from the paper's by at most three standard errors (s.e.) of the difference. That
@@ -46,7 +47,7 @@ def comparison_page(tables: Mapping[str, pd.DataFrame], seed: int) -> str:
         "# Reproduction of the paper",
         f"This page compares our results with the papers'. It is the output of `mmpgd compare`, on seed {seed}.",
         _METHOD,
-        _table(
+        markdown_table(
             ["", *(verdict.strip("*") for verdict in verdicts)],
             [[t, *(str(c[v]) for v in verdicts)] for t, c in counts.items()],
         ),
@@ -95,7 +96,7 @@ def _judged(listed: Iterable[Claim], tables: Mapping[str, pd.DataFrame]) -> list
 
 def _findings(judged: list[tuple[Claim, Finding]]) -> str:
     rows = [[claim.experiment, claim.statement, found.ours, found.verdict] for claim, found in judged]
-    return _table(["Experiment", "The paper", "Ours", "Verdict"], rows)
+    return markdown_table(["Experiment", "The paper", "Ours", "Verdict"], rows)
 
 
 def _cost(tables: Mapping[str, pd.DataFrame]) -> str:
@@ -118,8 +119,5 @@ def _cost(tables: Mapping[str, pd.DataFrame]) -> str:
         hours = table["seconds"] * table["sweep"].map({"A": 20, "B": 20, "C": 5}) / 3600
         rows.append(["runtime", str(table["trials"].min()), "20, and 5 in sweep C", f"{hours.sum():.2f}"])
     note = "The core-hours are the default detectors' measured CPU time, scaled to the default number of trials."
-    return f"{note}\n\n" + _table(["Experiment", "Trials a point here", "By default", "Core-hours by default"], rows)
-
-
-def _table(header: list[str], rows: list[list[str]]) -> str:
-    return "\n".join("| " + " | ".join(cells) + " |" for cells in (header, ["---"] * len(header), *rows))
+    header = ["Experiment", "Trials a point here", "By default", "Core-hours by default"]
+    return f"{note}\n\n{markdown_table(header, rows)}"

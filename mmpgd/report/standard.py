@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from mmpgd.report import labels
-from mmpgd.report.tables import aligned
+from mmpgd.report.tables import aligned, markdown_table
 from mmpgd.report.view import View
 from mmpgd.results.standard import StandardResults
 from mmpgd.sweep.identity import Identity
@@ -270,10 +270,10 @@ def markdown_tables(view: StandardView) -> str:
     """Return the table in two halves, with the first ranks in bold."""
     blocks = []
     for part in HALVES:
-        lines = [["Detector", *(one.name for one in list(SET_UPS)[part])], ["---"] * (len(list(SET_UPS)[part]) + 1)]
+        rows = []
         for label, cells in view.cells().items():
-            lines.append([f"`{label}`", *(marked(cell, "**{}**".format) for cell in cells[part])])
-        blocks.append("\n".join(f"| {' | '.join(line)} |" for line in lines))
+            rows.append([f"`{label}`", *(marked(cell, "**{}**".format) for cell in cells[part])])
+        blocks.append(markdown_table(["Detector", *(one.name for one in list(SET_UPS)[part])], rows))
     return "\n\n".join(blocks)
 
 

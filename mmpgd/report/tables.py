@@ -1,8 +1,8 @@
-"""Summaries as text for a terminal."""
+"""Summaries as text for a terminal, and tables in Markdown."""
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -24,6 +24,11 @@ def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> str:
         for row in rows
     ]
     return "\n".join("  ".join(row).rstrip() for row in padded)
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Return a table in Markdown. The cells are written as they are."""
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in (header, ["---"] * len(header), *rows))
 
 
 def rate(value: float) -> str:
