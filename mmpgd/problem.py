@@ -17,6 +17,7 @@ from mmpgd.validation import (
     as_count,
     as_indices,
     as_number,
+    as_numbers,
     as_positive,
     as_scores,
     as_threshold,
@@ -58,6 +59,8 @@ class Pool(CheckedFields):
             sends all of them, each through its own independent channel with the device's statistics.
         link_gains: float (N, A), for A access points with M / A adjacent antennas each. On access point a, the
             isotropic power of device n is ``isotropic[n] * link_gains[n, a]``. Each row has a mean of 1.
+        subcarriers: P. The rows of S and of Y are then P equal groups, one for each subcarrier. A device has the same
+            activity and the same statistics on all of them, but a channel of its own on each.
 
     Raises:
         InputError: if a shape is wrong, a value is not finite, a power is negative, or a pilot is all zero.
@@ -74,6 +77,7 @@ class Pool(CheckedFields):
     signatures: Complex | None = None
     sends: str = "one"
     link_gains: Real | None = None
+    subcarriers: int = 1
 
     def __post_init__(self) -> None:
         set_fields(self, pilots=as_array("pilots", self.pilots, complex, L=None, N=None))
@@ -103,6 +107,21 @@ class Pool(CheckedFields):
             set_fields(self, link_gains=self._checked_link_gains())
             if antennas is not None:
                 self.check_antennas(antennas)
+        set_fields(self, subcarriers=as_count("subcarriers", self.subcarriers))
+        if self.subcarriers > 1:
+            self._check_subcarriers()
+
+    def _check_subcarriers(self) -> None:
+        P, rows = self.subcarriers, len(self.pilots)
+        if rows % P:
+            raise InputError(f"pilots has {rows} rows, which {P} subcarriers cannot share equally")
+        if self.signatures is not None:
+            raise InputError(f"signatures and subcarriers={P} do not combine: no detector searches both")
+        if len(zero := np.argwhere(~self.pilots.reshape(P, -1, self.n_devices).any(1))):
+            raise InputError(
+                f"pilots: the pilot of device {zero[0, 1]} is all zero on subcarrier {zero[0, 0]} (both 0-based). "
+                "Every device must send on every subcarrier"
+            )
 
     def _checked_signatures(self) -> Complex:
         signatures = as_array("signatures", self.signatures, complex, L=len(self.pilots), N=self.n_devices, Q=None)
@@ -204,7 +223,7 @@ class Problem(CheckedFields):
         Y = Σ_n α_n s_n h_n^T + W
 
     The pool gives each pilot s_n and the statistics of each channel h_n. The entries of the noise W are independent,
-    and CN(0, σ²). A detector estimates α.
+    and CN(0, σ²). A detector estimates α. With several subcarriers, this holds on each for its own rows of S and Y.
 
     Args:
         pool: the registered devices.
@@ -252,6 +271,21 @@ class Problem(CheckedFields):
         if self.n_active is not None and self.n_active > self.pool.n_devices:
             raise InputError(f"n_active is {self.n_active}, but the pool has only {self.pool.n_devices} devices")
 
+    @property
+    def channel_shape(self) -> tuple[int, ...]:
+        """The shape of the channels and of their estimates: (N, M), or (N, P, M) with several subcarriers."""
+        N, P, M = self.pool.n_devices, self.pool.subcarriers, self.received.shape[1]
+        return (N, M) if P == 1 else (N, P, M)
+
+
+def as_channels(value: object, n_devices: int, subcarriers: int | None = None, antennas: int | None = None) -> Complex:
+    """Return a checked copy of channels (N, M) or (N, P, M). Those of one subcarrier always become (N, M)."""
+    given = as_numbers("channels", value)
+    if given.ndim != 3 and subcarriers in (None, 1):
+        return as_array("channels", given, complex, N=n_devices, M=antennas)
+    channels = as_array("channels", given, complex, N=n_devices, P=subcarriers, M=antennas)
+    return channels[:, 0] if channels.shape[1] == 1 else channels
+
 
 def check_is_problem(problem: object) -> None:
     """Refuse anything else that a detector is given."""
@@ -274,7 +308,8 @@ class Detection:
         status: how it stopped, in a word or two.
         threshold: the detector's own rule for deciding without K; see ``decide``.
         objective: the objective at the start and after each iteration, where the detector keeps it.
-        channels: the detector's own estimate of each α_n h_n, complex (N, M), if it makes one.
+        channels: the detector's own estimate of each α_n h_n, complex (N, M), if it makes one. With several
+            subcarriers it is (N, P, M), and an estimate (N, M) stands for each of them.
         signature: the signature that each device has most likely sent, int (N,): an index from 0 into the last axis
             of ``Pool.signatures``, or -1 where the detector names none.
         extras: what else the detector reports, for your own metrics. It maps names to numbers and arrays.
@@ -307,7 +342,7 @@ class Detection:
         )
         check_extras(self, Detection)
         if self.channels is not None:
-            set_fields(self, channels=as_array("channels", self.channels, complex, N=len(self.scores), M=None))
+            set_fields(self, channels=as_channels(self.channels, len(self.scores)))
         if self.signature is not None:
             set_fields(self, signature=as_indices("signature", self.signature, len(self.scores)))
 
@@ -339,6 +374,7 @@ class Sizes:
         signatures: Q, the signatures of each device. ``pilot_length`` is their length, with the largest delay.
         sends_all: whether a device sends all its signatures, and not one.
         access_points: A, the columns of the link gains.
+        subcarriers: P. ``pilot_length`` counts the rows of one.
     """
 
     n_devices: int
@@ -353,3 +389,4 @@ class Sizes:
     signatures: int = 1
     sends_all: bool = False
     access_points: int = 1
+    subcarriers: int = 1

@@ -116,7 +116,8 @@ def in_memory(value: Any) -> NDArray[Any]:
     return array.astype(float) if "float" in array.dtype.name and array.dtype.kind == "V" else array
 
 
-def _numbers(field: str, value: object) -> NDArray[Any]:
+def as_numbers(field: str, value: object) -> NDArray[Any]:
+    """Return an array of numbers of any shape and type, which may be the given one."""
     try:
         given = in_memory(value)
     except ValueError as error:
@@ -139,7 +140,7 @@ def _real(field: str, given: NDArray[Any]) -> NDArray[Any]:
 
 def as_vector(field: str, value: object) -> NDArray[Any]:
     """Return a row or a column, such as (N, 1) or (1, N, 1), as (N,). Any other shape stays, for a later check."""
-    given = _numbers(field, value)
+    given = as_numbers(field, value)
     return given.reshape(-1) if given.size in (0, *given.shape) else given
 
 
@@ -175,7 +176,7 @@ def as_scalar(value: object) -> object:
 
 def as_array(field: str, value: object, dtype: type, **axes: int | None) -> NDArray[Any]:
     """Return a finite, read-only, contiguous copy. ``axes`` names each axis and gives its size, or None for any."""
-    given = _numbers(field, value)
+    given = as_numbers(field, value)
     sizes = zip(given.shape, axes.values(), strict=False)
     if given.ndim != len(axes) or any(wanted not in (None, size) for size, wanted in sizes):
         shape = ", ".join(name if size is None else f"{name}={size}" for name, size in axes.items())
@@ -243,7 +244,7 @@ def as_extras(given: object) -> Extras:
             raise InputError(f"{field} must be a number or an array of numbers, not {type(value).__name__}")
         if np.ma.is_masked(value):
             raise InputError(f"{field} has masked entries: fill them, as with .filled(np.nan)")
-        array = np.array(_numbers(field, value), order="C")
+        array = np.array(as_numbers(field, value), order="C")
         array.flags.writeable = False
         checked[str(name)] = array if array.ndim else array.item()
     return Extras(checked) if checked else NO_EXTRAS

@@ -13,6 +13,7 @@ from typing import ClassVar
 import numpy as np
 
 from mmpgd.detectors.base import Look
+from mmpgd.likelihood.blocks import blocks_of
 from mmpgd.likelihood.device_changes import DeviceChanges
 from mmpgd.likelihood.footprint import device_changes_entries
 from mmpgd.likelihood.model import Model
@@ -42,7 +43,7 @@ class Genie:
         """Score every device."""
         pool, active = realization.problem.pool, realization.active
         model = replace(Model.of(realization.problem), pilots=pool.sequences(realization.signature))
-        parts = model.by_access_point(pool.link_gains)
+        parts = [block.of(model) for block in blocks_of(realization.problem)]
         if pool.signatures is not None and pool.sends == "all":
             ratios = [_ratios_of_taps(part, pool.signatures, active) for part in parts]
         else:

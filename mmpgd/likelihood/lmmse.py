@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mmpgd.likelihood import hermitian
+from mmpgd.likelihood.blocks import blocks_of, joined_channels
 from mmpgd.likelihood.model import Model
 from mmpgd.likelihood.rotation import rotate_with_basis
 from mmpgd.numerics.arrays import Complex, Indices
@@ -17,14 +18,14 @@ def lmmse(problem: Problem, devices: Indices, signature: Indices | None = None) 
     """Return the devices' channels (K, M), estimated from the stored statistics as if just they were active.
 
     That is mean_n + (g_n I + F_n F_n^H) V^T conj(s_n), with vec(V) = Σ⁻¹ r. It is None if the pool has no statistics,
-    or Σ is singular in double precision. s_n is the signature that the detector has named, or else the pilot. With link
-    gains, each access point makes its own estimate.
+    or Σ is singular in double precision. s_n is the signature that the detector has named, or else the pilot. Each
+    block has its own estimate, and with several subcarriers the shape is (K, P, M).
     """
     pool, K, M = problem.pool, len(devices), problem.received.shape[1]
     if pool.mean is None and pool.isotropic is None and pool.factors is None:
         return None
     if K == 0:
-        return np.zeros((0, M), dtype=np.complex128)
+        return np.zeros((0, *problem.channel_shape[1:]), dtype=np.complex128)
     factors = np.zeros((K, M, 0), dtype=np.complex128) if pool.factors is None else pool.factors[devices]
     structured = np.flatnonzero(factors.reshape(K, -1).view(np.float64).any(1))
     model = Model(
@@ -36,9 +37,9 @@ def lmmse(problem: Problem, devices: Indices, signature: Indices | None = None) 
         structured=structured,
         factors=factors[structured],
     )
-    parts = model.by_access_point(None if pool.link_gains is None else pool.link_gains[devices])
+    parts = [block.of(model) for block in blocks_of(problem, devices)]
     try:
-        return np.hstack([_estimate_in_subspace(part) for part in parts])
+        return joined_channels(problem, [_estimate_in_subspace(part) for part in parts])
     except np.linalg.LinAlgError:
         return None
 

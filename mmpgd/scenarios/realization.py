@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmpgd.numerics.arrays import Complex, Indices, Mask, energy
-from mmpgd.problem import CheckedFields, Problem
+from mmpgd.problem import CheckedFields, Problem, as_channels
 from mmpgd.validation import NO_EXTRAS, InputError, as_array, as_count, as_indices, check_extras, set_fields
 
 
@@ -21,8 +21,8 @@ class Realization(CheckedFields):
         problem: what the detectors see.
         active: α, bool (N,). It is True for each active device, and holds no indices.
         checksum: a digest of the random draws, the same on every machine. A user's scenario leaves it out.
-        channels: X, whose row n is α_n h_n, complex (N, M). So an inactive device has a row of zeros. Without it,
-            the results have no NMSE.
+        channels: X, whose row n is α_n h_n, complex (N, M), or (N, P, M) with several subcarriers. So an inactive
+            device has a row of zeros. Without it, the results have no NMSE.
         true_problem: returns the problem as it would be with the right statistics, where those given are wrong.
         signature: the signature that each device has sent, int (N,): an index from 0 into the last axis of
             ``Pool.signatures``. An inactive device may have -1.
@@ -60,8 +60,8 @@ class Realization(CheckedFields):
         set_fields(self, active=mask, checksum=as_count("checksum", self.checksum, 0))
         check_extras(self, Realization)
         if self.channels is not None:
-            set_fields(self, channels=as_array("channels", self.channels, complex, N=N, M=M))
-            if len(stray := np.flatnonzero((energy(self.channels) > 0) & ~mask)):
+            set_fields(self, channels=as_channels(self.channels, N, self.problem.pool.subcarriers, M))
+            if len(stray := np.flatnonzero((energy(self.channels.reshape(N, -1)) > 0) & ~mask)):
                 raise InputError(
                     f"channels must have a row of zeros for each inactive device, but has none for device {stray[0]} "
                     "(0-based): give active[:, None] * channels"

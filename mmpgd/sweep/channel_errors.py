@@ -3,7 +3,7 @@
 import numpy as np
 
 from mmpgd.likelihood.lmmse import lmmse
-from mmpgd.numerics.arrays import Indices, energy
+from mmpgd.numerics.arrays import Complex, Indices, Real, energy
 from mmpgd.problem import Detection
 from mmpgd.scenarios.realization import Realization
 from mmpgd.validation import InputError
@@ -14,7 +14,7 @@ class ChannelErrors:
 
     def __init__(self, realization: Realization) -> None:
         self._problem, self._channels = realization.problem, realization.channels
-        self._energies = None if realization.channels is None else energy(realization.channels)
+        self._energies = None if realization.channels is None else _by_device(realization.channels)
         self._known: dict[tuple[bytes, bytes], float | None] = {}
 
     @property
@@ -24,13 +24,14 @@ class ChannelErrors:
 
     def of(self, detection: Detection, declared: Indices) -> float | None:
         """Return the error's energy, or None without the channels, or without statistics to estimate them from."""
-        shape = (self._problem.pool.n_devices, self._problem.received.shape[1])
-        if detection.channels is not None and detection.channels.shape != shape:
-            raise InputError(f"its channels must have shape (N, M) = {shape}, not {detection.channels.shape}")
+        shape, own = self._problem.channel_shape, detection.channels
+        if own is not None and own.shape not in (shape, (shape[0], shape[-1])):
+            axes = "(N, M)" if len(shape) == 2 else "(N, P, M)"
+            raise InputError(f"its channels must have shape {axes} = {shape}, not {own.shape}")
         if self._channels is None or self._energies is None:
             return None
-        if detection.channels is not None:
-            return float(energy(detection.channels - self._channels).sum())
+        if own is not None:
+            return float(energy((own if own.shape == shape else own[:, None]) - self._channels).sum())
         devices = np.sort(declared)
         named = b"" if detection.signature is None else detection.signature[devices].tobytes()
         if (key := (devices.tobytes(), named)) not in self._known:
@@ -40,3 +41,7 @@ class ChannelErrors:
                 None if estimate is None else float(energy(estimate - self._channels[devices]).sum() + missed)
             )
         return self._known[key]
+
+
+def _by_device(channels: Complex) -> Real:
+    return energy(channels.reshape(len(channels), -1))
