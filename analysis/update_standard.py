@@ -13,14 +13,16 @@ from pathlib import Path
 import pandas as pd
 
 import mmpgd
+from mmpgd.detectors import DETECTORS
 from mmpgd.figures.standard import standard_figure
+from mmpgd.report.pages import filled
 from mmpgd.report.standard import StandardView, markdown_tables
 from mmpgd.report.tables import markdown_table
 from mmpgd.results import shipped
 from mmpgd.results.records import Record
 from mmpgd.results.standard import Row, StandardResults, computed_rows
 from mmpgd.runner.driver import Placement, compute
-from mmpgd.sweep.standard import SET_UPS, USES
+from mmpgd.sweep.standard import SET_UPS
 
 DOCS = Path(__file__).parents[1] / "docs"
 FEWER_TRIALS = {"nf-cd": 50}
@@ -31,13 +33,13 @@ def compute_shipped(folder: Path, package: Path, placement: Placement, trials: i
     """Run every built-in detector on every set-up, and write the two tables that ``shipped`` reads."""
     sweeps = []
     for set_up in SET_UPS:
-        counts = {name: min(trials or set_up.trials, FEWER_TRIALS.get(name, set_up.trials)) for name in USES}
-        sweeps += [set_up.sweep([name for name in USES if counts[name] == n], n) for n in sorted({*counts.values()})]
+        counts = {name: min(trials or set_up.trials, FEWER_TRIALS.get(name, set_up.trials)) for name in DETECTORS}
+        sweeps += [set_up.sweep([name for name in counts if counts[name] == n], n) for n in sorted({*counts.values()})]
     compute(sweeps, [Record.of(sweep) for sweep in sweeps], folder, placement)
     results, summary, counts = mmpgd.Results(folder), [], []
     for set_up in SET_UPS:
         rows: dict[str, Row] = {row.identity.label: row for row in computed_rows(results, set_up)}
-        for name in USES:
+        for name in DETECTORS:
             row, keys = rows[name], {"setup": set_up.name, "detector": name}
             if row.values["failures"]:
                 raise SystemExit(f"{name} has failed on some trials of {set_up.name}")
@@ -67,18 +69,11 @@ def page(text: str, view: StandardView) -> str:
         others = [f"`{k}={v}`" for k, v in one.fields.items() if not re.match("n_(dev|act|ant)|pilot_length", k)]
         scenario = ", ".join([f"`{one.scenario}`", *others])
         set_ups.append([f"`{one.name}`", one.title, sizes, scenario, ", ".join(one.given)])
-    uses = {used: [f"`{name}`" for name in USES if USES[name] == used] for used in USES.values()}
     parts = {
         "set-ups": markdown_table(["Set-up", "What it is", "N, K, M, L", "Scenario and fields", "Also given"], set_ups),
-        "uses": markdown_table(
-            ["Detectors", "Use"], ([", ".join(names), ", ".join(used)] for used, names in uses.items())
-        ),
         "results": f"{markdown_tables(view)}\n\n{view.trial_note()}",
     }
-    for name, part in parts.items():
-        start, end = f"<!-- {name} -->", f"<!-- end of {name} -->"
-        text = text[: text.index(start)] + f"{start}\n\n{part}\n\n" + text[text.index(end) :]
-    return text
+    return filled(text, parts)
 
 
 if __name__ == "__main__":

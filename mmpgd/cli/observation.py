@@ -8,6 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from mmpgd.cli.lists import unwrapped
+from mmpgd.detectors import DETECTORS
+from mmpgd.detectors.inputs import Input
 from mmpgd.files.layouts import parse_layouts
 from mmpgd.files.observations import load_problems
 from mmpgd.plugins.detector_kinds import keeps_state
@@ -66,7 +68,7 @@ def _check_without_statistics(entry: Entry, problems: list[Problem], options: Na
         raise InputError(
             f"{options.file} has neither K nor channel statistics to set a threshold by: give --threshold{learner}"
         )
-    if suitability.limits_of(name).trusts_statistics:
+    if name in DETECTORS and entry.identity.built_in and Input.GAINS in DETECTORS[name].needs:
         raise InputError(
             f"{name} needs channel statistics, and {options.file} has none: add g, or use --detector cwo{learner}"
         )

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Limits, Look, known_rate
+from mmpgd.detectors.inputs import Input
 from mmpgd.detectors.message_passing.amp import MatrixAmp
 from mmpgd.detectors.message_passing.flip_search import search
 from mmpgd.detectors.message_passing.loop import pass_messages, pilot_norms, with_unit_pilots
@@ -49,6 +50,8 @@ class AmpMap(BuiltIn):
 
     name: ClassVar[str] = "amp-map"
     look: ClassVar[Look] = Look("AMP-MAP", "#5e2b97", "*", "--", group="Ours", bold=True)
+    uses: ClassVar[Input] = Input.NOISE | Input.K | Input.STATISTICS
+    needs: ClassVar[Input] = Input.GAINS
     limits: ClassVar[Limits] = Limits(trusts_statistics=True)
     iterations: int = 20
     damping: float = 0.7

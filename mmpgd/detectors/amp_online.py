@@ -11,7 +11,8 @@ device's channel statistics stay until it moves. The score estimates
 from dataclasses import dataclass
 from typing import ClassVar
 
-from mmpgd.detectors.base import BuiltIn, Limits, Look
+from mmpgd.detectors.base import BuiltIn, Look
+from mmpgd.detectors.inputs import Input
 from mmpgd.detectors.online.devices import FIT_BATCH
 from mmpgd.detectors.online.paths import MOST_PATHS
 from mmpgd.detectors.online.receiver import Receiver
@@ -50,7 +51,9 @@ class AmpOnline(BuiltIn):
 
     name: ClassVar[str] = "amp-online"
     look: ClassVar[Look] = Look("AMP-Online", "#2166ac", "D", "--", group="Ours", bold=True)
-    limits: ClassVar[Limits] = Limits(uses_signatures=True)
+    uses: ClassVar[Input] = (
+        Input.NOISE | Input.K | Input.STATISTICS | Input.SIGNATURES | Input.LINK_GAINS | Input.EARLIER_SLOTS
+    )
     false_alarm_rate: float | None = None
     memory: int = 64
     use_n_active: bool = True

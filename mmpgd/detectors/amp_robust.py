@@ -16,8 +16,9 @@ from typing import ClassVar
 import numpy as np
 
 from mmpgd.detectors.amp_map import AmpMap
-from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Limits, Look, known_rate, signatures_of
+from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Look, known_rate, signatures_of
 from mmpgd.detectors.cwo import Cwo
+from mmpgd.detectors.inputs import Input
 from mmpgd.detectors.message_passing.candidates import Candidates
 from mmpgd.detectors.message_passing.impulses import Impulses
 from mmpgd.detectors.message_passing.loop import Beliefs, pass_messages, signature_norms, with_unit_pilots
@@ -59,7 +60,7 @@ class AmpRobust(BuiltIn):
 
     name: ClassVar[str] = "amp-robust"
     look: ClassVar[Look] = Look("AMP-Robust", "#e6550d", "v", "--", group="Ours", bold=True)
-    limits: ClassVar[Limits] = Limits(uses_signatures=True, uses_link_gains=True)
+    uses: ClassVar[Input] = Input.NOISE | Input.K | Input.STATISTICS | Input.SIGNATURES | Input.LINK_GAINS
     revision: ClassVar[int] = 2
     iterations: int = 40
     damping: float = 0.6

@@ -7,6 +7,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
+from mmpgd.detectors.inputs import LACKING, SWITCHES, Input, holds
 from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.numerics.native import one_thread
 from mmpgd.problem import Detection, Pool, Problem, Sizes, check_is_problem
@@ -63,17 +64,13 @@ class Limits:
         power_range_db: the largest ratio of the strongest device's power to the weakest's, in dB.
         active_per_symbol: the largest K / L.
         best_without_statistics: no other detector does better where the pool has only pilots.
-        trusts_statistics: it needs channel statistics, and takes them as exact.
-        uses_signatures: it searches all signatures of a device, and not only its pilot.
-        uses_link_gains: it tells the access points of a cell-free array apart.
+        trusts_statistics: it takes the channel statistics as exact.
     """
 
     power_range_db: float = math.inf
     active_per_symbol: float = math.inf
     best_without_statistics: bool = False
     trusts_statistics: bool = False
-    uses_signatures: bool = False
-    uses_link_gains: bool = False
 
 
 class BuiltIn(abc.ABC):
@@ -82,18 +79,33 @@ class BuiltIn(abc.ABC):
     Attributes:
         name: its name on the command line and in results.
         look: how it is drawn.
+        uses: what its scores depend on, beside the pilots and the received signal.
+        needs: the parts of those without which it cannot run.
         limits: the problems that it is good for.
         revision: rises whenever its scores change, so that stored trials are computed again.
     """
 
     name: ClassVar[str]
     look: ClassVar[Look]
+    uses: ClassVar[Input]
+    needs: ClassVar[Input] = Input.NOTHING
     limits: ClassVar[Limits] = Limits()
     revision: ClassVar[int] = 1
 
     def working_entries(self, sizes: Sizes) -> int:
         """Estimate how many complex numbers it holds at its peak, beyond a few copies of the problem."""
         return 0
+
+    def used(self) -> Input:
+        """Return ``uses``, without what its options switch off."""
+        found = self.uses
+        for option, parts in SWITCHES.items():
+            found &= found if getattr(self, option, True) else ~parts
+        return found
+
+    def refusal(self, problem: Problem) -> str | None:
+        """Return the reason why it cannot run on a problem, or None if it can."""
+        return next((f"{self.name} needs {LACKING[part]}" for part in self.needs if not holds(problem, part)), None)
 
     def detect(self, problem: Problem) -> Detection:
         """Score every device of the problem's pool, on one BLAS thread.
@@ -108,6 +120,8 @@ class BuiltIn(abc.ABC):
             InputError: if the problem lacks something that this detector needs, such as K or channel statistics.
         """
         check_is_problem(problem)
+        if reason := self.refusal(problem):
+            raise InputError(reason)
         with one_thread():
             return self._solve(problem)
 
@@ -119,11 +133,10 @@ class BuiltIn(abc.ABC):
         return {}
 
     def _required_count(self, problem: Problem) -> int:
-        """Return K, or else its expected value."""
+        """Return K, or else its expected value, for a problem that has one of them."""
         if problem.n_active is not None:
             return problem.n_active
-        if problem.activity_rate is None:
-            raise InputError(f"{self.name} needs n_active (K); amp-robust, amp-map and mm-pgd work without it")
+        assert problem.activity_rate is not None
         return round(problem.activity_rate * problem.pool.n_devices)
 
 

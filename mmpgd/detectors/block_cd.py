@@ -11,6 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from mmpgd.detectors.base import BuiltIn, Limits, Look, compressed, signatures_of, typical_power
+from mmpgd.detectors.inputs import Input
 from mmpgd.detectors.removal import LEAST_DIFFERENCE, inverse_covariance
 from mmpgd.numerics.arrays import Complex, Indices, Real
 from mmpgd.numerics.native import compiled
@@ -46,7 +47,8 @@ class BlockCd(BuiltIn):
 
     name: ClassVar[str] = "block-cd"
     look: ClassVar[Look] = Look("Block-CD", "#1f4e9e", "s", group="Peers")
-    limits: ClassVar[Limits] = Limits(active_per_symbol=1, best_without_statistics=True, uses_signatures=True)
+    uses: ClassVar[Input] = Input.NOISE | Input.SIGNATURES
+    limits: ClassVar[Limits] = Limits(active_per_symbol=1, best_without_statistics=True)
     sweeps: int = 200
     tolerance: float = 1e-3
     threshold: float = 0.5

@@ -12,6 +12,7 @@ import numpy as np
 
 from mmpgd.detectors.base import BuiltIn, Limits, Look, compressed
 from mmpgd.detectors.greedy import picked
+from mmpgd.detectors.inputs import Input
 from mmpgd.numerics.arrays import energy
 from mmpgd.problem import Detection, Problem
 
@@ -29,6 +30,8 @@ class ClMp(BuiltIn):
 
     name: ClassVar[str] = "cl-mp"
     look: ClassVar[Look] = Look("CL-MP", "#e69f00", "D", coarse=True)
+    uses: ClassVar[Input] = Input.NOISE | Input.K
+    needs: ClassVar[Input] = Input.K
     limits: ClassVar[Limits] = Limits(active_per_symbol=1)
 
     def _solve(self, problem: Problem) -> Detection:

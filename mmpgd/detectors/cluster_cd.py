@@ -13,7 +13,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmpgd.detectors.base import BuiltIn, Limits, Look, compressed
+from mmpgd.detectors.base import BuiltIn, Look, compressed
+from mmpgd.detectors.inputs import Input
 from mmpgd.detectors.removal import LEAST_DIFFERENCE, inverse_covariance
 from mmpgd.numerics.arrays import Complex, Indices, Real, energy
 from mmpgd.numerics.native import compiled
@@ -44,7 +45,7 @@ class ClusterCd(BuiltIn):
 
     name: ClassVar[str] = "cluster-cd"
     look: ClassVar[Look] = Look("Cluster-CD", "#7a0177", "p", group="Peers")
-    limits: ClassVar[Limits] = Limits(uses_link_gains=True)
+    uses: ClassVar[Input] = Input.NOISE | Input.LINK_GAINS
     access_points: int = 2
     sweeps: int = 10
 

@@ -14,6 +14,7 @@ from typing import ClassVar
 import numpy as np
 
 from mmpgd.detectors.base import BuiltIn, Limits, Look, typical_power
+from mmpgd.detectors.inputs import Input
 from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.numerics.native import compiled
 from mmpgd.problem import Detection, Problem
@@ -35,6 +36,7 @@ class Cwo(BuiltIn):
 
     name: ClassVar[str] = "cwo"
     look: ClassVar[Look] = Look("CWO", "#009e73", "^")
+    uses: ClassVar[Input] = Input.NOISE
     limits: ClassVar[Limits] = Limits(active_per_symbol=1, best_without_statistics=True)
     sweeps: int = 500
     tolerance: float = 5e-4

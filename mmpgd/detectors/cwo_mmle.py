@@ -14,6 +14,7 @@ from typing import ClassVar
 import numpy as np
 
 from mmpgd.detectors.base import BuiltIn, Limits, Look
+from mmpgd.detectors.inputs import Input
 from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.numerics.native import compiled
@@ -36,6 +37,8 @@ class CwoMmle(BuiltIn):
 
     name: ClassVar[str] = "cwo-mmle"
     look: ClassVar[Look] = Look("CWO-MMLE", "#0072b2", "s")
+    uses: ClassVar[Input] = Input.NOISE | Input.GAINS | Input.MEANS
+    needs: ClassVar[Input] = Input.GAINS
     limits: ClassVar[Limits] = Limits(power_range_db=20, trusts_statistics=True)
     sweeps: int = 1000
     tolerance: float = 1e-8

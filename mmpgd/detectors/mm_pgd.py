@@ -18,6 +18,7 @@ from typing import ClassVar
 import numpy as np
 
 from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Limits, Look
+from mmpgd.detectors.inputs import Input
 from mmpgd.likelihood import EVALUATORS
 from mmpgd.likelihood.footprint import evaluator_entries
 from mmpgd.likelihood.model import Evaluation, Model
@@ -54,6 +55,8 @@ class MmPgd(BuiltIn):
 
     name: ClassVar[str] = "mm-pgd"
     look: ClassVar[Look] = Look("MM-PGD", "#d7191c", "o", bold=True)
+    uses: ClassVar[Input] = Input.NOISE | Input.K | Input.STATISTICS
+    needs: ClassVar[Input] = Input.GAINS
     limits: ClassVar[Limits] = Limits(power_range_db=10, trusts_statistics=True)
     iterations: int = 25
     tolerance: float | None = None

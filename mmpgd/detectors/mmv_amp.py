@@ -12,12 +12,13 @@ import numpy as np
 from scipy.special import expit, logit
 
 from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Look, known_rate
+from mmpgd.detectors.inputs import Input
 from mmpgd.detectors.message_passing.loop import Posterior, pass_messages, pilot_norms
 from mmpgd.detectors.message_passing.state_evolution import predict
 from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import Complex, Real, energy
 from mmpgd.problem import Detection, Problem, Sizes
-from mmpgd.validation import InputError, as_count, as_number, set_fields
+from mmpgd.validation import as_count, as_number, set_fields
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +41,8 @@ class MmvAmp(BuiltIn):
 
     name: ClassVar[str] = "mmv-amp"
     look: ClassVar[Look] = Look("MMV-AMP", "#a6761d", ">", group="Peers")
+    uses: ClassVar[Input] = Input.NOISE | Input.K | Input.GAINS
+    needs: ClassVar[Input] = Input.GAINS
     iterations: int = 50
     damping: float = 1.0
 
@@ -52,8 +55,6 @@ class MmvAmp(BuiltIn):
 
     def _solve(self, problem: Problem) -> Detection:
         pool, known = problem.pool, known_rate(problem)
-        if not pool.channel_power.any():
-            raise InputError("this detector needs channel statistics: give the pool mean, isotropic or factors")
         norms, (N, M) = pilot_norms(pool.pilots), (pool.n_devices, problem.received.shape[1])
         model = Model(
             pilots=pool.pilots * (1 / norms),

@@ -10,6 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from mmpgd.detectors.base import BuiltIn, Limits, Look
+from mmpgd.detectors.inputs import Input
 from mmpgd.likelihood.auto import Auto
 from mmpgd.likelihood.coordinate_descent import CoordinateDescent
 from mmpgd.likelihood.footprint import subspace_entries, woodbury_entries
@@ -37,6 +38,8 @@ class NfCd(BuiltIn):
 
     name: ClassVar[str] = "nf-cd"
     look: ClassVar[Look] = Look("NF-CD", "#8c510a", "h")
+    uses: ClassVar[Input] = Input.NOISE | Input.STATISTICS
+    needs: ClassVar[Input] = Input.GAINS
     limits: ClassVar[Limits] = Limits(trusts_statistics=True)
     sweeps: int = 200
     tolerance: float = 1e-3

@@ -10,6 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Look, typical_power
+from mmpgd.detectors.inputs import Input
 from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.numerics.native import compiled
@@ -36,6 +37,8 @@ class PhaseMl(BuiltIn):
 
     name: ClassVar[str] = "phase-ml"
     look: ClassVar[Look] = Look("Phase-ML", "#00868b", "3", group="Peers")
+    uses: ClassVar[Input] = Input.NOISE | Input.GAINS | Input.MEANS
+    needs: ClassVar[Input] = Input.GAINS
     sweeps: int = 100
     tolerance: float = 1e-3
     start: str = "zero"

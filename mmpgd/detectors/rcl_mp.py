@@ -14,6 +14,7 @@ import numpy as np
 from mmpgd.detectors.base import BuiltIn, Limits, Look
 from mmpgd.detectors.greedy import picked
 from mmpgd.detectors.huber import PRECISION, REPEATS, huber_constants, power_unit
+from mmpgd.detectors.inputs import Input
 from mmpgd.numerics.arrays import Complex, Indices, Real, energy
 from mmpgd.numerics.native import compiled
 from mmpgd.problem import Detection, Problem
@@ -42,6 +43,7 @@ class RclMp(BuiltIn):
 
     name: ClassVar[str] = "rcl-mp"
     look: ClassVar[Look] = Look("RCL-MP", "#c51b7d", "D", group="Peers", coarse=True)
+    uses: ClassVar[Input] = Input.NOISE | Input.K
     limits: ClassVar[Limits] = Limits(active_per_symbol=1)
 
     def _solve(self, problem: Problem) -> Detection:

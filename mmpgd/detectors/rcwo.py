@@ -12,6 +12,7 @@ import numpy as np
 
 from mmpgd.detectors.base import BuiltIn, Limits, Look, typical_power
 from mmpgd.detectors.huber import PRECISION, REPEATS, huber_constants, power_unit
+from mmpgd.detectors.inputs import Input
 from mmpgd.detectors.removal import LEAST_DIFFERENCE, inverse_covariance
 from mmpgd.numerics.arrays import Complex, Real, energy
 from mmpgd.numerics.native import compiled
@@ -38,6 +39,7 @@ class Rcwo(BuiltIn):
 
     name: ClassVar[str] = "rcwo"
     look: ClassVar[Look] = Look("RCWO", "#4d7f17", "h", group="Peers")
+    uses: ClassVar[Input] = Input.NOISE
     limits: ClassVar[Limits] = Limits(active_per_symbol=1, best_without_statistics=True)
     sweeps: int = 20
     tolerance: float = 5e-3

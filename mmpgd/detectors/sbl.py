@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from mmpgd.detectors.base import BuiltIn, Limits, Look, compressed, typical_power
+from mmpgd.detectors.inputs import Input
 from mmpgd.likelihood import hermitian
 from mmpgd.numerics.arrays import energy
 from mmpgd.problem import Detection, Problem
@@ -33,6 +34,7 @@ class Sbl(BuiltIn):
 
     name: ClassVar[str] = "sbl"
     look: ClassVar[Look] = Look("SBL", "#56b4e9", "x")
+    uses: ClassVar[Input] = Input.NOISE
     limits: ClassVar[Limits] = Limits(active_per_symbol=1, best_without_statistics=True)
     iterations: int = 149
     tolerance: float = 1e-4

@@ -11,6 +11,7 @@ import numpy as np
 
 from mmpgd.detectors.base import BuiltIn, Limits, Look, compressed
 from mmpgd.detectors.greedy import picked
+from mmpgd.detectors.inputs import Input
 from mmpgd.numerics.arrays import Complex, energy, largest
 from mmpgd.numerics.native import compiled
 from mmpgd.problem import Detection, Problem
@@ -34,6 +35,8 @@ class Sniht(BuiltIn):
 
     name: ClassVar[str] = "sniht"
     look: ClassVar[Look] = Look("SNIHT", "#cc79a7", "p", coarse=True)
+    uses: ClassVar[Input] = Input.K
+    needs: ClassVar[Input] = Input.K
     limits: ClassVar[Limits] = Limits(power_range_db=10, active_per_symbol=0.5)
     iterations: int = 500
     tolerance: float = 1e-8

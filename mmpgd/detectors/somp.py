@@ -12,6 +12,7 @@ import scipy.linalg
 
 from mmpgd.detectors.base import BuiltIn, Limits, Look
 from mmpgd.detectors.greedy import picked
+from mmpgd.detectors.inputs import Input
 from mmpgd.numerics.arrays import Complex, Real, energy
 from mmpgd.numerics.native import compiled
 from mmpgd.problem import Detection, Problem
@@ -30,6 +31,8 @@ class Somp(BuiltIn):
 
     name: ClassVar[str] = "somp"
     look: ClassVar[Look] = Look("SOMP", "#7f7f7f", "<", coarse=True)
+    uses: ClassVar[Input] = Input.K
+    needs: ClassVar[Input] = Input.K
     limits: ClassVar[Limits] = Limits(power_range_db=10, active_per_symbol=0.5)
 
     def _solve(self, problem: Problem) -> Detection:

@@ -8,8 +8,10 @@ from typing import Any
 import pandas as pd
 
 from mmpgd import scenarios
+from mmpgd.detectors import DETECTORS
 from mmpgd.detectors.base import Look
-from mmpgd.sweep.detector_text import BUILT_IN
+from mmpgd.detectors.inputs import Input
+from mmpgd.sweep.detector_text import BUILT_IN, used_by
 from mmpgd.sweep.grid import is_option
 from mmpgd.system.plural import counted
 
@@ -19,12 +21,6 @@ GREEDY = [name for name, look in LOOKS.items() if look.coarse]
 GROUPS = ("Paper", "Peers", "Ours", "Yours")
 COARSE_NOTE = "ranks only K devices, so its ROC and AUC are coarse"
 FAILED_NOTE = "A failed trial counts as missing all K devices, and voids the AUC and P_equal."
-_USES_LESS = {
-    "neither": ("cwo", "sbl", "block-cd", "rcwo"),
-    "only K": ("cl-mp", "sniht", "somp", "rcl-mp"),
-    "the gains but not the rate": ("phase-ml", "cluster-cd"),
-}
-"""What the scores of published detectors use, of the devices' gains and the activity rate."""
 _UNITS = {"db": "dB", "dbm": "dBm", "hz": "Hz", "deg": "deg", "m": "m", "km": "km"}
 LEVEL_NOTE = "A level line is a detector without that option, computed once."
 THEORY = "theory"
@@ -55,24 +51,37 @@ def in_order(labels: Sequence[str]) -> list[str]:
 
 
 def knowledge_note(labels: Iterable[str]) -> str:
-    """Say what amp-robust is told, where it is shown beside other papers' detectors that are told less.
+    """Say what this project's detectors are told, where they are shown beside other papers' that use less.
 
     >>> knowledge_note(["amp-robust", "block-cd:sweeps=5", "cwo"])
     "AMP-Robust knows the devices' gains and the activity rate. CWO and Block-CD use neither."
     """
-    labels = list(labels)
-    shown = set(map(base_name, labels))
-    if "amp-robust" in shown and any(base_name(x) == "amp-online" and "use_stored=false" in x.lower() for x in labels):
-        return "AMP-Robust is told each device's statistics of slot 0. AMP-Online starts without them."
-    using = {what: [name for name in names if name in shown] for what, names in _USES_LESS.items()}
-    if "amp-robust" not in shown or not any(group(name) == "Peers" for names in using.values() for name in names):
+    using: dict[str, list[str]] = {}
+    for label in in_order([label for label in labels if base_name(label) in DETECTORS]):
+        using.setdefault(_knowledge(used_by(label)), []).append(base_name(label))
+    ours = [name for name in using.pop("both", []) if group(name) == "Ours"]
+    less = [name for names in using.values() for name in names]
+    untold = [name for name in (*using.get("only K", ()), *using.get("neither", ())) if name not in ours]
+    if ours and (learners := [name for name in untold if Input.EARLIER_SLOTS in DETECTORS[name].uses]):
+        told, without = _subject(ours, "is", "are"), _subject(learners, "starts", "start")
+        return f"{told} told each device's statistics of slot 0. {without} without them."
+    if not ours or not any(group(name) == "Peers" for name in less):
         return ""
-    sentences = ["AMP-Robust knows the devices' gains and the activity rate."]
-    for what, names in using.items():
-        if names:
-            *others, last = map(detector_title, names)
-            sentences.append(f"{', '.join(others)} and {last} use {what}." if others else f"{last} uses {what}.")
-    return " ".join(sentences)
+    others = (f"{_subject(names, 'uses', 'use')} {what}." for what, names in using.items())
+    return " ".join([f"{_subject(ours, 'knows', 'know')} the devices' gains and the activity rate.", *others])
+
+
+def _knowledge(used: Input) -> str:
+    """Say which of the devices' gains and the activity rate a detector uses."""
+    gains = "the gains" if Input.GAINS in used else "the link gains" if Input.LINK_GAINS in used else ""
+    if Input.K in used:
+        return "both" if gains else "only K"
+    return f"{gains} but not the rate" if gains else "neither"
+
+
+def _subject(names: Iterable[str], singular: str, plural: str) -> str:
+    *others, last = dict.fromkeys(map(detector_title, names))
+    return f"{', '.join(others)} and {last} {plural}" if others else f"{last} {singular}"
 
 
 def value_text(value: Any, field: str | None = None) -> str:

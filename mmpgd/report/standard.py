@@ -4,19 +4,21 @@ import math
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from mmpgd.detectors import DETECTORS
+from mmpgd.detectors.inputs import Input
 from mmpgd.report import labels
 from mmpgd.report.tables import aligned, markdown_table
 from mmpgd.report.view import View
 from mmpgd.results.standard import StandardResults
 from mmpgd.sweep.identity import Identity
-from mmpgd.sweep.standard import SEED, SET_UPS, USES, VERSION
+from mmpgd.sweep.standard import SEED, SET_UPS, VERSION
 from mmpgd.system.plural import counted
 
 CANNOT_RUN = "n/a"
@@ -150,18 +152,19 @@ class StandardView(View):
 
     def told_note(self) -> str:
         """Say what each detector is told."""
-        users: dict[str, list[str]] = {}
-        for name, used in USES.items():
-            for item in used:
-                users.setdefault(item, []).append(name)
+        shown = {one.name for one in self.identities.values() if one.built_in}
+        uses = {name: kind.uses for name, kind in DETECTORS.items() if name in shown}
+        users = {part.words()[0]: [name for name in uses if part in uses[name]] for part in Input}
+        noiseless = " and ".join(name for name in uses if name not in users["noise"])
         parts = [
             "Every detector is given the same problem, and a detector of your own may use all of it.",
-            f"The built-in ones use the pilots, the noise variance (except {_without(users.pop('noise'))}), and these "
+            f"The built-in ones use the pilots, the noise variance (except {noiseless}), and these "
             "where a set-up has them.",
         ]
         parts += [
             f"{item[0].upper()}{item[1:]}{' or the activity rate' * (item == 'K')}: {', '.join(names)}."
             for item, names in users.items()
+            if names and item != "noise"
         ]
         return " ".join(parts)
 
@@ -184,10 +187,6 @@ class StandardView(View):
                 name = self.identities[label].name
                 notes.append(f"{name} has changed since its results were shipped. Name it as a detector to compute it.")
         return [*notes, self.told_note()]
-
-
-def _without(names: Sequence[str]) -> str:
-    return " and ".join(name for name in USES if name not in names)
 
 
 def _by_set_up(counts: Mapping[str, int]) -> str:

@@ -16,7 +16,7 @@ from mmpgd.metrics.ranks import MissCounts, clearly_better, difference
 from mmpgd.results.records import Records
 from mmpgd.results.shipped import shipped
 from mmpgd.results.summary import COLUMNS
-from mmpgd.sweep.detector_text import BUILT_IN
+from mmpgd.sweep.detector_text import BUILT_IN, used_by
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.fields import from_stored
 from mmpgd.sweep.identity import Identity
@@ -97,7 +97,7 @@ class StandardResults:
             for row in rows:
                 own = row.identity
                 line = {"detector": own.label, "shipped": row.shipped, "cannot_run": row.cannot_run}
-                line["told"] = set_up.told(own.name.removesuffix(" (built-in)") if own.built_in else None)
+                line["told"] = set_up.told(used_by(own.label)) if own.built_in else set_up.told()
                 unranked = {"rank": math.nan, "rank_worst": math.nan, "tied_with": ""}
                 lines.append(keys | line | ranks.get(own.label, unranked) | row.values)
         return _fields_first(pd.DataFrame(lines), ["detector", *RANK_COLUMNS, *COLUMNS])

@@ -1,13 +1,15 @@
 """Detectors and values as text: ``mm-pgd:iterations=50``. Nothing is ever evaluated."""
 
+import contextlib
 import math
 import os
 from typing import Any
 
 from mmpgd import detectors
 from mmpgd.detectors import DETECTORS
-from mmpgd.detectors.base import Detector
+from mmpgd.detectors.base import BuiltIn, Detector
 from mmpgd.detectors.genie import Genie, TrueGenie
+from mmpgd.detectors.inputs import Input
 from mmpgd.plugins.octave.detector import MatlabDetector
 from mmpgd.plugins.octave.options import split
 from mmpgd.validation import InputError, match_name
@@ -28,6 +30,22 @@ def detector(name: str | os.PathLike[str], /, **options: object) -> Detector:
     if isinstance(built, Genie):
         raise InputError(f"{built.name} needs the true activity, so it runs only in sweeps")
     return built
+
+
+def used_by(label: str) -> Input:
+    """Return what the built-in detector with this label uses. Any other detector may use everything.
+
+    >>> used_by("amp-map:use_n_active=false").words()
+    ['noise', 'gains', 'means', 'covariances']
+    """
+    name, colon, options = label.partition(":")
+    name = name.partition(" (")[0]  # as in "cwo (built-in)"
+    if name not in DETECTORS:
+        return ~Input.NOTHING
+    built: BuiltIn = DETECTORS[name]()
+    with contextlib.suppress(InputError):  # stored by a release with other options
+        built = parse_detector(name + colon + options)
+    return built.used()
 
 
 def parse_value(text: str) -> object:

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from mmpgd.detectors.inputs import Input
 from mmpgd.scenarios import SCENARIOS
 from mmpgd.sweep.definition import MOST_TRIALS, Sweep
 from mmpgd.sweep.entry import DetectorLike, Entry
@@ -22,30 +23,6 @@ TITLE = "Your detectors, ranked among the built-in ones"
 SEED = 1000
 """It is not the default seed 0, on which detectors are developed."""
 
-_ALL_STATISTICS = ("noise", "K", "gains", "means", "covariances")
-USES = {
-    "mm-pgd": _ALL_STATISTICS,
-    "cwo-mmle": ("noise", "gains", "means"),
-    "cwo": ("noise",),
-    "cl-mp": ("noise", "K"),
-    "sbl": ("noise",),
-    "sniht": ("K",),
-    "somp": ("K",),
-    "nf-cd": ("noise", "gains", "means", "covariances"),
-    "phase-ml": ("noise", "gains", "means"),
-    "mmv-amp": ("noise", "K", "gains"),
-    "block-cd": ("noise", "signatures"),
-    "cluster-cd": ("noise", "link gains"),
-    "rcwo": ("noise",),
-    "rcl-mp": ("noise", "K"),
-    "amp-map": _ALL_STATISTICS,
-    "amp-robust": (*_ALL_STATISTICS, "signatures", "link gains"),
-    "amp-online": (*_ALL_STATISTICS, "signatures", "link gains", "earlier slots"),
-}
-"""The shipped detectors, and what their scores depend on beside the pilots and the received signal.
-
-A detector that uses K takes the activity rate where K is not given.
-"""
 FAILURES_TO_GIVE_UP = 5
 """A detector whose first so many trials of a set-up all fail cannot run there."""
 
@@ -79,15 +56,14 @@ class SetUp:
         """The name under which a results folder records it."""
         return f"{FULL_NAME}.{self.name}"
 
-    def told(self, built_in: str | None) -> str:
-        """Say what the built-in detector of this name uses here. With None, say all that a detector may use.
+    def told(self, used: Input = ~Input.NOTHING) -> str:
+        """Say which of the parts that a detector uses it finds here.
 
-        >>> SET_UPS[0].told("cwo"), SET_UPS[1].told(None)
+        >>> SET_UPS[0].told(Input.NOISE), SET_UPS[1].told()
         ('pilots, noise', 'pilots, noise, K, gains')
         """
-        given = ("noise", *self.given)
-        used = USES.get(built_in or "", given)
-        return ", ".join(["pilots", *(one for one in given if one in used or (one == "activity rate" and "K" in used))])
+        words = [*used.words(), *["activity rate"] * (Input.K in used)]
+        return ", ".join(["pilots", *(one for one in ("noise", *self.given) if one in words)])
 
     def point(self) -> Point:
         """Return its scenario, with the benchmark's seed."""

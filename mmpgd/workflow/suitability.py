@@ -1,4 +1,4 @@
-"""Warnings that observations are outside the ``Limits`` of a built-in detector.
+"""Warnings that observations are outside the ``Limits`` of a built-in detector, or have parts that it ignores.
 
 The problems are those of one file, with unit-norm pilots. Each check uses all of them together and allows for chance,
 so that a file without faults gives no warning.
@@ -11,6 +11,7 @@ import numpy as np
 
 from mmpgd.detectors import DETECTORS
 from mmpgd.detectors.base import Limits
+from mmpgd.detectors.inputs import Input, holds
 from mmpgd.numerics.arrays import Indices, energy
 from mmpgd.problem import Pool, Problem
 
@@ -20,20 +21,15 @@ DEVIATIONS = 4
 BETTER = "Try --detector amp-robust"
 
 
-def limits_of(name: str) -> Limits:
-    """Return a built-in detector's limits. Nothing is known of any other detector, so that has none."""
-    return DETECTORS[name].limits if name in DETECTORS else Limits(uses_signatures=True, uses_link_gains=True)
-
-
 def warnings(name: str, problems: Sequence[Problem], declared: Sequence[Indices]) -> Iterator[str]:
-    """Yield the text of each warning, given a detector's name and the devices that it declared in each problem."""
-    pool, limits = problems[0].pool, limits_of(name)
-    if not limits.uses_signatures and pool.n_signatures > 1:
-        yield f"each device has {pool.n_signatures} signatures, but {name} sees only its pilot. {BETTER}, or block-cd."
+    """Yield the text of each warning, given a detector's name and the devices that it declared in each problem.
+
+    Nothing is known of a user's detector, so it gets only the warnings that hold for all.
+    """
+    pool, limits = problems[0].pool, DETECTORS[name].limits if name in DETECTORS else Limits()
+    if name in DETECTORS and (ignored := _ignored_part(name, problems[0])):
+        yield ignored
         return  # the other warnings would only be its consequences
-    if not limits.uses_link_gains and pool.link_gains is not None and np.ptp(pool.link_gains):
-        yield f"{name} ignores the link gains, and takes all access points as one array. {BETTER}, or cluster-cd."
-        return
     powers = pool.channel_power[pool.channel_power > 0]
     spread = 10 * math.log10(powers.max() / powers.min()) if len(powers) else 0
     if spread > limits.power_range_db + 0.01:
@@ -64,6 +60,22 @@ def warnings(name: str, problems: Sequence[Problem], declared: Sequence[Indices]
             + f" {BETTER}."
             * (name != "amp-robust")
         )
+
+
+def _ignored_part(name: str, problem: Problem) -> str | None:
+    """Warn of a part of the model without which a built-in detector solves another problem."""
+    pool = problem.pool
+    signs = {
+        Input.SIGNATURES: f"each device has {pool.n_signatures} signatures, but {name} sees only its pilot",
+        Input.LINK_GAINS: f"{name} ignores the link gains, and takes all access points as one array",
+    }
+    if pool.link_gains is not None and not np.ptp(pool.link_gains):
+        del signs[Input.LINK_GAINS]
+    for part, sign in signs.items():
+        if part not in DETECTORS[name].uses and holds(problem, part):
+            peers = [other for other, kind in DETECTORS.items() if part in kind.uses and kind.look.group != "Ours"]
+            return f"{sign}. {', or '.join([BETTER, *peers])}."
+    return None
 
 
 def _power_mismatch(pool: Pool, problems: Sequence[Problem]) -> str | None:

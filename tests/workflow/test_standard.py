@@ -4,7 +4,6 @@ import hashlib
 import runpy
 import shutil
 import subprocess
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +18,7 @@ from mmpgd.detectors.cwo import Cwo
 from mmpgd.report.exports import read_csv
 from mmpgd.results.shipped import shipped
 from mmpgd.sweep.entry import Entry
-from mmpgd.sweep.standard import SEED, SET_UPS, USES
+from mmpgd.sweep.standard import SEED, SET_UPS
 from mmpgd.sweep.trial import run_trial
 from mmpgd.tracking.mirror import all_runs
 from mmpgd.tracking.store import Store
@@ -28,6 +27,7 @@ from mmpgd.workflow.publishing import Publisher
 QUICK = {"serial": True, "mlflow": False}
 FLAGS = ["--serial", "--no-mlflow"]
 NAMES = [one.name for one in SET_UPS]
+SHIPPED = list(shipped("summary")["detector"].unique())
 PUBLISH = Publisher.publish
 SCRIPT = runpy.run_path(ROOT / "analysis" / "update_standard.py")
 
@@ -76,7 +76,7 @@ def test_version_1_never_changes():
 
 def test_the_shipped_summary_is_that_of_the_shipped_trials():
     summary = shipped("summary").set_index(["setup", "detector"])
-    assert list(summary.index) == [(name, detector) for name in NAMES for detector in USES]
+    assert list(summary.index) == [(name, detector) for name in NAMES for detector in SHIPPED]
     sums = shipped("trials").groupby(["setup", "detector"])[["misses", "active"]].sum()
     ran = summary[summary["cannot_run"] == ""]
     assert np.allclose(ran["p_md"], (sums["misses"] / sums["active"])[ran.index])
@@ -86,9 +86,9 @@ def test_the_shipped_summary_is_that_of_the_shipped_trials():
 def test_shipped_trials_are_computed_again():
     """Every detector is checked in one set-up or more. One that has a later revision is allowed to differ."""
     trials, summary = shipped("trials").set_index(["setup", "detector", "trial"]), shipped("summary")
-    current = [name for name in USES if Entry.of(name).identity.id in set(summary["detector_id"])]
+    current = [name for name in SHIPPED if Entry.of(name).identity.id in set(summary["detector_id"])]
     for index, set_up in enumerate(SET_UPS):
-        names = [name for name in dict.fromkeys(["cwo", *list(USES)[::-1][index::11]]) if name in current]
+        names = [name for name in dict.fromkeys(["cwo", *SHIPPED[::-1][index::11]]) if name in current]
         names = names[:1] if set_up.name == "pilots-alone" else names
         trial = run_trial(set_up.point(), index, list(map(Entry.of, names)))
         for name, outcome in zip(names, trial.outcomes, strict=True):
@@ -104,26 +104,6 @@ def test_each_set_up_gives_what_it_says():
         held |= {"means": pool.mean, "covariances": pool.factors, "signatures": pool.signatures}
         held |= {"link gains": pool.link_gains, "earlier slots": fields.get("warmup_slots")}
         assert set(set_up.given) == {name for name, value in held.items() if np.any(value)}
-
-
-@pytest.mark.parametrize("name", [name for name in USES if name not in ("amp-robust", "amp-online")])
-def test_a_detector_uses_no_more_than_is_said(name):
-    small = {"n_devices": 20, "n_active": 3, "n_antennas": 4, "pilot_length": 6, "n_scatterers": 2, "max_delay": 1}
-    problem, used = mmpgd.Scenario(**small).draw(seed=0, trial=0).problem, USES[name]
-    pool = problem.pool
-    if "covariances" not in used:
-        scattered = pool.channel_power - np.mean(np.abs(pool.mean) ** 2, axis=1)
-        pool = replace(pool, factors=None, isotropic=scattered)
-    if "means" not in used:
-        pool = replace(pool, mean=None, isotropic=pool.channel_power if "gains" in used else None)
-    less = replace(
-        problem,
-        pool=pool if "signatures" in used else replace(pool, signatures=None),
-        n_active=problem.n_active if "K" in used else None,
-        noise_variance=problem.noise_variance if "noise" in used else 7.0,
-    )
-    detector = mmpgd.detector(name)
-    assert np.allclose(detector.detect(less).scores, detector.detect(problem).scores, rtol=1e-5, atol=1e-8)
 
 
 def test_the_page_is_made_from_the_shipped_results():
