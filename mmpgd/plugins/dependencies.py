@@ -17,7 +17,7 @@ import os
 import re
 import sys
 import types
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,7 @@ from typing import Any
 from mmpgd.plugins import locations
 from mmpgd.plugins.bytecode import Import, Reading, digest_of, read
 from mmpgd.plugins.fingerprint import CACHED, Fingerprint, is_ours, written_members
+from mmpgd.plugins.inherited import counted_members
 from mmpgd.plugins.sources import Source, source_at, source_of
 from mmpgd.problem import Detection, Problem
 from mmpgd.scenarios.realization import Realization
@@ -70,8 +71,8 @@ class Dependencies(Fingerprint):
         own: a module whose package is the user's even if it is installed, since it defines the value.
     """
 
-    def __init__(self, value: object, own: str = "") -> None:
-        super().__init__()
+    def __init__(self, value: object, own: str = "", counted: Collection[str] = ()) -> None:
+        super().__init__(counted)
         package = own.partition(".")[0]
         self._own = "" if is_ours(package) or package in sys.stdlib_module_names else package
         self._reflects = False
@@ -98,7 +99,8 @@ class Dependencies(Fingerprint):
         if self._is_users(kind.__module__):
             self.definitions[id(kind)] = kind
             self._cover(sys.modules.get(kind.__module__))
-            yield from (type(kind), kind.__bases__, _as_before_extras(kind, written_members(kind)))
+            members = counted_members(kind, written_members(kind), self._counted)
+            yield from (type(kind), kind.__bases__, _as_before_extras(kind, members))
 
     def _function_parts(self, function: types.FunctionType) -> Iterator[object]:
         yield from super()._function_parts(function)

@@ -11,13 +11,14 @@ import random
 import sys
 import types
 import weakref
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from mmpgd.plugins.bytecode import digest_of, read
+from mmpgd.plugins.inherited import counted_state
 from mmpgd.plugins.locations import is_users
 from mmpgd.plugins.recipes import as_new
 from mmpgd.validation import Extras
@@ -42,9 +43,13 @@ class Fingerprint:
 
     mmpgd's own classes count by name, revision and the fields that are not at their defaults, so neither a moved
     module nor a new field changes a hash.
+
+    Args:
+        counted: the inherited fields that an earlier release counted; see ``plugins.inherited``.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, counted: Collection[str] = ()) -> None:
+        self._counted = counted
         self.met: dict[int, tuple[object, str]] = {}
         """What the latest value holds, each with its hash."""
         self.generators: dict[int, Any] = {}
@@ -136,7 +141,8 @@ class Fingerprint:
             own = getattr(value, "__dict__", None) if self._is_users(type(value).__module__) else None
             yield from (name, module, own, getattr(value, "__wrapped__", None) if callable(value) else None)
         else:
-            for part in recipe[1:]:
+            for place, part in enumerate(recipe[1:], 1):
+                part = counted_state(value, part, self._counted) if place == 2 else part
                 if type(part) is dict and _is_empty_extras(part.get("extras")):  # a subclass of Problem, for one
                     part = {name: item for name, item in part.items() if name != "extras"}
                 yield list(part) if isinstance(part, Iterator) else part

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import types
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -41,7 +41,7 @@ class Code:
         return replace(self, files=files) if fits else None
 
 
-def reach_of(value: object, kind: type[Dependencies] = Dependencies) -> Dependencies:
+def reach_of(value: object, kind: Callable[[object, str], Dependencies] = Dependencies) -> Dependencies:
     """Follow a value. The package that defines it counts as the user's, even if it is installed."""
     inner = value
     while isinstance(inner, functools.partial | types.MethodType):
@@ -53,14 +53,14 @@ def reach_of(value: object, kind: type[Dependencies] = Dependencies) -> Dependen
         raise InputError(f"a {type(value).__name__} holds data that is nested too deeply to be identified") from error
 
 
-def identify(value: object) -> Code:
-    """Identify a value as it is now.
+def identify(value: object, counted: Collection[str] = ()) -> Code:
+    """Identify a value as it is now. ``counted`` gives the id of an earlier release; see ``plugins.inherited``.
 
     >>> def scale(x, by=2): ...
     >>> identify(functools.partial(scale, by=3)).digest == identify(functools.partial(scale, by=4)).digest
     False
     """
-    reach = reach_of(value)
+    reach = reach_of(value, functools.partial(Dependencies, counted=counted))
     code = Code(reach.root, tuple(sorted(reach.parts.items())))
     return replace(_before_running.get(code.digest, code), generators=tuple(reach.generators.values()))
 

@@ -12,7 +12,7 @@ from mmpgd.results.records import Record, Records
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.editions import code_part
 from mmpgd.sweep.fields import column_of, from_stored, settable
-from mmpgd.sweep.point import Point
+from mmpgd.sweep.point import Point, scenario_code
 from mmpgd.sweep.rounding import meant, same
 
 
@@ -24,7 +24,7 @@ def aligned(sweep: Sweep, results: Path) -> Sweep:
     """
     sweep = sweep.with_points(_as_edited(sweep))
     records = Records(results).every()
-    sweep = _with_wider_ids(sweep, records)
+    sweep = _with_wider_ids(_with_counted_fields(sweep, records), records)
     scenario, stored = sweep.scenario_identity(), dict[str, tuple[dict[str, Any], dict[str, Any]]]()
     _say_if_edited(sweep, records)
     records = [one for one in records if (one.seed, one.scenario.id) == (sweep.seed, scenario.id)]
@@ -46,6 +46,19 @@ def _as_edited(sweep: Sweep) -> list[Point]:
     if isinstance(scenarios[0], MatlabScenario):
         return [Point(scenario, sweep.seed) for scenario in first_draws.as_edited(scenarios)]
     return [point if point.code is None else replace(point) for point in sweep.points]
+
+
+def _with_counted_fields(sweep: Sweep, records: list[Record]) -> Sweep:
+    """Take the ids under which an earlier release stored this very subclass of a built-in scenario."""
+    own, kind = sweep.scenario_identity(), type(sweep.points[0].scenario)
+    stored = {code_part(point_id) for record in records for point_id in record.points}
+    for one in {record.scenario.id: record.scenario for record in records if record.scenario.counted}.values():
+        if one.name == own.name and scenario_code(kind, one.counted).digest == one.id:
+            points = [replace(point, counted=one.counted) for point in sweep.points]
+            if one.id != own.id or any(code_part(point.id) in stored for point in points):
+                found = sweep.with_points(points).scenario_identity()
+                return sweep.with_points(points, replace(found, revision=one.revision, id=one.id, counted=one.counted))
+    return sweep
 
 
 def _with_wider_ids(sweep: Sweep, records: list[Record]) -> Sweep:
@@ -79,7 +92,10 @@ def _twin(point: Point, unused: dict[str, tuple[dict[str, Any], dict[str, Any]]]
         if all(same(value, exact.get(name)) or same(value, short.get(name)) for name, value in own.items()):
             columns = {name: column_of(name) for name in settable(point.scenario)}
             nearby = {name: exact[column] for name, column in columns.items() if exact[column] != own[column]}
-            if nearby and code_part((twin := Point(replace(point.scenario, **nearby), point.seed)).id) == point_id:
+            if (
+                nearby
+                and code_part((twin := replace(point, scenario=replace(point.scenario, **nearby))).id) == point_id
+            ):
                 del unused[point_id]
                 return twin
     return point

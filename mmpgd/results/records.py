@@ -215,14 +215,15 @@ def _to_json(record: Record) -> dict[str, Any]:
 
 
 def _parse(data: dict[str, Any], vouched: bool) -> Record:
-    detectors = [Identity.from_json(found | {"updated": found["updated"]}) for found in data["detectors"]]
-    name = scenarios.implied_by(next(iter(data["points"].values()), ()))
-    scenario = Identity.from_json(data["scenario"]) if "scenario" in data else Identity.of_built_in_scenario(name)
+    fields = next(iter(data["points"].values()), ())
+    detectors = [Identity.from_json(found | {"updated": found["updated"]}, fields) for found in data["detectors"]]
+    implied = Identity.of_built_in_scenario(scenarios.implied_by(fields))
+    scenario = Identity.from_json(data["scenario"], fields) if "scenario" in data else implied
     until = Until(**data["until"]) if data["until"] else None
     data.update(
         file_name=data.pop("stem"),
         detectors=detectors,
-        metrics=list(map(Identity.from_json, data.get("metrics", ()))),
+        metrics=[Identity.from_json(found, fields) for found in data.get("metrics", ())],
         until=until,
         scenario=scenario,
     )

@@ -77,6 +77,8 @@ class Preparation:
         stored = [one for record in records for one in record.detectors]
         sweeps = [_with_twins_apart(sweep, recomputer) for sweep in sweeps]
         sweeps = [sweep.with_entries(entry.as_stored(stored) for entry in sweep.entries()) for sweep in sweeps]
+        measured = [one for record in records for one in record.metrics]
+        sweeps = [sweep.with_metrics(one.as_stored(measured) for one in sweep.user_metrics()) for sweep in sweeps]
         again = trust.labels(sweeps)
         say_what_is_edited(sweeps, records)
         for label in sorted(again):

@@ -24,14 +24,19 @@ _RELEASED_FIELDS = {
 }
 """The fields of each class in release 0.1.0. Stored ids of subclasses cover them in this order, so never edit them."""
 _RELEASED_MEMBERS = {"draw", "describe", "sizes", "snrs", "notation", "remark"}
-_OPTIONAL_FIELDS = {"n_taps", "phase_error_deg", "noise_error_db"}
+_LATER_OPTIONAL_FIELDS = {"n_subcarriers"}
+_OPTIONAL_FIELDS = {"n_taps", "phase_error_deg", "noise_error_db", *_LATER_OPTIONAL_FIELDS}
 """The shared code reads these from any scenario that has them."""
+_LAST_SHARED_OF_0_2 = "load_swing"
+"""The shared fields that are declared after this one are later than release 0.2.0."""
 _OF_SLOTS = {"slots", "n_slots", "warmup_slots"}
 
 
 def released_base(kind: type) -> Any:
-    """Return the built-in scenario of release 0.1.0 that a user's class extends, or None."""
-    return next((one for one in kind.__mro__[1:] if _is_built_in(one) and one.__name__ in _RELEASED_FIELDS), None)
+    """Return the built-in scenario that a user's class extends, or None."""
+    if _is_built_in(kind) or not hasattr(kind, "draw_cell"):
+        return None
+    return next((one for one in kind.__mro__ if _is_built_in(one) and _is_scenario(one)), None)
 
 
 def users_dataclasses(kind: type) -> list[Any]:
@@ -40,15 +45,15 @@ def users_dataclasses(kind: type) -> list[Any]:
 
 
 def released_fields(kind: type) -> list[str]:
-    """List the fields that a subclass had in release 0.1.0: its base's, and then its own. Any other class has none."""
+    """List the fields that a subclass's base had in release 0.1.0, if any, and then its own."""
     if (base := released_base(kind)) is None:
         return []
     own = [name for one in users_dataclasses(kind) for name in inspect.get_annotations(one)]
-    return list(dict.fromkeys([*_RELEASED_FIELDS[base.__name__].split(), *own]))
+    return list(dict.fromkeys([*_RELEASED_FIELDS.get(base.__name__, "").split(), *own]))
 
 
 def own_names(kind: Any) -> frozenset[str]:
-    """Return the names that a subclass defines itself, and to which its base has given a meaning since 0.1.0.
+    """Return the names that a subclass defines itself, and to which its base has given a meaning since its release.
 
     The first call takes them out of the inherited fields. A subclass with a method ``slots(self, *, seed, trial)``
     means by ``n_slots`` and ``warmup_slots`` what its base does.
@@ -58,8 +63,7 @@ def own_names(kind: Any) -> frozenset[str]:
         if base := released_base(kind):
             users = [one for one in kind.__mro__[: kind.__mro__.index(base)] if not _is_built_in(one)]
             defined = {name for one in users for name in (*vars(one), *inspect.get_annotations(one)) if name[0] != "_"}
-            names = defined & {*dir(base), *_OPTIONAL_FIELDS}
-            names -= {*_RELEASED_MEMBERS, *_RELEASED_FIELDS[base.__name__].split()}
+            names = defined & _later_names(base)
             if any(draws_slots(vars(one).get("slots")) for one in users):
                 names -= _OF_SLOTS
             if taken := names & base.__dataclass_fields__.keys():
@@ -67,6 +71,14 @@ def own_names(kind: Any) -> frozenset[str]:
                 _warn_if_unused(kind, users, taken)
         kind.__own_names__ = frozenset(names)
     return frozenset(kind.__own_names__)
+
+
+def _later_names(base: Any) -> set[str]:
+    """Return the names that have a meaning in a built-in scenario, and had none in its first release."""
+    if released := _RELEASED_FIELDS.get(base.__name__):
+        return {*dir(base), *_OPTIONAL_FIELDS} - {*_RELEASED_MEMBERS, *released.split()}
+    shared = next(names for one in base.__mro__ if _LAST_SHARED_OF_0_2 in (names := [*inspect.get_annotations(one)]))
+    return {*shared[shared.index(_LAST_SHARED_OF_0_2) + 1 :], *_LATER_OPTIONAL_FIELDS}
 
 
 def draws_slots(function: object) -> bool:
@@ -131,5 +143,9 @@ def _names_in(member: object) -> Iterator[str]:
         yield from (name for inner in code.co_consts for name in _names_in(inner))
 
 
+def _is_scenario(kind: type) -> bool:
+    return hasattr(kind, "draw_cell") and not inspect.isabstract(kind)
+
+
 def _is_built_in(kind: type) -> bool:
-    return kind.__module__.partition(".")[0] == "mmpgd"
+    return str(kind.__module__).partition(".")[0] == "mmpgd"

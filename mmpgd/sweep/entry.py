@@ -75,20 +75,20 @@ class Entry:
         return replace(self, identity=replace(self.identity, editions=editions))
 
     def as_stored(self, stored: Sequence[Identity]) -> "Entry":
-        """Take the id of a stored detector that is this one, but whose id covers more files.
+        """Take the id under which an earlier release stored this very detector.
 
-        Earlier releases counted every file that the code might load by a name.
+        That id may cover more files, or more of the fields that a subclass of a scenario inherits.
         """
         own = self.identity
         if own.built_in or isinstance(self.detector, MatlabDetector) or any(one.id == own.id for one in stored):
             return self
-        wider = [one for one in stored if one.label == own.label]
-        code = identify(self.detector) if wider else None
-        for one in reversed(wider):
-            if code and (widened := code.widened(one.files)):
-                plain = stable_id([_name(self.detector), widened.digest, one.revision])
-                if one.id in (plain, stable_id([own.name, plain])):
-                    return replace(self, identity=replace(own, revision=one.revision, id=one.id, files=one.files))
+        for one in reversed([one for one in stored if one.name == own.name and not one.built_in]):
+            for counted in {(), one.counted}:
+                if code := identify(self.detector, counted).widened(one.files):
+                    plain = stable_id([_name(self.detector), code.digest, one.revision])
+                    if one.id in (plain, stable_id([own.name, plain])):
+                        found = replace(own, revision=one.revision, id=one.id, files=one.files, counted=counted)
+                        return replace(self, identity=found)
         return self
 
     def limited(self, seconds: float | None) -> "Entry":

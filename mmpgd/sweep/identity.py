@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -42,6 +42,7 @@ class Identity:
         updated: when it last ran in that sweep, in seconds since 1970.
         curves: where it is shown, if that sweep has detectors' options in its grid.
         built_in: whether it is mmpgd's own, and not a user's of the same name.
+        counted: the inherited fields that its id counts at their defaults too; see ``plugins.inherited``.
     """
 
     label: str
@@ -53,6 +54,7 @@ class Identity:
     updated: float = field(default=0.0, compare=False)
     curves: tuple[Curve, ...] = field(default=(), compare=False)
     built_in: bool = False
+    counted: tuple[str, ...] = field(default=(), compare=False)
 
     @classmethod
     def of_built_in_scenario(cls, name: str) -> "Identity":
@@ -60,18 +62,20 @@ class Identity:
         return cls(name, name, "1", name, built_in=True)
 
     @classmethod
-    def from_json(cls, data: Mapping[str, Any]) -> "Identity":
-        """Read what ``dataclasses.asdict`` wrote.
+    def from_json(cls, data: Mapping[str, Any], fields: Iterable[str] = ()) -> "Identity":
+        """Read what ``dataclasses.asdict`` wrote, in the record of a scenario with these fields.
 
         The first release stored no files. No release before 0.2.0 stored ``built_in``: there, the revision of a user's
-        code is a digest of at least 16 digits, and that of built-in code is a small number.
+        code is a digest of at least 16 digits, and that of built-in code is a small number. Up to 0.2.0, an id may
+        count every field that the scenario had.
         """
         files = tuple((str(name), str(digest)) for name, digest in data.get("files", ()))
         editions, updated = Editions.from_json(data.get("editions", {})), float(data.get("updated", 0))
         curves = tuple(Curve(**curve) for curve in data.get("curves", ()))
         label, name, revision = data["label"], data["name"], data["revision"]
         built_in = bool(data.get("built_in", len(revision) < 16))
-        return cls(label, name, revision, data["id"], files, editions, updated, curves, built_in)
+        counted = tuple(map(str, data.get("counted", () if built_in else fields)))
+        return cls(label, name, revision, data["id"], files, editions, updated, curves, built_in, counted)
 
     def labels_at(self, options: Mapping[str, Any]) -> list[str]:
         """Return the labels under which it is shown in a cell of the grid that has these options."""

@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 
 from mmpgd import scenarios
-from mmpgd.plugins.identity import Code
+from mmpgd.plugins.identity import Code, identify
+from mmpgd.plugins.inherited import left_out
 from mmpgd.plugins.isolation import private_copy, seeded
+from mmpgd.plugins.octave.scenario import MatlabScenario, identify_scenario
 from mmpgd.plugins.shipping import refuse_if_missing_here
 from mmpgd.scenarios.base import BuiltInScenario, Drawable
 from mmpgd.scenarios.realization import Realization
 from mmpgd.sweep.editions import in_edition
 from mmpgd.sweep.fields import column_of, settable, to_stored
 from mmpgd.sweep.identity import stable_id
-from mmpgd.sweep.subclasses import later_defaults, scenario_code
 from mmpgd.validation import InputError, set_fields
 
 
@@ -28,18 +29,20 @@ class Point:
     """All that a trial depends on, besides its index.
 
     Args:
+        counted: the inherited fields that its id counts at their defaults too; see ``plugins.inherited``.
         code: a user's scenario with all that it reaches, as it was when the point was made.
         edition: of a user's scenario.
     """
 
     scenario: Drawable
     seed: int
+    counted: tuple[str, ...] = field(default=(), repr=False, compare=False)
     code: Code | None = field(init=False, default=None, repr=False, compare=False)
     edition: str = field(init=False, default="", repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if scenarios.built_in_name(self.scenario) is None:
-            set_fields(self, code=scenario_code(self.scenario))
+            set_fields(self, code=scenario_code(self.scenario, self.counted))
 
     def stored_as(self, *, code: Code | None = None, edition: str = "") -> "Point":
         """Return a user's point with another id."""
@@ -72,7 +75,7 @@ class Point:
         """An id of its position in a grid, which an edit of a user's code leaves as it was."""
         if self.code is None:
             return self.id
-        later = later_defaults(self.scenario)
+        later = left_out(self.scenario, self.counted)
         fields = {name: value for name, value in self.fields.items() if name not in later}
         return stable_id([type(self.scenario).__name__, fields, self.seed])
 
@@ -91,6 +94,12 @@ class Point:
             refuse_if_missing_here(error)
             raise
         return dataclasses.replace(drawn, checksum=checksum_of(drawn))
+
+
+def scenario_code(scenario: Any, counted: Collection[str] = ()) -> Code:
+    """Identify a user's scenario, or its class."""
+    kind = scenario if isinstance(scenario, type) else type(scenario)
+    return identify_scenario(scenario) if issubclass(kind, MatlabScenario) else identify(scenario, counted)
 
 
 def built_in_id(scenario: str, fields: Mapping[str, Any], seed: int) -> str:

@@ -16,9 +16,8 @@ from mmpgd.scenarios.base import Drawable
 from mmpgd.scenarios.pilots import as_pilots
 from mmpgd.sweep.fields import as_declared, settable
 from mmpgd.sweep.identity import Identity
-from mmpgd.sweep.point import Point, check_is_scenario
+from mmpgd.sweep.point import Point, check_is_scenario, scenario_code
 from mmpgd.sweep.rounding import meant, same
-from mmpgd.sweep.subclasses import scenario_code
 from mmpgd.validation import InputError, as_array, find_name, match_name
 
 

@@ -4,7 +4,7 @@ import inspect
 import math
 import numbers
 import traceback
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -46,6 +46,12 @@ class UserMetric:
         code = identify(function)
         identity = Identity(name, name, code.digest, stable_id([name, code.digest]), code.files)
         return cls(function, identity, code.generators)
+
+    def as_stored(self, stored: Sequence[Identity]) -> "UserMetric":
+        """Take the id under which an earlier release stored this very metric."""
+        earlier = [one for one in stored if one.name == self.identity.name and one.counted]
+        same = (one for one in earlier if identify(self.function, one.counted).digest == one.revision)
+        return replace(self, identity=next(same, self.identity))
 
     def with_editions(self, editions: Editions) -> "UserMetric":
         """Return it with another choice of stored values."""

@@ -2,11 +2,13 @@
 
 import importlib
 import json
+import shutil
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
-from support import DATA
+from support import DATA, ROOT, call
 
 import mmpgd
 from mmpgd.plugins.remote import Remote
@@ -76,3 +78,25 @@ def test_a_field_that_looks_like_a_new_default_gets_a_warning(caplog):
 
     assert Late(**SMALL).draw().problem.pool.signatures is None
     assert "give Late(max_delay=...)" in caplog.text
+
+
+SUBCLASSES = """
+import dataclasses, mmpgd
+from mmpgd.scenarios import SCENARIOS
+for kind in (kind for kind in SCENARIOS.values() if "channels" not in kind.__dataclass_fields__):
+    @dataclasses.dataclass(frozen=True)
+    class Mine(kind):
+        gain: float = 2.0
+    def detect(problem):
+        return cell.gain
+    sweep = mmpgd.Sweep(name="s", scenario=(cell := Mine()), axis={"snr_db": [0, 1]}, detectors=[detect])
+    print(*(point.id for point in sweep.points), sweep.variant(), sweep.entries()[0].identity.id)
+"""
+
+
+def test_a_new_shared_field_changes_no_id_of_any_subclass():
+    shutil.copytree(ROOT / "mmpgd", "mmpgd", ignore=shutil.ignore_patterns("*.parquet", "*.nb?"))
+    before, base = call(sys.executable, "-c", SUBCLASSES), Path("mmpgd/scenarios/base.py")
+    text = base.read_text().replace("    data_bits: int = 0\n", "    data_bits: int = 0\n    doppler_hz: float = 0.0\n")
+    base.write_text(text)
+    assert call(sys.executable, "-c", f"{SUBCLASSES}assert cell.doppler_hz == 0") == before
