@@ -62,6 +62,12 @@ def storable(text: str) -> str:
     return text.encode(errors="backslashreplace").decode()
 
 
+def best_k(detection: Detection, realization: Realization, tie_order: Indices | None) -> Indices:
+    """Return the K best-scored devices, K being the true count. ``tie_order`` is that of ``score``."""
+    scores, count = detection.scores, int(np.count_nonzero(realization.active))
+    return largest(scores, count) if tie_order is None else tie_order[largest(scores[tie_order], count)]
+
+
 def score(detection: Detection, realization: Realization, errors: ChannelErrors, tie_order: Indices | None) -> Outcome:
     """Count a detection's errors in one slot.
 
@@ -70,7 +76,7 @@ def score(detection: Detection, realization: Realization, errors: ChannelErrors,
         tie_order: the devices in the order in which they win a tie for the K best. None is the order of their indices.
     """
     active, scores, count = realization.active, detection.scores, int(np.count_nonzero(realization.active))
-    best = largest(scores, count) if tie_order is None else tie_order[largest(scores[tie_order], count)]
+    best = best_k(detection, realization, tie_order)
     found: dict[str, Any] = {"misses": count - int(np.count_nonzero(active[best]))}
     decided = None if detection.threshold is None else scores > detection.threshold
     if decided is not None:

@@ -19,7 +19,7 @@ from mmpgd.sweep.channel_errors import ChannelErrors
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.scoring import Outcome as Outcome
-from mmpgd.sweep.scoring import added, joined, score, storable
+from mmpgd.sweep.scoring import added, best_k, joined, score, storable
 from mmpgd.sweep.slots import describe_slots, slots_of
 from mmpgd.sweep.user_metric import UserMetric, with_tie_order
 from mmpgd.system.version import code_version
@@ -76,6 +76,7 @@ def run_trial(
                     failures[caller] = Outcome(error=storable(traceback.format_exc()))
                     continue
                 if scored and metrics:
+                    detection = errors.with_estimate(detection, best_k(detection, realization, tie_order))
                     answer, seeds = with_tie_order(detection, tie_order), (point.seed, trial, f"metric slot {slot}")
                     where = None if replay else (caller.entry.identity.label, point, trial)
                     values = tuple(_measured(metric, realization, answer, seeds, where) for metric in metrics)

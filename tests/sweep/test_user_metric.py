@@ -63,6 +63,15 @@ def test_a_copy_of_p_md_has_its_value_and_interval_and_a_number_is_a_mean(slots)
     assert np.allclose(found["best"], best.groupby([trials["snr_db"], trials["detector"]], sort=False).mean())
 
 
+def channel_error(realization, detection):
+    return np.sum(abs(detection.channels - realization.channels) ** 2), np.sum(abs(realization.channels) ** 2)
+
+
+def test_a_metric_gets_the_channel_estimate_of_the_nmse_from_every_detector():
+    store(tiny(detectors=["cwo", "amp-map", zeros], metrics={"mine": channel_error}, trials=3))
+    assert np.allclose(10 * np.log10(summary()["mine"]), summary()["nmse_db"])
+
+
 def test_a_metric_that_is_added_or_edited_is_computed_and_the_rows_stay(capsys):
     store(tiny())
     rows = raw("results")
