@@ -1,14 +1,16 @@
 import json
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import golden_scores
 import numpy as np
 import pytest
 from support import DATA, TINY, Matched, call, tiny
 
 import mmpgd
 from mmpgd.scenarios import SCENARIOS
+from mmpgd.sweep.detector_text import BUILT_IN
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
 
@@ -46,11 +48,54 @@ def test_draws_and_ids_are_the_first_releases(golden):
     assert np.flatnonzero(drawn.active).tolist() == golden["active"]
     assert drawn.problem.received[0, :3].view(float) == pytest.approx(golden["received"], rel=1e-9)
     for name, scores in golden["scores"].items():
-        assert mmpgd.detector(name).detect(drawn.problem).scores == pytest.approx(scores, abs=1e-6)
+        if BUILT_IN[name].revision == 1:
+            assert mmpgd.detector(name).detect(drawn.problem).scores == pytest.approx(scores, abs=1e-6)
 
 
-def test_detector_ids_are_the_first_releases():
-    assert {label: Entry.of(label).identity.id for label in GOLDEN["detectors"]} == GOLDEN["detectors"]
+@pytest.mark.parametrize(("label", "first_id"), GOLDEN["detectors"].items())
+def test_a_detectors_id_is_the_first_releases_until_its_revision_is_raised(label, first_id, monkeypatch):
+    kind = type(Entry.of(label).detector)
+    assert (Entry.of(label).identity.id == first_id) == (kind.revision == 1)
+    monkeypatch.setattr(kind, "revision", 1)
+    assert Entry.of(label).identity.id == first_id
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_a_revision_keeps_its_golden_scores(name):
+    (revision, answers), command = golden_scores.read(name), f"run python tests/golden_scores.py {name}"
+    assert revision == BUILT_IN[name].revision, f"this revision has no golden scores: {command}"
+    assert not golden_scores.changed(name, answers), f"its scores have changed: raise its revision, and {command}"
+    assert not golden_scores.lacking(name, answers).keys(), f"it lacks golden scores on some trials: {command}"
+    with_misses = 0
+    for trial, found in answers.items():
+        if found != golden_scores.UNSTABLE:
+            active = golden_scores.slots_of(trial)[-1].active
+            with_misses += not active[mmpgd.Detection(found["scores"]).top(active.sum())].all()
+    assert with_misses > len(answers) / 2
+
+
+def test_golden_scores_are_replaced_only_for_a_new_revision(monkeypatch, capsys):
+    kind, path, solve = BUILT_IN["cwo"], Path("cwo.json"), BUILT_IN["cwo"]._solve
+    monkeypatch.setattr(golden_scores, "FOLDER", Path())
+
+    def refuses(words):
+        before = path.read_text()
+        return golden_scores.main(["cwo"]) == 1 and words in capsys.readouterr().out and path.read_text() == before
+
+    def scaled(self, problem):
+        found = solve(self, problem)
+        return replace(found, scores=1.0001 * found.scores)
+
+    assert golden_scores.main(["cwo"]) == 0
+    assert refuses("already")
+    monkeypatch.setitem(golden_scores.TRIALS, "added", mmpgd.Scenario(**TINY))
+    assert golden_scores.main(["cwo"]) == 0 and "added" in golden_scores.read("cwo")[1]
+    monkeypatch.setattr(kind, "_solve", scaled)
+    assert refuses("Raise its revision")
+    monkeypatch.setattr(kind, "revision", kind.revision + 1)
+    assert golden_scores.main(["cwo"]) == 0 and not golden_scores.changed("cwo", golden_scores.read("cwo")[1])
+    monkeypatch.setattr(kind, "revision", kind.revision - 1)
+    assert refuses("are of revision")
 
 
 def test_ids_are_canonical_and_survive_a_new_field(monkeypatch):
