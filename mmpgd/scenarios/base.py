@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import Field, dataclass, fields
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self, TypeVar
 
+import numpy as np
+
 from mmpgd.numerics.arrays import Real
 from mmpgd.problem import CheckedFields, Sizes
 from mmpgd.scenarios.access import Access
@@ -14,6 +16,7 @@ from mmpgd.scenarios.pilots import GivenPilots, PilotsLike, as_pilots
 from mmpgd.scenarios.realization import Realization
 from mmpgd.scenarios.signatures import Signatures
 from mmpgd.scenarios.streams import Draws, Stream
+from mmpgd.scenarios.subclass_slots import built_in_draw, generator_of_cell, slots_by_draw
 from mmpgd.scenarios.subclassing import own_names, released_base
 from mmpgd.validation import InputError, as_count, as_number, find_name, match_name, set_fields
 
@@ -242,11 +245,12 @@ class BuiltInScenario(CheckedFields, abc.ABC):
 
     def draw(self, *, seed: int = 0, trial: int = 0) -> Realization:
         """Draw a trial's first scored slot. The result depends on nothing but the fields and the arguments."""
-        inherited = as_inherited(self)
-        return next(Access(inherited, seed, trial).slots(inherited.warmup_slots))
+        return built_in_draw(self, as_inherited(self), seed, trial)
 
     def slots(self, *, seed: int = 0, trial: int = 0, start: int = 0) -> Iterator[Realization]:
         """Draw a trial's slots one at a time: the warm-up, and then the scored ones. ``start`` slots are skipped.
+
+        If a subclass replaces ``draw``, that is called for each slot, each time with another number as ``trial``.
 
         Examples:
             >>> from mmpgd import Scenario
@@ -258,8 +262,20 @@ class BuiltInScenario(CheckedFields, abc.ABC):
         if type(self).draw is BuiltInScenario.draw or type(self).slots is not BuiltInScenario.slots:
             return Access(inherited, seed, trial).slots(start)
         if inherited.warmup_slots + inherited.n_slots > 1:
-            check_draw_is_used_in_slots(type(self))
+            return slots_by_draw(self, inherited, seed, trial, start)
         return iter([self.draw(seed=seed, trial=trial)][start:])
+
+    def cell_generator(self, seed: int, trial: int, purpose: str = "") -> np.random.Generator:
+        """Return a random generator for what a subclass's ``draw`` keeps over all slots, such as its own geometry.
+
+        It gives the same numbers in each slot of a trial, and in each trial of a ``deployment``.
+
+        Args:
+            seed: as ``draw`` was given it.
+            trial: as ``draw`` was given it.
+            purpose: any text. Generators for different purposes are independent.
+        """
+        return generator_of_cell(as_inherited(self).deployment, seed, trial, purpose)
 
 
 SHARED_FIELDS = {item.name: item.default for item in fields(BuiltInScenario)}
@@ -274,16 +290,6 @@ def as_inherited(scenario: AnyScenario) -> AnyScenario:
     values = {item.name: item.default if item.name in own else getattr(scenario, item.name) for item in fields(base)}
     set_fields(plain, **values, **{name: value for name, value in vars(scenario).items() if name == "_left_out"})
     return plain
-
-
-def check_draw_is_used_in_slots(kind: type) -> None:
-    """Refuse a user's class for trials of several slots if it replaces ``draw``, but inherits ``slots``."""
-    latest = next(one for one in kind.__mro__ if "draw" in vars(one) or "slots" in vars(one))
-    if "slots" not in vars(latest) and not latest.__module__.startswith("mmpgd."):
-        raise InputError(
-            f"{latest.__name__} replaces draw but not slots, so a trial of several slots would ignore its draw. "
-            "It needs its own slots(self, *, seed, trial) too."
-        )
 
 
 def _text_of_none(value: object) -> object:

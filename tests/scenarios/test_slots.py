@@ -159,8 +159,7 @@ def test_the_slots_of_a_subclass_never_bypass_its_own_draw():
             return replace(super().draw(seed=seed, trial=trial), checksum=5)
 
     assert [slot.checksum for slot in Mine().slots()] == [5]
-    with pytest.raises(InputError, match="needs its own slots"):
-        Mine(n_slots=2).slots()
+    assert [slot.checksum for slot in Mine(n_slots=2).slots()] == [5, 5]
 
 
 @pytest.mark.parametrize("base", [Scenario, RayleighScenario])
