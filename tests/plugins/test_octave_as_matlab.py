@@ -18,7 +18,7 @@ from support import TINY, alive, store, tiny, wait_for
 
 import mmpgd
 from mmpgd.plugins.faults import DetectorError, KilledError, MachineFaultError
-from mmpgd.plugins.octave import session
+from mmpgd.plugins.octave import differences, session
 from mmpgd.plugins.octave.translation import translated
 
 pytestmark = pytest.mark.skipif(not shutil.which("octave"), reason="needs GNU Octave")
@@ -128,7 +128,73 @@ FUNCTIONS = {
     "size(qr(ones(5, 2), 'econ'))": [2, 2],
     "[round(var(randn(1e5, 1, 'like', a)), 1), isa(eye(2, 'like', single(1)), 'single')]": [1, 1],
 }
+QPSK = "[1+1i, -1+1i, -1-1i, 1-1i]"
+GRAY_16 = [complex(real, imaginary) for real in (-3, -1, 3, 1) for imaginary in (3, 1, -3, -1)]
+SMALL_DIFFERENCES = {
+    f"nthargout(2, @ismember, [{QPSK}; 1, NaN, 1i, 1+1i], [{QPSK}, 1+1i, NaN])": [[1, 2, 3, 4], [0, 0, 0, 1]],
+    f"[ismember({QPSK}, [-1-1i, 1+1i]), ismember(1i, []), ismember(-1, [1i, -1, 1])]": [1, 0, 1, 0, 0, 1],
+    "nthargout(2, @ismember, [1 2; 3 1i; 0 0], [3 1i; 1 2; 3 1i; 1 2], 'rows')": [[2], [1], [0]],
+    "[nthargout(2, @ismember, 'ab', ['ab'; 'ab'], 'rows'), nthargout(2, @ismember, 3, [3 3], 'legacy')]": [1, 2],
+    "[size(mean(zeros(0, 3))), size(std(zeros(0, 3))), median([]), mean([]), mode(v), var(z')]": [
+        *(1, 3, 1, 3, NAN, NAN, 1, GIVEN["z"].var(ddof=1))
+    ],
+    "corrcoef(P(:, :, 1))": np.corrcoef(P[..., 0].T).conj(),
+    "[size(nthargout(3, @svd, ones(2, 5), 0)), size(nthargout(1, 3, @svd, ones(5, 2), 0))]": [5, 5, 5, 2],
+    "[db(10), db(-10i, 100), db(100, 'power'), db(10, 'voltage', 10), feature('numCores')]": [20, 0, 20, 10, 1],
+    "qammod(0:15, 16)": GRAY_16,
+    "qammod(0:15, 16, UnitAveragePower=true)": np.divide(GRAY_16, 10**0.5),
+    "[qammod(0:3, 16, 'bin'), qammod([0 1], 2), qammod(4, 8), qammod(0, 4, [1 0 2 3])]": [
+        *(-3 + 3j, -3 + 1j, -3 - 1j, -3 - 3j, -1, 1, 3 + 1j, -1 - 1j)
+    ],
+    "qammod([0 0 1 0 1 0 0 0]', 16, 'InputType', 'bit')": [[GRAY_16[2]], [GRAY_16[8]]],
+    "qamdemod(qammod(0:63, 64, 'UnitAveragePower', 1) + 0.1, 64, 'UnitAveragePower', 1)": np.arange(64),
+    "qamdemod([-3-3i; 3+3i], 16, 'OutputType', 'bit')'": [0, 0, 1, 0, 1, 0, 0, 0],
+    """['cd' == "cd" "ml" ~= lower('MMLE'), 'ab' == "ac" | "" == 'a', {'a', 'cd'} == "cd"]""": [1, 1, 0, 0, 1],
+    "[feval('sum', X, [1 2 3]), feval(@max, X, [], 'all'), feval(['me' 'an'], X, [1 2 3]), feval('lt', a, b)]": [
+        *(X.sum(), X.max(), X.mean(), 1)
+    ],
+    "[str2func('sum')(X, [1 2 3]), str2func(lower('LT'))(a, b), strcmp(func2str(@max), 'max')]": [X.sum(), 1, 1],
+    "[cellfun(@max, {v, 7}), nthargout(2, @cellfun, @ismember, {3}, {[3 3]}), feval(lower('COUNTED'), 4)]": [
+        *(3, 7, 1, 4)
+    ],
+}
+EIGENVALUES = {
+    f"eigs({matrix.format(n)}, 3{sigma}).'": sorted(np.arange(-4, n - 4) * 2.0 - 3.5, key=key)[:3]
+    for n in (8, 30)
+    for matrix in ("diag(2 * (0:{} - 1) - 11.5)", "sparse(hermitian({}))", "hermitian({}, 1)")
+    for sigma, key in {
+        "": lambda x: -abs(x),
+        ", 'sm'": abs,
+        ", 'SA'": float,
+        ", 'la', struct('tol', 1e-15)": np.negative,
+        ", 'smallestabs', 'Tolerance', 1e-15": abs,
+        ", 1.2": lambda x: abs(x - 1.2),
+    }.items()
+} | {
+    "eigs(diag(1:30), 3, 'bothendsreal').'": [1, 29, 30],
+    "eigs(diag(1:30), 2 * eye(30), 2, 'sm').'": [0.5, 1],
+    "eigs(@(x) (1:30)' .* x, 30, 2, 'largestreal', 'IsFunctionSymmetric', true).'": [30, 29],
+    "abs(nthargout(1, 3, @eigs, diag(1:30), 2, 'sm'))(1:2, :)": np.eye(2),
+}
+HERMITIAN = """
+function a = hermitian(n, is_triangular)
+a = diag(2 * (0:n - 1) - 11.5);
+if nargin > 1, a(1, 2) = 1; else, a = fft(eye(n)) * a * ifft(eye(n)); a = (a + a') / 2; end
+"""
 STATEMENTS = {
+    "f = @sum; y = f(X, [1 2 3]);": X.sum(),
+    "y = shaped([1; 2i], 1:2, 7, 0.5, 'text', Weights=[1 2]);": [1, 2j, 2, 1, 7, 7, 7, 1, 4, 2, 1],
+    "y = shaped([], 1, 1:3, 0, 'a');": [1, 1, 1, 2, 3, 0, 1, 3, 1],
+    "try, shaped(eye(2), 1, 1, 1, 'a'); catch e, y = contains(e.message, 'row has the size [2 2]'); end": 1,
+    **{
+        f"s = rng; y = {call}; rng(7); x = {call}; rng(7, 'philox'); x(2) = {call}; rng(s); "
+        f"y = [y, x(1)] == [{call}, x(2)];": [
+            1,
+            1,
+        ]
+        for call in ("rand", "randn", "rande", "randg(2)", "randp(1e9)", "randi(1e9)")
+    },
+    "rng default; x = rande; rng(0); s = rng(5); t = rng; rng(s); y = [x == rande, s.Seed, t.Seed];": [1, 0, 5],
     "if a < b y = 1; else y = 0; end": 1,
     "y = 0; while a + y < b, y = y + 1; end": 4,
     "s.f = {a, b}; s.end = 1; y = s.('f'){1} < s.f{s.end + 1};": 1,
@@ -163,13 +229,29 @@ end
 y = (x + n) * options.Scale + options.shift;
 end
 """
+SHAPED = """
+function y = shaped(row, column, three, flag, name, options)
+arguments
+    row (1, :) double
+    column (:, 1) int8
+    three (1, 3)
+    flag logical
+    name (1, 1) string
+    options.Weights (:, 1) = 1:3
+    options.absent (1, 1) double
+end
+y = [row, size(column) * isa(column, 'int8'), three, flag, numel(name), size(options.Weights)];
+end
+"""
 
 
 def function(body, name="mine"):
     return f"function s = {name}(p)\ns = 1:24;\n{body}\nend\n"
 
 
-@pytest.mark.parametrize("table", [COMPARISONS, ORDER, REDUCTIONS, FUNCTIONS, STATEMENTS])
+@pytest.mark.parametrize(
+    "table", [COMPARISONS, ORDER, REDUCTIONS, FUNCTIONS, SMALL_DIFFERENCES, EIGENVALUES, STATEMENTS]
+)
 def test_code_gives_matlabs_values(project, problem, table):
     to, names = Path("../found.mat").resolve(), ", ".join(GIVEN)
     bodies = list(table) if table is STATEMENTS else [f"y = {expression};" for expression in table]
@@ -178,7 +260,7 @@ def test_code_gives_matlabs_values(project, problem, table):
     main = function("\n".join(["d = load('given.mat');", *calls, f"save('-v6', '{to}', '-struct', 'found');"]))
     project.write({"mine.m": main + "".join(cases), "a_script.m": "mean = [7 8];\nfrom_script = a < b;"})
     project.write({"lib/counted.m": "function n = counted(varargin)\nn = nargin * varargin{end};\n"})
-    project.write({"declared.m": DECLARED})
+    project.write({"declared.m": DECLARED, "shaped.m": SHAPED, "hermitian.m": HERMITIAN})
     scipy.io.savemat("given.mat", GIVEN)
     mmpgd.detector("mine.m").detect(problem)
     found = scipy.io.loadmat(to)
@@ -216,11 +298,14 @@ def test_plain_calls_are_left_as_they_are():
 
 
 PIECES = [*"a<=>'\"%{}[](),;.@ \n1-", "...", "sum(", "eval('", "\nend\n", "function f(a)\narguments\n"]
+PIECES += ["feval(", "str2func(", "=="]
 
 
 @given(st.lists(st.sampled_from(PIECES), max_size=30))
 def test_any_text_keeps_its_lines(pieces):
-    assert translated({"a.m": "".join(pieces)}).files["a.m"].count("\n") == "".join(pieces).count("\n")
+    code = translated({"a.m": (text := "".join(pieces))})
+    assert code.files["a.m"].count("\n") == text.count("\n")
+    assert all("a.m, line" in notice for notice in differences.notices({"a.m": (text, code.scopes["a.m"])}))
 
 
 def test_code_outside_the_folder_gets_a_warning_if_it_compares(project, problem, caplog):
@@ -243,6 +328,7 @@ def has_package(name):
         ("statistics", "chi2inv(0.9, 4)", scipy.stats.chi2.ppf(0.9, 4)),
         ("communications", "imag(feval('pskmod', 1, 4))", 1),
         ("image", "padarray(5, 1)(2)", 5),
+        ("image", "feval('padarray', 5, 1)(2)", 5),
         ("no-such", "0; pkg load no-such", None),
     ],
 )
@@ -254,6 +340,31 @@ def test_a_toolbox_function_is_loaded_or_its_package_is_named(project, problem, 
     else:
         with pytest.raises(MachineFaultError, match=f"pkg install -forge {package}"):
             mmpgd.detector("mine.m").detect(problem)
+
+
+def test_a_package_is_loaded_only_for_the_code_that_can_call_it(project, problem, caplog):
+    if not has_package("statistics"):
+        pytest.skip("needs Octave's statistics package")
+    loaded = "s(1) = feval('sum', 0) + exist(lower('BINORND'));"
+    project.write({"mine.m": function(loaded), "other.m": function("s(1) = draw();", "other")})
+    project.write({"lib/draw.m": "function x = draw()\nx = binornd(1, 1) + chi2inv(1, 1);"})
+    project.write({"lib/chi2inv.m": "function x = chi2inv(a, b)\nx = 7;"})
+    assert mmpgd.detector("mine.m").detect(problem).scores[0] == 0
+    assert not caplog.text
+    assert [mmpgd.detector(name).detect(problem).scores[0] for name in ("other.m", "mine.m")] == [8, 0]
+
+
+def test_a_known_difference_gets_a_warning_also_if_the_code_then_fails(project, problem, caplog):
+    listing = 'function n = listing()\nn = ["cd", "ml"];'
+    project.write({"mine.m": function("listing();"), "lib/listing.m": listing, "unused.m": function('"a" + 1;')})
+    project.write({"fails.m": function("listing(); RandStream.setGlobalStream(1);", "fails")})
+    mmpgd.detector("mine.m").detect(problem)
+    assert [message.partition(": ")[0] for message in caplog.messages] == [
+        'mine.m may not compute what MATLAB would (lib/listing.m, line 2). A list of strings, such as `["cd", "ml"]`'
+    ]
+    with pytest.raises(DetectorError, match=r"fails\.m, line 3: .*mmpgd seeds the generators") as caught:
+        mmpgd.detector("fails.m").detect(problem)
+    assert "lib/listing.m, line 2" in str(caught.value.__cause__)
 
 
 def test_a_loop_over_an_empty_k_is_named_in_a_sweep(project, capsys, caplog):

@@ -89,7 +89,7 @@ class MatlabDetector:
         request = self._request(problem)
 
         def attempt() -> tuple[list[NDArray[Any]], bool, list[str]]:
-            with session_for(self.program, "detector") as session:
+            with session_for(self.program, self.file, "detector") as session:
                 reply, warm = session.ask(request, time_limit), self.file in session.called
                 session.called.add(self.file)
                 return reply, warm, list(session.notices)

@@ -11,22 +11,14 @@ from mmpgd.plugins.faults import MachineFaultError, killed
 from mmpgd.plugins.octave.language import decoded
 from mmpgd.plugins.octave.translation import translated
 
-_LACKING_PACKAGE = re.compile(
-    r"The '(?P<function>\w+)' function belongs to the (?P<its>[\w-]+) package from Octave Forge which seems to not be"
-    r"|package (?P<loaded>[\w-]+) is not installed"
-)
 
-
-def lacking_package(message: str) -> MachineFaultError | None:
-    """Return the error for a package that is not installed here, if Octave's message names one."""
-    if not (found := _LACKING_PACKAGE.search(message)):
-        return None
-    package = found["its"] or found["loaded"]
+def lacking_package(package: str, function: str = "the code") -> MachineFaultError:
+    """Return the error for a package that is not installed here."""
     command = f"octave --eval 'pkg install -forge {package}'"
     if shutil.which("apt-get"):
         command = f"sudo apt install octave-{package}` or `{command}"
     return MachineFaultError(
-        f"{found['function'] or 'the code'} needs Octave's {package} package, which is not installed. "
+        f"{function} needs Octave's {package} package, which is not installed. "
         f"Install it on every machine that computes, with `{command}`"
     )
 

@@ -14,12 +14,15 @@ home = as_text(setup{1}, octave);
 addpath(as_text(setup{2}, octave));
 keeps_state = setup{3};
 cd(home);
-loaded = '';
+packages = '';
 if octave
     addpath([exchange '/supplied'], '-end');  % a newer Octave's own functions come first
-    loaded = mmpgd_load_packages(strsplit(as_text(setup{4}, octave)));
+    first = {as_text(setup{2}, octave), [exchange '/stand-ins'], [exchange '/replacing']};
+    addpath(first{:});
+    packages = mmpgd_load_packages(strsplit(as_text(setup{4}, octave)), strsplit(as_text(setup{5}, octave)));
+    addpath(first{:});  % a package has put itself in front
 end
-write_arrays([exchange '/reply'], {as_bytes(loaded, octave)});
+write_arrays([exchange '/reply'], {as_bytes(packages, octave)});
 search_path = path;
 warnings = warning;
 while true
@@ -73,7 +76,8 @@ function reply = respond(request, octave)
 % The request holds the function's name, the seeds and the number of inputs. A detector's problem follows, which a
 % scenario does not have. Then come the members of two structs: the extras, and the options or fields.
 % A detector's reply is the seconds, the six parts of an answer and its extras. A scenario's reply is the generators'
-% next numbers and the members of its trial. After an error, the reply is the message and the frames.
+% next numbers and the members of its trial. After an error, the reply is the message, the frames and the
+% package that is lacking, if that is the cause.
 name = as_text(request{1}, octave);
 is_detector = request{4};
 if is_detector
@@ -103,7 +107,11 @@ catch failure
     for k = 1:numel(failure.stack)
         frames = [frames, sprintf('%d %s\n', failure.stack(k).line, failure.stack(k).file)];
     end
-    reply = {as_bytes(failure.message, octave), as_bytes(frames, octave)};
+    lacking = '';
+    if octave
+        lacking = mmpgd_lacking_package(failure);
+    end
+    reply = {as_bytes(failure.message, octave), as_bytes(frames, octave), as_bytes(lacking, octave)};
 end
 end
 

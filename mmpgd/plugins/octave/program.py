@@ -90,14 +90,14 @@ class Program:
 
 
 class Copy:
-    """A program's files in a temporary folder. For Octave the code is translated, and ``called`` is what it needs."""
+    """A program's files in a temporary folder. For Octave the code is translated, and cut into ``scopes``."""
 
     def __init__(self, program: Program, root: Path, *, for_octave: bool) -> None:
         code = translated(
             {name: data.decode() for name, data in program.contents.items() if for_octave and _is_text(name)}
         )
         contents = {**program.contents, **{name: text.encode() for name, text in code.files.items()}}
-        self.called = code.called
+        self.scopes = code.scopes
         self._files = {root / copied_name(name): data for name, data in contents.items()}
         self._listings: dict[Path, set[str]] = {}
         self.search_path = list(dict.fromkeys([root, *(_on_path(root, file.parent) for file in self._files)]))

@@ -96,7 +96,7 @@ class ScenarioFile:
         request += exchange.from_structs(fields)
 
         def attempt() -> tuple[list[NDArray[Any]], list[str]]:
-            with session_for(self.program, "scenario") as session:
+            with session_for(self.program, self.name, "scenario") as session:
                 return session.ask(request, None), list(session.notices)
 
         try:

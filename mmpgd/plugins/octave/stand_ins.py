@@ -1,11 +1,14 @@
 """Functions that are written for each interpreter. A user's own of the same name come first.
 
 Some take the place of those that need a screen or a person. The others are MATLAB's, and serve where Octave has none:
-those of one line are here, and the longer ones in ``supplied/``.
+those of one line are here, and the longer ones in ``supplied/``. Those in ``replacing/`` hide Octave's own, and those
+of its packages.
 """
 
 import shutil
 from pathlib import Path
+
+from mmpgd.plugins.octave import forms
 
 _IGNORED = """
     animatedline addpoints annotation axes axis bar box caxis cla clc clf close colorbar colormap contour contourf
@@ -54,12 +57,19 @@ FORMULAS = {
 
 
 def write(folder: Path) -> None:
-    """Write a file for each: the stand-ins into ``stand-ins`` and MATLAB's functions into ``supplied``."""
+    """Write a file for each: the stand-ins into ``stand-ins``, and the others into ``supplied`` and ``replacing``."""
     (folder / "stand-ins").mkdir()
     for name, body in BODIES.items():
         (folder / "stand-ins" / f"{name}.m").write_text(f"function varargout = {name}(varargin)\n{body}\nend\n")
-    for file in (source := Path(__file__).with_name("supplied")).rglob("*.m"):
-        (copy := folder / "supplied" / file.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
+    for file in (source := Path(__file__).parent).glob("*/**/*.m"):
+        (copy := folder / file.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(file, copy)
+    (folder / "supplied" / "mmpgd_forms.m").write_text(forms.as_function_file())
     for call, formula in FORMULAS.items():
         (folder / "supplied" / f"{call.partition('(')[0]}.m").write_text(f"function y = {call}\ny = {formula};\nend\n")
+
+
+def supplied_names() -> list[str]:
+    """List the functions of MATLAB's that Octave is given."""
+    files = [file.stem for file in Path(__file__).parent.glob("*/*.m") if not file.name.startswith("mmpgd_")]
+    return sorted({*files, *(call.partition("(")[0] for call in FORMULAS)} - {"rng", "RandStream"})

@@ -17,6 +17,7 @@ _KEYWORDS = {
     *_BEFORE_A_STATEMENT,
     *("elseif", "case", "catch", "break", "continue", "return", "global", "persistent", "classdef"),
 }
+_COMPARING = ("<", "<=", ">", ">=", "==", "~=", "!=")
 _DEEPEST = 100
 _SPACE = re.compile(r"(?:[ \t]+|[%#].*|\.\.\..*\n?(?:[ \t]*[%#].*\n)*)*+")
 _BLOCK_MARK = re.compile(r"^[ \t]*[%#]([{}])[ \t]*$", re.MULTILINE)
@@ -97,6 +98,24 @@ def split(tokens: list[Token]) -> list[list[Token]]:
     for token in tokens:
         parts.append([]) if token.kind == "separator" else parts[-1].append(token)
     return [part for part in parts if part]
+
+
+def comparisons(level: list[Token]) -> Iterator[tuple[list[list[Token]], list[Token]]]:
+    """Yield the operands and the signs of each ``a < b`` or ``a == b == c``. Only ``&``, ``|`` and ``=`` bind less."""
+    operands: list[list[Token]] = [[]]
+    signs: list[Token] = []
+    for token in [*level, Token("separator", "", 0, 0)]:
+        if token.is_one_of("operator", *_COMPARING):
+            operands.append([])
+            signs.append(token)
+            continue
+        is_looser = token.kind == "operator" and token.text[-1] in "&|="
+        if is_looser or not token.continues:
+            if signs:
+                yield operands, signs
+            operands, signs = [[]], []
+        if not (is_looser or token.kind in ("separator", "keyword", "words")):
+            operands[-1].append(token)
 
 
 def _classify(token: Token, group: Token, text: str, *, is_spaced: bool) -> None:

@@ -6,47 +6,29 @@ places that need it are changed, in the copy of the code that a trial runs:
 - Each side of ``<``, ``<=``, ``>`` and ``>=`` is put in ``real()``. MATLAB compares real parts, and Octave moduli.
 - A call in a form that Octave lacks or misreads, such as ``sum(x, [1 2])``, goes to a function in ``supplied/``.
 - An argument ``Name=value`` becomes ``'Name', value``. Octave would assign to ``Name``, and pass only the value.
-- An ``arguments`` block becomes assignments of its defaults.
+- A function that is named by a handle or by text goes there too, if the arguments turn out to need it.
+- ``a == "text"`` becomes ``strcmp(a, "text")``. Octave would compare letter by letter.
+- An ``arguments`` block becomes statements that set its defaults, sizes and classes.
+
+``differences.py`` lists these for the manual, with what is not mended.
 """
 
 import itertools
-import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from pathlib import PurePosixPath
+from dataclasses import dataclass, replace
 
-from mmpgd.plugins.octave.arguments import default_edits
-from mmpgd.plugins.octave.syntax import CLOSING_WORDS, OPENING_WORDS, Edit, Token, levels, parsed, split
+from mmpgd.plugins.octave.arguments import block_edits
+from mmpgd.plugins.octave.forms import FORMS, is_named, outline_of
+from mmpgd.plugins.octave.scopes import EVALUATING, ORDERING, Scope, calls_in, is_text, scopes_of
+from mmpgd.plugins.octave.syntax import Edit, Token, comparisons, levels, parsed, split
 
-_ORDERING = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge"}
-_COMPARING = (*_ORDERING, "==", "~=", "!=")
 _ALWAYS_REAL = (
     *("abs", "real", "imag", "angle", "norm", "numel", "length", "size", "ndims", "nnz"),
     *("nargin", "nargout", "toc", "eps", "pi", "inf", "Inf"),
 )
-_EVALUATING = ("eval", "evalc", "str2func", "inline")
-_DECLARING = ("function", "classdef", "properties", "methods", "events", "enumeration", "arguments")
-_FORMS = {
-    name: (function, re.compile(arguments))
-    for names, function, arguments in [
-        ("sum prod mean median mode any all bounds", "mmpgd_reduce", r"[^,]*,(?!1$).*"),
-        ("std var", "mmpgd_reduce", r"[^,]*,('.*|[^,]*,(?!1$).*)"),
-        ("max min", "mmpgd_extreme", r"[^,]*,[^,]*,(?!1$).*"),
-        ("cumsum cumprod cummax cummin", "mmpgd_accumulate", r"[^,]*,(?!1$).*"),
-        ("sort", "mmpgd_sort", r".*'(comparisonmethod|missingplacement)'.*"),
-        ("sortrows", "mmpgd_sortrows", r"[^,]*,([^,]*,.*|'.*)"),
-        ("round", "mmpgd_round", r".*,.*"),
-        ("rand randn randi eye", "mmpgd_like", r".*'like',[^,]*"),
-        ("ismember", "mmpgd_ismember", r"[^,]*,[^,]*"),
-        ("unique", "mmpgd_unique", r".*'stable'.*"),
-        ("cov", "mmpgd_cov", r"[^,]*,(?!1$).*"),
-        ("eigs", "mmpgd_eigs", r".*'(largest|smallest)(abs|real)'.*"),
-        ("qr", "mmpgd_qr", r".*'econ'.*"),
-        (" ".join(_ORDERING.values()), "mmpgd_compare", r".*,.*"),
-    ]
-    for name in names.split()
-}
-"""For each of Octave's functions, the one that takes over, and for which arguments; see ``_outline``."""
+_MAPPING = ("cellfun", "arrayfun", "structfun", "bsxfun", "accumarray")
+"""They give a function no options, and are faster with Octave's own ``@sum`` or ``@max``."""
+_WRONG_WITHOUT_OPTIONS = ("ismember", "eigs", "cov", "corrcoef", *ORDERING.values())
 
 
 @dataclass(frozen=True)
@@ -55,25 +37,11 @@ class Translation:
 
     Args:
         files: the text of each, by its name.
-        called: the names that it uses and does not define. Some may belong to a toolbox.
+        scopes: the functions or the script in each, as the user has written them.
     """
 
     files: dict[str, str]
-    called: frozenset[str]
-
-
-@dataclass(frozen=True)
-class _Scope:
-    """A function's or a script's code.
-
-    Args:
-        own: the names that are variables there, or the user's own functions.
-        is_open: it can get other variables, by ``load`` or from its caller.
-    """
-
-    tokens: list[Token]
-    own: frozenset[str]
-    is_open: bool
+    scopes: dict[str, list[Scope]]
 
 
 def translated(files: Mapping[str, str]) -> Translation:
@@ -83,120 +51,51 @@ def translated(files: Mapping[str, str]) -> Translation:
     >>> translated({"f.m": text}).files["f.m"].splitlines()[1]
     "y = real(a - 1) < real(b) & real(mmpgd_extreme('max', a, [], 'all')) >= 0;"
     """
-    trees = {name: parsed(text + "\n") for name, text in files.items()}
-    paths = [PurePosixPath(name) for name in files]
-    shared = {path.stem for path in paths if not path.parent.name.startswith("+")}
-    scripts = {PurePosixPath(name).stem: tokens for name, tokens in trees.items() if _is_script(tokens)}
-    defined = {name: _functions(tokens) for name, tokens in trees.items()}
-    has_own_order = bool(shared.union(*defined.values()) & {*_ORDERING.values()})  # a class that defines its own <
-    texts, called = {}, set[str]()
-    for name, tokens in trees.items():
-        edits: list[Edit] = []
-        for part in _parts(tokens):
-            code = [token for script in _names(part) & {*scripts} for token in scripts[script]] + part
-            is_open = has_own_order or _is_script(part) or any(one[0].text == "load" for one in split(code))
-            scope = _Scope(part, frozenset(shared | defined[name] | _variables(code)), is_open)
-            edits += [*_edits(scope), *default_edits(part, files[name])]
-            if not _is_script(part):  # a script that no function runs is a demonstration
-                called |= _names(code) - scope.own
-        texts[name] = _edited(files[name], edits)
-    return Translation(texts, frozenset(called))
+    scopes, texts = scopes_of(files), {}
+    for name, text in files.items():
+        edits = [edit for scope in scopes[name] for edit in (*_edits(scope), *block_edits(scope.tokens, text))]
+        texts[name] = _edited(text, edits)
+    return Translation(texts, scopes)
 
 
-def _is_script(tokens: list[Token]) -> bool:
-    return next((token.text for token in tokens if token.kind != "separator"), "") not in ("function", "classdef")
-
-
-def _parts(tokens: list[Token]) -> list[list[Token]]:
-    """Cut a file into its functions. A nested one stays with its parent, since they share their variables."""
-    steps = [_step(token, after) for token, after in itertools.zip_longest(tokens, tokens[1:])]
-    depths = list(itertools.accumulate(steps, initial=0))
-    cuts = [
-        at for at, one in enumerate(tokens) if one.is_one_of("keyword", "function") and (depths[-1] or not depths[at])
-    ]
-    return [tokens[start:stop] for start, stop in itertools.pairwise([0, *cuts, len(tokens)])]
-
-
-def _step(token: Token, after: Token | None) -> int:
-    """Return 1 where a block begins, and -1 where one ends."""
-    if token.kind == "keyword":
-        return (token.text in OPENING_WORDS) - (token.text in CLOSING_WORDS)
-    return token.is_one_of("name", "arguments") and after is not None and after.text == "\n"
-
-
-def _functions(tokens: list[Token]) -> set[str]:
-    heads = [statement for statement in split(tokens) if statement[0].is_one_of("keyword", "function")]
-    return {name for head in heads for name in [one.text for one in head if one.kind == "name"][-1:]}
-
-
-def _variables(tokens: list[Token]) -> set[str]:
-    """Return the names that are assigned to, declared, or taken as parameters."""
-    found = set[str]()
-    for statement in split(tokens):
-        if statement[0].is_one_of("keyword", "function", "global", "persistent", "catch"):
-            found |= _names(statement)
-    for level in levels(tokens):
-        target = None
-        for before, token in itertools.pairwise([Token("separator", "", 0, 0), *level]):
-            if not token.continues:
-                target = token
-            elif target and token.is_one_of("operator", "="):
-                found |= {one.text for one in (target, *target.inside) if one.kind == "name" and not one.continues}
-            elif token.text == "(" and before.is_one_of("operator", "@"):
-                found |= _names(token.inside)
-    return found
-
-
-def _names(tokens: list[Token]) -> set[str]:
-    """Return the names in some code, with those that it gives as text to ``feval`` or ``eval``."""
-    names = set[str]()
-    for level in levels(tokens):
-        names |= {token.text for token in level if token.kind == "name"}
-        for name, group in _calls(level):
-            if name.text in (*_EVALUATING, "feval", "exist", "cellfun") and group.inside[:1]:
-                names |= _names(parsed(group.inside[0].text[1:-1])) if group.inside[0].kind == "string" else set()
-    return names
-
-
-def _calls(level: list[Token]) -> Iterator[tuple[Token, Token]]:
-    for name, group in itertools.pairwise(level):
-        if name.kind in ("name", "field") and group.text == "(" and group.is_index:
-            yield name, group
-
-
-def _edits(scope: _Scope) -> Iterator[Edit]:
-    real = "mmpgd_real" if scope.is_open or "real" in scope.own else "real"
-    for statement in split(scope.tokens):
-        if statement[0].text in _DECLARING and (statement[0].kind == "keyword" or len(statement) == 2):
-            continue
+def _edits(scope: Scope) -> Iterator[Edit]:
+    for statement in scope.statements():
+        calls = [call for level in levels(statement) for call in calls_in(level)]
+        mapping = {id(group.inside) for name, group in calls if scope.is_function(name, *_MAPPING)}
         for level in levels(statement):
-            for operand in _compared(level):
-                if not _is_real(operand, scope):
-                    yield operand[0].start, operand[0].start, f"{real}("
-                    yield operand[-1].end, operand[-1].end, ")"
-            for name, group in _calls(level):
+            yield from _comparison_edits(level, scope)
+            for name, group in calls_in(level):
                 yield from _call_edits(name, group, scope)
-            for sign, name in itertools.pairwise(level):
-                if sign.text == "@" and name.is_one_of("name", *_ORDERING.values()) and name.text not in scope.own:
+            for sign, name, after in zip(level, level[1:], [*level[2:], None], strict=False):
+                if sign.text != "@" or (after and after.text == "."):
+                    continue
+                if scope.is_function(name, *ORDERING.values()):
                     yield name.start, name.end, f"(a, b) mmpgd_compare('{name.text}', a, b)"
+                elif scope.is_function(name, *(_WRONG_WITHOUT_OPTIONS if id(level) in mapping else FORMS)):
+                    yield sign.start, name.end, f"mmpgd_handle('{name.text}')"
 
 
-def _compared(level: list[Token]) -> Iterator[list[Token]]:
-    """Yield the operands of ``<`` and its relatives. Only ``&``, ``|`` and assignments bind less tightly."""
-    operand: list[Token] = []
-    relation = None
-    for token in [*level, Token("separator", "", 0, 0)]:
-        is_relation = token.is_one_of("operator", *_COMPARING)
-        is_looser = token.kind == "operator" and not is_relation and token.text[-1] in "&|="
-        if is_relation or is_looser or not token.continues:
-            if operand and (relation or token.text) in _ORDERING:  # in a < b < c, the second one's left side is real
-                yield operand
-            operand, relation = [], token.text if is_relation else None
-        if not (is_relation or is_looser or token.kind in ("separator", "keyword", "words")):
-            operand.append(token)
+def _comparison_edits(level: list[Token], scope: Scope) -> Iterator[Edit]:
+    real = "mmpgd_real" if scope.is_open or "real" in scope.own else "real"
+    for operands, signs in comparisons(level):
+        for operand, sign in zip(operands, [signs[0], *signs], strict=True):  # of a < b < c, (a < b) is real already
+            if operand and sign.text in ORDERING and not _is_real(operand, scope):
+                yield operand[0].start, operand[0].start, f"{real}("
+                yield operand[-1].end, operand[-1].end, ")"
+        if is_mended_equality(operands, signs):
+            yield operands[0][0].start, operands[0][0].start, "strcmp(" if signs[0].text == "==" else "~strcmp("
+            yield signs[0].start, signs[0].end, ","
+            yield operands[1][-1].end, operands[1][-1].end, ")"
 
 
-def _is_real(operand: list[Token], scope: _Scope) -> bool:
+def is_mended_equality(operands: list[list[Token]], signs: list[Token]) -> bool:
+    """Say whether a comparison is ``a == "text"``. With a single letter, code for Octave may mean each letter of a."""
+    texts = [operand[0].text for operand in operands if is_text(operand)]
+    has_string = any(text[0] == '"' and len(text) - text.startswith('"\\') != 3 for text in texts)
+    return has_string and all(operands) and len(signs) == 1 and signs[0].text not in ORDERING
+
+
+def _is_real(operand: list[Token], scope: Scope) -> bool:
     """Say whether the text alone shows that a value is real. Each ``real()`` that is spared saves microseconds."""
     return all(
         token.is_one_of("operator", *"+-*/.")
@@ -207,54 +106,55 @@ def _is_real(operand: list[Token], scope: _Scope) -> bool:
     )
 
 
-def _call_edits(name: Token, group: Token, scope: _Scope) -> Iterator[Edit]:
+def _call_edits(name: Token, group: Token, scope: Scope) -> Iterator[Edit]:
     arguments = split(group.inside)
-    for first, second, *_ in itertools.takewhile(_is_named, reversed(arguments)):
+    for first, second, *_ in itertools.takewhile(is_named, reversed(arguments)):
         if len(arguments) > 1 or not _is_read(first.text, scope):  # Octave's own code has ischar(line = fgetl(f))
             yield first.start, first.end, f"'{first.text}'"
             yield second.start, second.end, ","
     if name.kind == "field" or name.text in scope.own:
         return
-    outline = ",".join(map(_outline, arguments))
-    if name.text in _FORMS and _FORMS[name.text][1].fullmatch(outline) and ":" not in outline:
+    outline = outline_of(arguments)
+    if name.text in FORMS and FORMS[name.text][1].fullmatch(outline) and ":" not in outline:
+        if scope.is_open and outline == "x" and name.text not in _WRONG_WITHOUT_OPTIONS:
+            return  # mode(k) may well index a variable that was loaded
         function = f"mmpgd_function('{name.text}')" if scope.is_open else f"'{name.text}'"
-        yield name.start, name.end, _FORMS[name.text][0]
+        yield name.start, name.end, FORMS[name.text][0]
         yield group.start + 1, group.start + 1, f"{function}, "
     elif name.text == "norm" and outline == "x,'fro'":  # Octave's takes only two axes
         yield group.start + 1, group.start + 1, "("
         yield arguments[0][-1].end, arguments[0][-1].end, ")(:)"
-    elif name.text in _EVALUATING and outline.startswith("'") and (code := arguments[0][0]).text[0] == "'":
+    elif name.text in EVALUATING and outline.startswith("'") and (code := arguments[0][0]).text[0] == "'":
         text = code.text[1:-1].replace("''", "'")
-        text = _edited(text, list(_edits(_Scope(parsed(text), scope.own, scope.is_open))))
+        text = _edited(text, list(_edits(replace(scope, tokens=parsed(text)))))
         yield code.start + 1, code.end - 1, text.replace("'", "''")
+    if name.text in ("feval", "str2func", *_MAPPING) and arguments:
+        yield from _by_name_edits(name, group, arguments[0], scope)
 
 
-def _is_named(argument: list[Token]) -> bool:
-    return len(argument) > 2 and argument[0].kind == "name" and argument[1].is_one_of("operator", "=")
+def _by_name_edits(name: Token, group: Token, function: list[Token], scope: Scope) -> Iterator[Edit]:
+    """Send a function that is named by text to the one that takes it over. A computed name is looked up as it runs."""
+    if is_text(function):
+        text = function[0].text[1:-1].removeprefix("@")
+        if text in (_WRONG_WITHOUT_OPTIONS if name.text in _MAPPING else FORMS) and text not in scope.own:
+            first, last = (name, group) if name.text == "str2func" else (function[0], function[0])
+            yield first.start, last.end, f"mmpgd_handle('{text}')"
+    elif name.text not in _MAPPING and function[0].text != "@" and outline_of([function]) == "x":
+        first, last = (name, group) if name.text == "str2func" else (function[0], function[-1])
+        yield first.start, first.start, "mmpgd_handle("
+        yield last.end, last.end, "".join(f", '{own}'" for own in sorted(scope.own & FORMS.keys())) + ")"
 
 
-def _is_read(name: str, scope: _Scope) -> bool:
+def _is_read(name: str, scope: Scope) -> bool:
     pairs = (pair for level in levels(scope.tokens) for pair in itertools.zip_longest(level, level[1:]))
     return any(token.is_one_of("name", name) and not (after and after.text == "=") for token, after in pairs)
 
 
-def _outline(argument: list[Token]) -> str:
-    """Return ``1`` for a number, a text in small letters and single quotes, and ``x`` for most other arguments."""
-    first, last = argument[0], argument[-1]
-    if first is last and first.kind == "string":
-        return "'" + re.sub(r"\W", "", first.text.lower()) + "'"
-    if first is last and (first.kind == "number" or first.text == ":"):
-        return ":" if first.text == ":" else "1"
-    if _is_named(argument):
-        return f"'{first.text.lower()}',x"
-    return "x,x,x" if last.text == "{" and [token.text for token in last.inside] == [":"] else "x"
-
-
 def _edited(text: str, edits: list[Edit]) -> str:
-    """Make the edits. Those at one position keep their order, but what closes an outer piece is last."""
+    """Make the edits, and keep the lines. Those at one position keep their order, but what ends a piece is last."""
     pieces, at = [], 0
-    for start, stop, new in sorted(edits, key=lambda edit: (edit[0], edit[1], edit[2] in (")(:)", "; end"))):
+    for start, stop, new in sorted(edits, key=lambda edit: (edit[0], edit[1], edit[2].startswith((")(:)", "; end")))):
         if start >= at:  # else it lies in a piece that is gone
-            pieces += [text[at:start], new]
+            pieces += [text[at:start], new, " ...\n" * text.count("\n", start, stop)]
             at = stop
     return "".join([*pieces, text[at:]])

@@ -1,5 +1,6 @@
-function said = mmpgd_load_packages(names)
-% Load the installed packages that have these functions, unless Octave itself has them. Say what was loaded for which.
+function said = mmpgd_load_packages(names, needed)
+% Find the installed package of each function that Octave itself lacks, and load those of the needed functions.
+% Return a line for each function, with its name and its package.
 said = '';
 lacking = names(cellfun(@(name) ~exist(name, 'file') && ~exist(name, 'builtin'), names));
 if isempty(lacking)
@@ -8,12 +9,14 @@ end
 for package = pkg('list')
     try
         provided = [pkg('describe', package{1}.name){1}.provides{:}];
-        needed = intersect(lacking, [provided.functions]);
-        if ~isempty(needed)
+        found = intersect(lacking, [provided.functions]);
+        if any(ismember(found, needed))
             pkg('load', package{1}.name);
-            said = [said, sprintf('%s from Octave''s %s package\n', strjoin(needed, ', '), package{1}.name)];
-            lacking = setdiff(lacking, needed);
         end
+        for name = found(:).'
+            said = [said, sprintf('%s %s\n', name{1}, package{1}.name)];
+        end
+        lacking = setdiff(lacking, found);
     catch failure  % a broken package matters only if the code calls it
         disp(failure.message);
     end

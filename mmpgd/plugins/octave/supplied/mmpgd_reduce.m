@@ -1,7 +1,7 @@
 function varargout = mmpgd_reduce(name, x, varargin)
-% Call sum, mean, any, std or the like over 'all' or several axes, or with 'omitnan'.
-if nargin == 3 && isnumeric(varargin{1}) && isscalar(varargin{1})
-    [varargout{1:max(nargout, 1)}] = feval(name, x, varargin{1});
+% Call sum, mean, any, std or the like over 'all' or several axes, with 'omitnan', or of an empty array.
+if (nargin == 2 && ~isempty(x)) || (nargin == 3 && isnumeric(varargin{1}) && isscalar(varargin{1}))
+    [varargout{1:max(nargout, 1)}] = feval(name, x, varargin{:});
     return
 end
 [omits, options] = take_flag(varargin, 'omitnan', 'omitmissing');

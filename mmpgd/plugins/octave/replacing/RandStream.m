@@ -1,0 +1,6 @@
+function varargout = RandStream(varargin)
+% Fail, and say what to write in its place.
+error('mmpgd:stream', ['Octave has no RandStream, and the code needs none: mmpgd seeds the generators for each ', ...
+    'trial. Call rand and randn without a stream. To draw a part that all trials share, write: ', ...
+    'saved = rng; rng(1); ...; rng(saved);']);
+end
