@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from mmpgd.metrics.intervals import Estimate, rate
+from mmpgd.metrics.intervals import EMPTY, Estimate, WithTerms, difference_of, rate, rate_difference
 from mmpgd.metrics.ranking import Ranking
 from mmpgd.numerics.arrays import Mask, Real
 
@@ -55,6 +56,7 @@ class Metric:
         heading: in a terminal.
         title: in figures and LaTeX, with math between dollars.
         needs: what is lacking where it is empty.
+        difference: estimates its value for one detector minus that for another, on the same trials.
         decimals: in a table, for a metric that is not a rate of errors.
         beside: the metrics that a table shows with it.
     """
@@ -64,8 +66,38 @@ class Metric:
     title: str
     estimate: Callable[[Trials], Estimate]
     needs: str
+    difference: Callable[[Trials, Trials], Estimate] = lambda first, second: EMPTY
     decimals: int | None = None
     beside: tuple[str, ...] = ()
+
+    @classmethod
+    def of_counts(cls, counts: Callable[[Trials], tuple[Real, Real]], **shown: Any) -> "Metric":
+        """Return a rate, from a function that gives each trial's errors and decisions."""
+        return cls(
+            estimate=lambda trials: trials.rate(*counts(trials)),
+            difference=lambda first, second: rate_difference(counts(first), counts(second)),
+            **shown,
+        )
+
+    @classmethod
+    def of_terms(cls, estimate: Callable[[Trials], WithTerms], **shown: Any) -> "Metric":
+        """Return any other metric."""
+        return cls(
+            estimate=lambda trials: estimate(trials).estimate,
+            difference=lambda first, second: difference_of(estimate(first), estimate(second)),
+            **shown,
+        )
+
+    @classmethod
+    def of_ranking(cls, estimate: Callable[..., WithTerms], **shown: Any) -> "Metric":
+        """Return a metric of the pooled scores, from a function of ``(ranking, *, stops_on_width)``."""
+
+        def of_trials(trials: Trials) -> WithTerms:
+            if trials.ranking is None or not trials.ranking.has_both_sides:
+                return WithTerms.empty(len(trials.failed))
+            return estimate(trials.ranking, stops_on_width=trials.stops_on_width)
+
+        return cls.of_terms(of_trials, **shown)
 
     @property
     def logarithmic(self) -> bool:

@@ -24,6 +24,18 @@ FEW_TRIALS = 100
 _NORMAL = float(special.ndtri(0.975))
 
 
+class WithTerms(NamedTuple):
+    """An estimate, and each trial's term of its error, to first order. The terms add up to 0."""
+
+    estimate: Estimate
+    terms: Real
+
+    @classmethod
+    def empty(cls, trials: int) -> "WithTerms":
+        """Return no estimate."""
+        return cls(EMPTY, np.zeros(trials))
+
+
 def student(trials: int) -> float:
     """Return how many standard errors a 95% interval reaches to each side."""
     return float(special.stdtrit(trials - 1, 0.975))
@@ -36,6 +48,12 @@ def standard_error(deviations: Real) -> float:
     """
     n = len(deviations)
     return math.sqrt(deviations @ deviations * n / (n - 1)) if n > 1 else math.nan
+
+
+def correlation(first: Real, second: Real) -> float:
+    """Return the correlation of two estimates' errors from their terms. It is 0 where one does not vary."""
+    scale = math.sqrt(first @ first) * math.sqrt(second @ second)
+    return float(np.clip(first @ second / scale, -1, 1)) if scale > 0 else 0.0
 
 
 def moments(errors: ArrayLike, decisions: ArrayLike) -> Real:
@@ -138,3 +156,38 @@ def paired_difference(first: ArrayLike, second: ArrayLike, decisions: ArrayLike)
     error = standard_error(x * total - x.sum() * k) / total**2  # in whole numbers, so that no variation is exactly 0
     half = student(len(x)) * error if error else rate(0 * k, k).high
     return Estimate(value, max(value - half, -1.0), min(value + half, 1.0), error)
+
+
+def difference_of(first: WithTerms, second: WithTerms) -> Estimate:
+    """Estimate one metric minus another on the same trials, from their own intervals and their errors' correlation.
+
+    Each reach of the interval is recovered from those of the two intervals (Zou and Donner, 2008), and so keeps their
+    skew. The part of the errors that is correlated moves both estimates to the same side, where their skews cancel.
+    """
+    a, b = first.estimate, second.estimate
+    if math.isnan(value := a.value - b.value):
+        return EMPTY
+    rho = min(correlation(first.terms, second.terms), 1 - 1 / len(first.terms))
+
+    def reach(one: Estimate, other: Estimate) -> float:
+        """Return how far below its estimate the first minus the second may be."""
+        down, up = one.value - one.low, other.high - other.value
+        shared = max(down - (other.value - other.low), up - (one.high - one.value), 0) if rho > 0 else down + up
+        return math.sqrt(abs(rho) * shared**2 + (1 - abs(rho)) * (down**2 + up**2))
+
+    return Estimate(value, value - reach(a, b), value + reach(b, a), standard_error(first.terms - second.terms))
+
+
+def ratio_terms(counts: Real, totals: Real) -> Real:
+    """Return each trial's term of the error of Σ counts / Σ totals."""
+    total = float(totals.sum()) or math.nan
+    return (counts - float(counts.sum()) / total * totals) / total
+
+
+def rate_difference(first: tuple[Real, Real], second: tuple[Real, Real]) -> Estimate:
+    """Estimate one rate minus another, from each one's errors and decisions on the same trials."""
+    if math.isnan(sum(float(counts.sum()) for counts in (*first, *second))):
+        return EMPTY
+    if np.array_equal(first[1], second[1]):
+        return paired_difference(first[0], second[0], first[1])
+    return difference_of(*(WithTerms(rate(*own), ratio_terms(*own)) for own in (first, second)))

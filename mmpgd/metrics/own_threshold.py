@@ -17,27 +17,27 @@ def _false_alarms(trials: Trials) -> Real:
     return np.where(trials.failed & ~trials.failed.all(), 0, trials.threshold_false_alarms)
 
 
-THRESHOLD_P_MD = Metric(
+THRESHOLD_P_MD = Metric.of_counts(
+    lambda trials: (_misses(trials), trials.active),
     name="threshold_p_md",
     heading="threshold P_MD",
     title=r"$P_\mathrm{MD}$ at the detector's threshold",
-    estimate=lambda trials: trials.rate(_misses(trials), trials.active),
     needs=f"{_NEEDS}, and an active device",
     beside=("threshold_p_fa",),
 )
-THRESHOLD_P_FA = Metric(
+THRESHOLD_P_FA = Metric.of_counts(
+    lambda trials: (_false_alarms(trials), trials.inactive),
     name="threshold_p_fa",
     heading="threshold P_FA",
     title=r"$P_\mathrm{FA}$ at the detector's threshold",
-    estimate=lambda trials: trials.rate(_false_alarms(trials), trials.inactive),
     needs=f"{_NEEDS}, and an inactive device",
     beside=("threshold_p_md",),
 )
-P_ERROR = Metric(
+P_ERROR = Metric.of_counts(
+    lambda trials: (_misses(trials) + _false_alarms(trials), trials.active + trials.inactive),
     name="p_error",
     heading="P_error",
     title="Error rate at the detector's threshold",
-    estimate=lambda trials: trials.rate(_misses(trials) + _false_alarms(trials), trials.active + trials.inactive),
     needs=_NEEDS,
     beside=("threshold_p_md", "threshold_p_fa"),
 )

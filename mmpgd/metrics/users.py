@@ -4,7 +4,17 @@ import math
 
 from scipy import special
 
-from mmpgd.metrics.intervals import EMPTY, Estimate, rate, standard_error, student
+from mmpgd.metrics.intervals import (
+    EMPTY,
+    Estimate,
+    WithTerms,
+    difference_of,
+    rate,
+    rate_difference,
+    ratio_terms,
+    standard_error,
+    student,
+)
 from mmpgd.numerics.arrays import Real
 
 NONE_SEEN = -math.log(0.025)
@@ -37,8 +47,7 @@ def ratio(counts: Real, totals: Real, *, stops_on_width: bool = False) -> Estima
     total = float(totals.sum())
     if math.isnan(total + counts.sum()) or total == 0:
         return EMPTY
-    is_whole = bool((counts % 1 == 0).all() and (totals % 1 == 0).all())
-    if is_whole and (counts >= 0).all() and (counts <= totals).all():
+    if _is_rate(counts, totals):
         return rate(counts, totals, stops_on_width=stops_on_width)
     value = float(counts.sum()) / total
     terms = (counts - value * totals)[totals > 0] / total
@@ -55,4 +64,21 @@ def ratio(counts: Real, totals: Real, *, stops_on_width: bool = False) -> Estima
     mean, spread = value + abs(float(terms.max())), math.hypot(error, terms.max())
     if spread > 1e-4 * mean:  # otherwise the gamma distribution is the normal one
         above = float(special.gammainccinv((mean / spread) ** 2, special.ndtr(-reach))) * spread**2 / mean - value
-    return Estimate(value, max(value - below, 0.0) if is_whole else value - below, value + above, error)
+    return Estimate(
+        value, max(value - below, 0.0) if _is_whole(counts, totals) else value - below, value + above, error
+    )
+
+
+def ratio_difference(first: tuple[Real, Real], second: tuple[Real, Real]) -> Estimate:
+    """Estimate one ``ratio`` minus another, from each one's counts and totals on the same trials."""
+    if _is_rate(*first) and _is_rate(*second):
+        return rate_difference(first, second)
+    return difference_of(*(WithTerms(ratio(*own), ratio_terms(*own)) for own in (first, second)))
+
+
+def _is_whole(counts: Real, totals: Real) -> bool:
+    return bool((counts % 1 == 0).all() and (totals % 1 == 0).all())
+
+
+def _is_rate(counts: Real, totals: Real) -> bool:
+    return _is_whole(counts, totals) and bool((counts >= 0).all() and (counts <= totals).all())

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from mmpgd import scenarios
-from mmpgd.metrics import METRICS
+from mmpgd.metrics import built_in_metric, metric_name, targets_in
 from mmpgd.metrics.base import Metric
 from mmpgd.metrics.intervals import EMPTY
+from mmpgd.metrics.operating_point import is_shown
 from mmpgd.metrics.users import summary_columns
 from mmpgd.report import labels
 from mmpgd.report.rate_axis import ZERO_NOTE, RateAxis
@@ -22,7 +23,7 @@ from mmpgd.results.records import Record
 from mmpgd.sweep.grid import is_option
 from mmpgd.sweep.identity import Curve
 from mmpgd.system.plural import counted
-from mmpgd.validation import match_name
+from mmpgd.validation import InputError
 
 FALSE_ALARM_TARGET = 0.01
 
@@ -54,10 +55,17 @@ class View:
     levels: Sequence[str] = ()
 
     @classmethod
-    def of(cls, results: Results, record: Record, false_alarm_target: float = FALSE_ALARM_TARGET) -> "View":
-        """Summarise one stored variant."""
-        targets = sorted({*FALSE_ALARM_RATES, false_alarm_target})
-        summary, axis = results.summary(record.name, variant=record.variant), {record.axis, *record.with_axis}
+    def of(
+        cls,
+        results: Results,
+        record: Record,
+        false_alarm_target: float = FALSE_ALARM_TARGET,
+        p_fa: Sequence[float] = (),
+    ) -> "View":
+        """Summarise one stored variant. ``p_fa`` is as for ``Results.summary``."""
+        summary = results.summary(record.name, variant=record.variant, p_fa=p_fa)
+        inactive, axis = summary["silent_total"].min(), {record.axis, *record.with_axis}
+        targets = sorted({*(rate for rate in FALSE_ALARM_RATES if is_shown(rate, inactive)), false_alarm_target})
         own_metrics = [metric.name for metric in record.metrics if metric.name in summary]
         curves = [(found, curve) for found in record.detectors for curve in found.curves or [Curve(found.label, {})]]
         has_levels = all(name and is_option(name) for name in axis)
@@ -68,7 +76,7 @@ class View:
             record.panels,
             summary,
             roc=None if record.axis else results.roc(record.name, targets, variant=record.variant),
-            metric=record.metric if record.metric in (*METRICS, *own_metrics) else "p_md",
+            metric=record.metric if record.metric in summary else "p_md",
             scenario=record.scenario.name if record.scenario.built_in else None,
             users=[curve.label for found, curve in curves if not found.built_in],
             with_axis=record.with_axis,
@@ -78,14 +86,22 @@ class View:
 
     def showing(self, metric: str | None) -> Self:
         """Show another metric, if one is named."""
-        known = [*METRICS, *self.own_metrics]
-        return self if metric is None else replace(self, metric=match_name("metric", metric, known))
+        if metric is None:
+            return self
+        if (metric := metric_name(metric, self.own_metrics)) not in self.summary:
+            raise InputError(f"{metric} needs the scores of the trials, which the summary of {self.name} lacks")
+        return replace(self, metric=metric)
+
+    @property
+    def operating_points(self) -> list[str]:
+        """The names of its metrics that are P_MD at a false-alarm rate."""
+        return [name for name in self.summary.columns if targets_in(name, self.own_metrics)]
 
     @cached_property
     def shown(self) -> Metric:
         """How the metric is shown. A user's own is drawn as a rate of errors if it spans a decade between 0 and 1."""
-        if self.metric in METRICS:
-            return METRICS[self.metric]
+        if self.metric not in self.own_metrics:
+            return built_in_metric(self.metric)
         value, low, high = (self.summary[column].astype(float) for column in summary_columns(self.metric)[:3])
         is_rate = low.min() >= 0 and high.max() <= 1 and value.max() > 10 * value.where(value > 0, high).min()
         width = (high - low).where(high > low).min()
@@ -102,7 +118,7 @@ class View:
 
     def metric_title(self, escape: Callable[[str], str] = labels.without_math) -> str:
         """Return the metric's name for a figure or LaTeX, with math between dollars. A user's name stays text."""
-        return self.shown.title if self.metric in METRICS else escape(self.metric)
+        return escape(self.metric) if self.metric in self.own_metrics else self.shown.title
 
     @property
     def grid_columns(self) -> list[str | None]:

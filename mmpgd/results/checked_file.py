@@ -9,7 +9,7 @@ import itertools
 import json
 import re
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from mmpgd.results.format import ADDED, NO_ROWS, SCHEMA, DamagedError, cause, ch
 from mmpgd.validation import InputError
 
 SMALL_BYTES = 100_000
+BATCH_VALUES = 2**17
 _MAY_BE_EMPTY = {"threshold_misses", "threshold_false_alarms", *dict(ADDED)}
 _OF_A_SUCCESS = {"misses", "scores", "seconds", "cpu_seconds", "iterations", "converged"}
 
@@ -82,6 +83,20 @@ class CheckedFile:
                 rows = file.read_row_groups(groups, present, use_threads=False)
         found = [rows[name] if name in present else pa.nulls(len(rows), SCHEMA.field(name).type) for name in columns]
         return pa.Table.from_arrays(found, names=list(columns))
+
+    def batches(self, columns: Sequence[str], detector_id: str) -> Iterator[pa.Table]:
+        """Yield one detector's rows in parts of about ``BATCH_VALUES`` scores, however large the file is."""
+        groups = [group for group, found in enumerate(self.detectors) if found == detector_id]
+        found = [self._metadata.row_group(group) for group in groups]
+        values = sum(max(one.column(index).num_values for index in range(one.num_columns)) for one in found)
+        if self.rows is not None or values <= BATCH_VALUES:
+            yield self.read(columns, detector_id)
+            return
+        rows = max(1, BATCH_VALUES * sum(one.num_rows for one in found) // values)
+        options = {"page_checksum_verification": True, "buffer_size": 2**20, "pre_buffer": False}
+        with self._path.open("rb") as handle, pq.ParquetFile(handle, metadata=self._metadata, **options) as file:
+            for batch in file.iter_batches(rows, groups, columns, use_threads=False):
+                yield pa.Table.from_batches([batch])
 
 
 def _starts(counts: list[int]) -> list[int]:

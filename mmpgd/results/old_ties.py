@@ -10,36 +10,44 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mmpgd.numerics.arrays import Indices
 from mmpgd.results.format import log
+from mmpgd.results.stored_scores import StoredScores
 
 DEVIATIONS = 4.5
 """Fair rows go this many standard deviations to one side about three times in a million."""
 
 
-def warn_if_ties_were_unfair(rows: pa.Table) -> None:
+def warn_if_ties_were_unfair(rows: pa.Table, scores: StoredScores) -> None:
     """Hold the misses of one detector's rows against those expected with ties in a random order."""
-    rows = rows.select(["detector", "misses", "scores", "active", "slot_misses"])
-    if not index_bias(rows) > 3:
+    if not _deviations(scores.index_sum, scores.active.sum(), scores.lengths[scores.lengths > 0]) > 3:
         return
-    rows = rows.filter(pc.and_(pc.is_valid(rows["misses"]), pc.is_null(rows["slot_misses"])))
+    counted = pc.and_(pc.is_valid(rows["misses"]), pc.is_null(rows["slot_misses"])).to_numpy()
     expected = variance = 0.0
-    for scores, active in zip(rows["scores"].to_numpy(), rows["active"].to_numpy(), strict=True):
-        if K := len(active):
-            edge = np.sort(scores)[-K]
-            tied, places = int((scores == edge).sum()), K - int((scores > edge).sum())
-            share = (scores[active] == edge).sum() / tied  # the active devices in those places are hypergeometric
-            expected += K - (scores[active] > edge).sum() - places * share
-            variance += places * share * (1 - share) * (tied - places) / max(tied - 1, 1)
-    if (stored := pc.sum(rows["misses"]).as_py() or 0) < expected - DEVIATIONS * variance**0.5 - 1:
-        _warn(rows["detector"][0].as_py(), stored, round(expected))
+    for part in scores.parts():
+        lengths = scores.lengths[part.trials]
+        for place, end, length in zip(part.trials, lengths.cumsum(), lengths, strict=True):
+            if counted[place] and (K := int(scores.active[place])):
+                own, active = part.scores[end - length : end], part.active[end - length : end]
+                edge = np.sort(own)[-K]
+                tied, places = int((own == edge).sum()), K - int((own > edge).sum())
+                share = (own[active] == edge).sum() / tied  # the active devices in those places are hypergeometric
+                expected += K - (own[active] > edge).sum() - places * share
+                variance += places * share * (1 - share) * (tied - places) / max(tied - 1, 1)
+    if (stored := pc.sum(rows["misses"].filter(counted)).as_py() or 0) < expected - DEVIATIONS * variance**0.5 - 1:
+        _warn(scores.label(), stored, round(expected))
 
 
 def index_bias(rows: pa.Table) -> float:
     """Return by how many standard deviations the active devices' mean index is below the middle. NaN without any."""
-    indices, devices = pc.list_flatten(rows["active"]).to_numpy(), pc.mean(pc.list_value_length(rows["scores"])).as_py()
-    if not (len(indices) and devices):
+    indices, lengths = pc.list_flatten(rows["active"]).to_numpy(), pc.list_value_length(rows["scores"]).drop_null()
+    return _deviations(int(indices.sum()), len(indices), lengths.to_numpy())
+
+
+def _deviations(index_sum: int, active: int, lengths: Indices) -> float:
+    if not (active and lengths.any()):
         return math.nan
-    return float((0.5 - (indices.mean() + 0.5) / devices) * (12 * len(indices)) ** 0.5)
+    return float((0.5 - (index_sum / active + 0.5) / lengths.mean()) * (12 * active) ** 0.5)
 
 
 @functools.cache

@@ -5,7 +5,7 @@ import fnmatch
 import json
 import os
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from mmpgd.numerics.arrays import Indices
 from mmpgd.results.checked_file import CheckedFile, seal
 from mmpgd.results.format import FORMAT, METRIC_SCHEMA, NO_ROWS, SCHEMA, DamagedError, log
 from mmpgd.system.atomic import atomic_file
+from mmpgd.validation import InputError
 
 KEPT_BYTES = 64 * 2**20
 """Rows that were decoded to check a file are kept for reading, up to this size."""
@@ -69,6 +71,26 @@ class PointFiles:
                 rows = self.read_files(paths, wanted, detector_id)
                 if self.paths() == paths:
                     return rows if detector_id and (np.diff(rows["trial"].to_numpy()) > 0).all() else latest(rows)
+
+    def batches(self, columns: Sequence[str], detector_id: str, rows: pa.Table) -> Iterator[tuple[Indices, pa.Table]]:
+        """Yield more columns of some rows that ``read`` gave, a few rows at a time, with their places among those.
+
+        A failed trial is left out. The columns must be those of every release.
+        """
+        trials, misses = rows["trial"].to_numpy(), rows["misses"].fill_null(-1).to_numpy()
+        due, paths = misses >= 0, None
+        while due.any():
+            if paths == (paths := self.paths()):
+                raise InputError(f"rows in {self.folder} were removed while they were read. Try again.")
+            with contextlib.suppress(FileNotFoundError):  # a running driver has merged files: list them again
+                for checked in filter(None, map(self._file, paths)):
+                    for batch in checked.batches(["trial", "misses", *columns], detector_id):
+                        own = batch["trial"].to_numpy()
+                        places = np.minimum(trials.searchsorted(own), len(trials) - 1)
+                        same = (trials[places] == own) & (misses[places] == batch["misses"].to_numpy())
+                        if (wanted := same & due[places]).any():
+                            due[places[wanted]] = False
+                            yield places[wanted], batch if wanted.all() else batch.filter(wanted)
 
     def read_files(self, paths: Sequence[Path], columns: Sequence[str], detector_id: str | None = None) -> pa.Table:
         """Read whole files, and set aside those that are damaged."""

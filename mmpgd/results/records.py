@@ -37,6 +37,7 @@ class Record:
         with_axis: the columns that move together with the axis.
         options: by point, the settings of the detectors' options there. It is empty if the grid has no option.
         metrics: the user's own metrics.
+        p_fa: the false-alarm rates at which its summary has P_MD.
     """
 
     name: str
@@ -56,6 +57,7 @@ class Record:
     with_axis: list[str] = field(default_factory=list)
     options: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     metrics: list[Identity] = field(default_factory=list)
+    p_fa: list[float] = field(default_factory=list)
 
     @classmethod
     def of(cls, sweep: Sweep, file_name: str | None = None) -> "Record":
@@ -78,6 +80,7 @@ class Record:
             with_axis=sweep.columns(sweep.axis)[1:],
             options={point.id: own for point, own in zip(sweep.points, sweep.options(), strict=True) if own[0]},
             metrics=[metric.identity for metric in sweep.user_metrics()],
+            p_fa=list(sweep.p_fa),
         )
 
     def settings(self, point_id: str) -> list[dict[str, Any]]:

@@ -1,10 +1,12 @@
 """Notes on a sweep's rows that are stored but not shown, and on those that are shown but may be out of date."""
 
 import collections
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import pyarrow.compute as pc
 
+from mmpgd.metrics.operating_point import LEAST_FALSE_ALARMS, is_shown, trials_needed
 from mmpgd.results.point_files import PointFiles
 from mmpgd.results.records import Record, is_outdated
 from mmpgd.results.stored_trials import contradictions
@@ -57,6 +59,24 @@ def notes_on(
             "into one. Only one of each is shown, so its curve may mix two detectors: run the sweep again."
         )
     yield from _newer_elsewhere(chosen, others)
+
+
+def too_few_trials(name: str, p_fa: Sequence[float], sizes: Sequence[tuple[int, float]]) -> Iterator[str]:
+    """Yield a note on the false-alarm rates that a cell cannot show, given each one's trials and inactive devices."""
+    needed = {
+        target: max(trials_needed(target, *size) for size in short)
+        for target in sorted(p_fa, reverse=True)
+        if (short := [size for size in sizes if size[1] > 0 and not is_shown(target, size[1])])
+    }
+    if finite := [(target, count) for target, count in needed.items() if math.isfinite(count)]:
+        named = finite if len(finite) <= 4 else [finite[0], finite[-1]]
+        needs = ", and ".join(f"P_FA = {target:.6g} needs {count:.0f} trials a point" for target, count in named)
+        yield (
+            f"{name}: too few trials, so P_MD is left empty where they allow fewer than {LEAST_FALSE_ALARMS} false "
+            f"alarms. {needs}."
+        )
+    elif needed:
+        yield f"{name}: P_MD is left empty at P_FA = 0. More trials show lower rates, but no number of trials shows 0."
 
 
 def _hidden(

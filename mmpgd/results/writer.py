@@ -100,6 +100,11 @@ class Writer:
             self._to_merge.add(folder)
         self._buffered, self._flushed_at = 0, time.monotonic()
 
+    def flushed(self, point: Point) -> PointFiles:
+        """Write every buffered row, and return a point's files."""
+        self.flush()
+        return PointFiles(self._results, point.id)
+
     def tidy(self) -> Iterator[None]:
         """Merge each point's small files, yielding after each point."""
         for folder in self._opened:

@@ -229,6 +229,7 @@ def _drive(
                         say(f"{detector.label} failed on trial {task.trial}: {outcome.error.strip().splitlines()[-1]}")
             tally.computed += 1
             progress.advance()
+        stopped_early += [plan.look(point, writer) for point in {task.point for task, _ in finished}]
         if any(stopped_early):
             progress.expect(plan.missing())
 

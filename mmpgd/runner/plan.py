@@ -1,20 +1,23 @@
 """Which trials are missing, and in which order to compute them."""
 
+import functools
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
+from mmpgd.metrics import targets_in
 from mmpgd.metrics.intervals import moments
 from mmpgd.numerics.arrays import Mask
+from mmpgd.results.stops import is_met
 from mmpgd.results.writer import Writer
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
-from mmpgd.sweep.stopping import assumed_active
+from mmpgd.sweep.stopping import Until, assumed_active
 from mmpgd.sweep.trial import Trial
 from mmpgd.sweep.user_metric import UserMetric
 from mmpgd.validation import InputError
@@ -39,10 +42,25 @@ class _Goal:
         self.detectors, self.trials, self.until = detectors, sweep.trials, sweep.until
         self.failures_to_give_up = sweep.failures_to_give_up
         self._seen, self._sums = 0, moments(np.zeros((len(detectors), 1)), 0)
+        self.p_fa = next(iter(targets_in(sweep.metric, sweep.metrics)), None) if sweep.until else None
+        self._looked = 0
+
+    def look(self, progress: "_Progress", meets: Callable[[Until, float, int], bool]) -> bool:
+        """Apply a rule on P_MD at a false-alarm rate where a look is due, and say whether it has stopped the point."""
+        while self.until and self.p_fa and (due := self.until.next_look(self._looked)) < self.trials:
+            while self._seen < due and all(progress.misses[detector][self._seen] for detector in self.detectors):
+                self._seen += 1
+            if self._seen < due:
+                break
+            self._looked = due
+            if meets(self.until, self.p_fa, due):
+                self.trials = due
+                return True
+        return False
 
     def advance(self, progress: "_Progress") -> bool:
         """Apply the rule to the trials that have become complete, and say whether it has stopped the point."""
-        while self.until is not None and self._seen < self.trials:
+        while self.until is not None and self.p_fa is None and self._seen < self.trials:
             if not all(progress.misses[detector][self._seen] for detector in self.detectors):
                 break
             block = slice(self._seen, min(self._seen + LOOK_AHEAD, self.trials))
@@ -100,6 +118,10 @@ class _Progress:
         return int(missing.sum())
 
 
+def _is_met(writer: Writer, point: Point, ids: list[str], until: Until, p_fa: float, trials: int) -> bool:
+    return is_met(until, p_fa, writer.flushed(point), ids, trials)
+
+
 class Plan:
     """The sweeps' points and detectors, each once, however many sweeps share it.
 
@@ -123,6 +145,17 @@ class Plan:
         self.metrics = [tuple(at_point.values()) for at_point in metrics.values()]
         self._progress = [_Progress(point, goals) for point, goals in points.values()]
 
+    def look(self, point: int, writer: Writer) -> bool:
+        """Apply the stopping rules that read a point's stored scores, and say whether one has stopped it.
+
+        Call it once the accepted trials have been given to the writer.
+        """
+        progress, stopped = self._progress[point], False
+        for goal in (goal for goal in progress.stoppable if goal.p_fa):
+            ids = [self.entries[detector].identity.id for detector in goal.detectors]
+            stopped |= goal.look(progress, functools.partial(_is_met, writer, self.points[point], ids))
+        return stopped
+
     def entries_at(self, point: int) -> list[Entry]:
         """Return the detectors that run at a point."""
         return [self.entries[detector] for detector in self._progress[point].misses]
@@ -145,6 +178,7 @@ class Plan:
                 progress.active[detector][own["trial"].to_numpy()] = pc.list_value_length(own["active"]).to_numpy()
         for goal in progress.goals:
             goal.advance(progress)
+        self.look(point, writer)
         ids = [metric.identity.id_at(self.points[point].id) for metric in self.metrics[point]]
         values = [writer.open(self.points[point], metric_id) for metric_id in ids]
         for detector, misses in progress.misses.items() if values else ():

@@ -9,7 +9,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
-from mmpgd.metrics import METRICS
+from mmpgd.metrics import metric_name, targets_in
+from mmpgd.metrics.operating_point import as_targets, operating_point
 from mmpgd.plugins.fingerprint import Fingerprint
 from mmpgd.problem import CheckedFields
 from mmpgd.scenarios.base import Drawable, round_half_up
@@ -25,7 +26,7 @@ from mmpgd.sweep.slots import slot_counts
 from mmpgd.sweep.stopping import Until
 from mmpgd.sweep.unique_labels import with_own_labels
 from mmpgd.sweep.user_metric import MetricFunction, UserMetric, check_metrics
-from mmpgd.validation import InputError, as_count, as_number, find_name, match_name, set_fields
+from mmpgd.validation import InputError, as_count, as_number, find_name, set_fields
 
 PAPER_DETECTORS = ("mm-pgd", "cwo-mmle", "cwo", "cl-mp", "sbl", "sniht", "somp")
 DEFAULT_DETECTORS = (*PAPER_DETECTORS, "amp-map", "genie")
@@ -56,7 +57,10 @@ class Sweep(CheckedFields):
         active_fraction: set K to this share of N, rounded half up, unless ``n_active`` is given.
         metrics: your own metrics, by name. Each is a function ``f(realization, detection)`` that returns a number,
             which is averaged over trials, or ``(count, total)``, which gives Σ count / Σ total.
-        metric: the summary column that the table and the figure show.
+        p_fa: false-alarm rates. For each, the summary has P_MD under the best common threshold with at most that
+            P_FA, in a column such as ``p_md_at_0.001``.
+        metric: the summary column that the table and the figure show. If it is P_MD at a false-alarm rate, that rate is
+            added to ``p_fa``, and ``until`` applies to it.
         title: one line about the sweep.
 
     Examples:
@@ -81,6 +85,7 @@ class Sweep(CheckedFields):
     until: Until | None = None
     active_fraction: float | None = None
     metrics: Mapping[str, MetricFunction] = field(default_factory=dict)
+    p_fa: Sequence[float] = ()
     metric: str = "p_md"
     title: str = ""
     points: tuple[Point, ...] = field(init=False, repr=False)
@@ -113,8 +118,10 @@ class Sweep(CheckedFields):
         )
         self._check_grid()
         self._make_points()
-        check_metrics(self.metrics, [*self.points[0].fields, *self._options[0][0]])
+        taken = [column for target in as_targets(self.p_fa) for column in operating_point(target).columns]
+        check_metrics(self.metrics, [*self.points[0].fields, *self._options[0][0], *taken])
         set_fields(self, metrics=dict(self.metrics), metric=self.metric_named(self.metric))
+        set_fields(self, p_fa=as_targets([*as_targets(self.p_fa), *targets_in(self.metric, self.metrics)]))
         self.entries()
 
     def _check_grid(self) -> None:
@@ -205,7 +212,7 @@ class Sweep(CheckedFields):
 
     def metric_named(self, name: str) -> str:
         """Return the exact name of a built-in metric or of one of the sweep's own, or refuse another."""
-        return match_name("metric", name, [*METRICS, *self.metrics])
+        return metric_name(name, self.metrics)
 
     def options(self) -> list[list[dict[str, Any]]]:
         """List the settings of the detectors' options at each point. Without options there is one, which is empty."""
@@ -226,6 +233,7 @@ class Sweep(CheckedFields):
         rule: list[object] = []
         if self.until is not None:  # where a point stops depends on who runs
             rule = [dataclasses.asdict(self.until), sorted(entry.identity.label for entry in self.entries())]
+            rule += targets_in(self.metric, self.metrics)
         cells = [
             point.grid_id + (json.dumps(setting, sort_keys=True) if setting else "")
             for point, own in zip(self.points, self.options(), strict=True)

@@ -1,5 +1,6 @@
 """When a point has had enough trials."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmpgd.metrics.intervals import moments, rate_interval
+from mmpgd.metrics.intervals import Estimate, moments, rate_interval
 from mmpgd.numerics.arrays import Mask, Real
 from mmpgd.problem import CheckedFields
 from mmpgd.validation import InputError, as_count, as_positive, set_fields
@@ -22,6 +23,9 @@ class Until(CheckedFields):
         width: its 95% interval on P_MD is at most this wide, from end to end. That interval allows for bursts of
             misses that no trial has met yet, so a detector without a miss needs 3.7 / width trials.
         least_trials: n is at least this.
+
+    P_MD is that of the K best-scored devices, unless the sweep's ``metric`` is P_MD at a false-alarm rate. Then the
+    rule applies to that, once the trials can show the rate. It is tried whenever the trials have grown by a quarter.
 
     Examples:
         Give it to a sweep as ``until``. The sweep's ``trials`` is then the most that a point gets. Here the first of
@@ -64,6 +68,15 @@ class Until(CheckedFields):
         sums = moments(misses, n_active).cumsum(-1)
         met = self.met_by(np.arange(1, sums.shape[-1] + 1), sums).all(0)
         return int(met.argmax()) + 1 if met.any() else None
+
+    def next_look(self, trials: int) -> int:
+        """Return the next count of trials at which the rule is tried on P_MD at a false-alarm rate."""
+        return max(self.least_trials, math.ceil(1.25 * trials))
+
+    def met_at(self, estimate: Estimate, active: int) -> bool:
+        """Apply the rule to an estimate of P_MD among so many active devices. An empty one does not meet it."""
+        enough = estimate.value * active + 0.5 >= (self.misses or math.inf)
+        return enough or estimate.high - estimate.low <= (self.width or -1)
 
 
 def assumed_active(fields: Mapping[str, Any]) -> int:

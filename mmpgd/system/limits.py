@@ -36,6 +36,11 @@ def memory_bytes() -> float:
     return min(*limits, 2**20 * _slurm("MEM_PER_NODE"), 2**20 * _slurm("MEM_PER_CPU") * _slurm("CPUS_ON_NODE"))
 
 
+def free_memory_bytes() -> float:
+    """Return the memory that this process can still take."""
+    return min(float(psutil.virtual_memory().available), memory_bytes() - float(psutil.Process().memory_info().rss))
+
+
 def worker_memory_bytes(workers: int | None = None) -> float:
     """Return the memory that one worker may use, when so many share this machine.
 

@@ -191,7 +191,7 @@ def _quality(entry: Entry, point: Point) -> tuple[float, str | None]:
             scores, active = caller.detect_untimed(drawn.problem, slot, drawn.active).scores, drawn.active
             seen += slot >= 0
             if slot >= 0 and 0 < active.sum() < len(active):
-                areas.append(auc(Ranking.of(scores, active, np.array([len(active)]))).value)
+                areas.append(auc(Ranking.of(scores, active, np.array([len(active)]))).estimate.value)
                 mistake = mistake or mistaken_for_scores(scores, active)
         if seen >= SCORED:
             break

@@ -114,7 +114,7 @@ def test_the_interval_of_an_auc_near_one_holds_the_known_answer(mean, faded, cou
     draws = (
         random.normal(size=active.size) + mean * active * (random.random(active.size) >= faded) for _ in range(300)
     )
-    _, low, high, _ = np.transpose([auc(Ranking.of(scores, active, np.full(count, N))) for scores in draws])
+    _, low, high, _ = np.transpose([auc(Ranking.of(scores, active, np.full(count, N))).estimate for scores in draws])
     truth = (1 - faded) * stats.norm.cdf(mean / np.sqrt(2)) + faded / 2
     assert ((low <= truth) & (truth <= high)).mean() >= 0.93
 
@@ -122,6 +122,6 @@ def test_the_interval_of_an_auc_near_one_holds_the_known_answer(mean, faded, cou
 @pytest.mark.parametrize(("count", "independent"), [(5, 5), (1000, 1000 * K)])
 def test_an_auc_of_one_has_the_bound_of_no_error_in_so_many_trials_or_devices(count, independent):
     active = np.tile(np.arange(N) < K, count)
-    found = auc(Ranking.of(active * 1.0, active, np.full(count, N)))
+    found = auc(Ranking.of(active * 1.0, active, np.full(count, N))).estimate
     assert (found.value, found.high) == (1, 1)
     assert 1 - found.low == pytest.approx(1 - 0.025 ** (1 / independent), rel=0.01)

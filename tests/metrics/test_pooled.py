@@ -18,19 +18,21 @@ def one_trial(active, idle):
 @given(scores, scores)
 def test_auc_and_the_equal_error_rate_are_those_of_the_roc(active, idle):
     expected = stats.mannwhitneyu(active, idle).statistic / (active.size * idle.size)
-    ranking = one_trial(active, idle)
-    roc = ranking.roc()
-    assert auc(ranking).value == pytest.approx(expected)
-    assert np.trapezoid(1 - roc.p_md, roc.p_fa) == pytest.approx(expected)
-    assert equal_error_rate(ranking).value == pytest.approx(np.interp(0, roc.p_fa - roc.p_md, roc.p_fa))
+    ranking, (p_fa, p_md) = one_trial(active, idle), np.transpose([rates(active, idle, t) for t in range(5, -2, -1)])
+    assert auc(ranking).estimate.value == pytest.approx(expected)
+    assert np.trapezoid(1 - p_md, p_fa) == pytest.approx(expected)
+    assert equal_error_rate(ranking).estimate.value == pytest.approx(np.interp(0, p_fa - p_md, p_fa))
 
 
-@given(scores, scores, st.floats(0, 1))
-def test_best_threshold_is_the_best_of_all(active, idle, target):
-    roc = one_trial(active, idle).roc()
-    best = roc.best(target)
-    assert roc.p_md[best] == min((active <= t).mean() for t in range(-1, 6) if (idle > t).mean() <= target)
-    assert (idle > roc.threshold[best]).mean() == roc.p_fa[best] <= target
+def rates(active, idle, threshold):
+    return (idle > threshold).mean(), (active <= threshold).mean()
+
+
+@given(scores, scores, st.floats(0, 1) | st.sampled_from([0.1, 0.3, 0.7, 1]))
+def test_best_threshold_is_the_highest_of_the_best(active, idle, target):
+    allowed = [t for t in [-np.inf, *np.union1d(active, idle)] if rates(active, idle, t)[0] <= target]
+    best = min(allowed, key=lambda t: (rates(active, idle, t)[1], -t))
+    assert one_trial(active, idle).best(target) == (best, *rates(active, idle, best))
 
 
 @pytest.mark.parametrize("floor", [-np.inf, 0.5, 2.5])
@@ -41,8 +43,8 @@ def test_standard_errors_are_the_spread_over_repeats(floor):
         active, shift = random.random((60, 20)) < 0.2, random.normal(size=(60, 1))
         values = np.maximum(random.normal(size=active.shape) + active * 3 + shift, floor)
         ranking = Ranking.of(values.ravel(), active.ravel(), np.full(60, 20))
-        areas.append(auc(ranking))
-        rates.append(equal_error_rate(ranking))
+        areas.append(auc(ranking).estimate)
+        rates.append(equal_error_rate(ranking).estimate)
     for value, _, _, error in (np.transpose(areas), np.transpose(rates)):
         assert error.mean() == pytest.approx(value.std(), rel=0.12)
     value, low, high, _ = np.transpose(rates)
