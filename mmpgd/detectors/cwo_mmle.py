@@ -6,12 +6,16 @@ as independent, with the covariance Σ = σ² I + Σ_n a_n g_n s_n s_n^H of shap
     M log|Σ| + tr(E^H Σ⁻¹ E).
 
 Each step minimises it exactly in one a_n. A sweep takes O(N L (L + M)) operations.
+
+Under path loss the powers may span 100 dB and more. Rank-one updates of Σ⁻¹ then lose the weak devices to rounding, so
+the descent keeps a whitening matrix W with Σ⁻¹ = W^H W, whose entries span half as many digits.
 """
 
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from mmpgd.detectors.base import BuiltIn, Limits, Look
 from mmpgd.detectors.inputs import Input
@@ -20,6 +24,12 @@ from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.numerics.native import compiled
 from mmpgd.problem import Detection, Problem
 from mmpgd.validation import as_count, as_number, set_fields
+
+MOST_DECREASE = 100.0
+"""The stop rule counts at most this much of the total decrease for each entry of Y. The total is about the received
+power over the noise's, so that one strong device would otherwise end the descent before the weak ones are fitted."""
+LEAST_RATIO = 1e-6
+"""One step shrinks |Σ| at most by this factor. A smaller one would be the difference of two nearly equal numbers."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +42,8 @@ class CwoMmle(BuiltIn):
 
     Args:
         sweeps: the most passes over the devices.
-        tolerance: stop when a sweep's decrease is below this fraction of the total decrease.
+        tolerance: stop when a sweep's decrease is below this fraction of the total decrease. The total counts up to
+            100 for each entry of Y, which it reaches at an SNR of about 20 dB.
     """
 
     name: ClassVar[str] = "cwo-mmle"
@@ -40,6 +51,7 @@ class CwoMmle(BuiltIn):
     uses: ClassVar[Input] = Input.NOISE | Input.GAINS | Input.MEANS
     needs: ClassVar[Input] = Input.GAINS
     limits: ClassVar[Limits] = Limits(power_range_db=20, trusts_statistics=True)
+    revision: ClassVar[int] = 2
     sweeps: int = 1000
     tolerance: float = 1e-8
 
@@ -47,49 +59,65 @@ class CwoMmle(BuiltIn):
         set_fields(self, sweeps=as_count("sweeps", self.sweeps), tolerance=as_number("tolerance", self.tolerance, 0))
 
     def _solve(self, problem: Problem) -> Detection:
-        model, L = Model.of(problem), len(problem.received)
-        power = model.scattered_power
-        pilots, mean, residual = model.pilots.T.copy(), model.mean.copy(), model.received.copy()
-        inverse, activity = np.diag(np.full(L, 1 / model.noise_variance, np.complex128)), np.zeros(len(power))
-        total, sweeps, converged = 0.0, 0, False
+        model = Model.of(problem)
+        power, pilots, mean = model.scattered_power, model.pilots.T.copy(), model.mean.copy()
+        whitener = np.eye(len(model.received), dtype=np.complex128) / np.sqrt(model.noise_variance)
+        residual, activity = whitener @ model.received, np.zeros(len(power))
+        total, most, sweeps, converged = 0.0, MOST_DECREASE * model.received.size, 0, False
         while sweeps < self.sweeps and not converged:
-            decrease = _sweep(pilots, mean, power, residual, inverse, activity)
+            if total > most:
+                whitener, residual = _whitened(model, activity)
+            decrease = _sweep(pilots, mean, power, residual, whitener, activity)
             total += decrease
-            sweeps, converged = sweeps + 1, decrease <= self.tolerance * total
+            sweeps, converged = sweeps + 1, decrease <= self.tolerance * min(total, most)
         return Detection(activity, iterations=sweeps, converged=converged, threshold=0.5)
 
 
-@compiled
-def _sweep(pilots: Complex, mean: Complex, power: Real, residual: Complex, inverse: Complex, activity: Real) -> float:
-    """Update a, E = Y − Σ a_n s_n h_n^T and Σ⁻¹ in place, and return the objective's decrease.
+def _whitened(model: Model, activity: Real) -> tuple[Complex, Complex]:
+    """Compute W and W E anew, without the rounding errors that the updates have gathered."""
+    on, identity = activity > 0, np.eye(len(model.received))
+    scattered = np.sqrt(activity * model.scattered_power)[on, None] * model.pilots_h[on]
+    root = np.linalg.qr(np.vstack([scattered, np.sqrt(model.noise_variance) * identity]), mode="r")
+    whitener = np.ascontiguousarray(solve_triangular(root, identity, trans="C"))
+    return whitener, whitener @ (model.received - (model.pilots[:, on] * activity[on]) @ model.mean[on])
 
-    With b = Σ⁻¹ s, c = s^H b, z = b^H E and t = 1 + d g c, a step d changes the objective by
+
+@compiled
+def _sweep(pilots: Complex, mean: Complex, power: Real, residual: Complex, whitener: Complex, activity: Real) -> float:
+    """Update a, W and the whitened residual W E in place, and return the objective's decrease.
+
+    With u = W s, c = |u|², z = u^H W E and t = 1 + d g c, a step d changes the objective by
     M log t + (d² c |h|² − 2d Re(h^H z) − d g |z|²) / t. Its one minimum solves a quadratic, whose root is written
-    here in the form that also holds for g = 0.
+    here in the form that also holds for g = 0. The step multiplies W by I − d g u u^H / (t + √t).
     """
     L, M = residual.shape
     decrease = 0.0
     for n in range(len(activity)):
-        s, h, g = pilots[n], mean[n], power[n]
-        b = inverse @ s
-        z = b.conj() @ residual
-        c, direct = np.vdot(s, b).real, np.vdot(h, h).real
+        h, g = mean[n], power[n]
+        u = whitener @ pilots[n]
+        u_h = u.conj()
+        z = u_h @ residual
+        c, direct = np.vdot(u, u).real, np.vdot(h, h).real
         correlation = 2 * np.vdot(h, z).real + g * np.vdot(z, z).real
         quadratic, linear, constant = g * c * c * direct, M * (g * c) ** 2 + 2 * c * direct, M * g * c - correlation
         if linear == 0:
             continue
         root = -2 * constant / (linear + np.sqrt(max(linear**2 - 4 * quadratic * constant, 0.0)))
+        if 1 + root * g * c < LEAST_RATIO:
+            root = (LEAST_RATIO - 1) / (g * c)
         target = min(max(activity[n] + root, 0.0), 1.0)
         step = target - activity[n]
         if step != 0:
             activity[n] = target
             t = 1 + step * g * c
             decrease -= M * np.log1p(step * g * c) + step * (step * c * direct - correlation) / t
-            scaled = b.conj() * (step * g / t)
+            shrink, row = step * g / (t + np.sqrt(t)), u_h @ whitener
+            row *= shrink
+            for m in range(M):
+                z[m] = shrink * z[m] + step / np.sqrt(t) * h[m]
             for i in range(L):
                 for j in range(L):
-                    inverse[i, j] -= b[i] * scaled[j]
-                sent = step * s[i]
+                    whitener[i, j] -= u[i] * row[j]
                 for m in range(M):
-                    residual[i, m] -= sent * h[m]
+                    residual[i, m] -= u[i] * z[m]
     return decrease
