@@ -11,12 +11,12 @@ from pathlib import Path
 import pandas as pd
 
 from mmpgd import Results
+from mmpgd.catalogue.summary_sources import CsvSummaries, ResultsSummaries
 from mmpgd.experiments import EXPERIMENTS
+from mmpgd.publishing.presentation import Showing
 from mmpgd.report.comparison import comparison_page
 from mmpgd.report.exports import read_csv, write_csv
 from mmpgd.report.labels import scenario_fields
-from mmpgd.report.summary_sources import CsvSummaries, ResultsSummaries
-from mmpgd.workflow.showing import Showing
 
 REFERENCE = Path(__file__).resolve().parent / "reference"
 
@@ -52,7 +52,7 @@ def main(folder: str, *names: str) -> None:
             saved = read_csv(pairs) if pairs.exists() else paired[:0]
             same = (saved[["sweep", "first", "second"]] == paired[["sweep", "first", "second"]].iloc[0]).all(axis=1)
             write_csv(pd.concat([saved[~same], paired]).sort_values("sweep", kind="stable"), pairs)
-        Showing().figure(CsvSummaries(REFERENCE).view(name)).savefig(REFERENCE / f"{name}.png", dpi=200)
+        CsvSummaries(REFERENCE).presentation(name).figure(Showing()).savefig(REFERENCE / f"{name}.png", dpi=200)
     page = comparison_page(CsvSummaries(REFERENCE).papers_tables(seed=0), seed=0)
     (REFERENCE.parents[1] / "docs" / "reproduction.md").write_text(page, encoding="utf-8")
 

@@ -35,10 +35,10 @@ from mmpgd.system.version import VERSION as __version__
 from mmpgd.validation import InputError
 
 if TYPE_CHECKING:
+    from mmpgd.catalogue import experiment
+    from mmpgd.catalogue.results import Results
     from mmpgd.cli import job
-    from mmpgd.experiments import experiment
     from mmpgd.files.observations import load_problems
-    from mmpgd.results.reader import Results
     from mmpgd.workflow.analysis import Analysis
     from mmpgd.workflow.conformance import check_detector
     from mmpgd.workflow.scenario_check import check_scenario
@@ -71,11 +71,11 @@ __all__ = [
 
 _LAZY = {
     "Analysis": "workflow.analysis",
-    "Results": "results.reader",
+    "Results": "catalogue.results",
     "TrialsFailedError": "workflow.sweeps",
     "check_detector": "workflow.conformance",
     "check_scenario": "workflow.scenario_check",
-    "experiment": "experiments",
+    "experiment": "catalogue",
     "job": "cli",
     "load_problems": "files.observations",
     "run": "workflow.sweeps",

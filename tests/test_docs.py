@@ -17,8 +17,8 @@ from support import ROOT, tiny
 
 import mmpgd
 from mmpgd.cli import main
+from mmpgd.publishing.publisher import Publisher
 from mmpgd.runner.driver import Placement
-from mmpgd.workflow.publishing import Publisher
 
 NOTEBOOKS = sorted((ROOT / "analysis").glob("*.ipynb"))
 REFERENCE = ROOT / "analysis" / "reference"

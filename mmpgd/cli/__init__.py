@@ -10,15 +10,17 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from mmpgd.cli.arguments import job_parser, main_parser
 from mmpgd.cli.normalizing import normalized
 from mmpgd.sweep.definition import Sweep
-from mmpgd.sweep.standard import Standard
 from mmpgd.system.garbage import collector_paused
 from mmpgd.system.output import any_text_printable
 from mmpgd.validation import InputError
+
+if TYPE_CHECKING:
+    from mmpgd.publishing.experiment import Experiment
 
 
 @any_text_printable()
@@ -31,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 @any_text_printable()
-def job(sweep: Sweep | Standard | str, arguments: Sequence[str] | None = None) -> NoReturn:
+def job(sweep: "Sweep | Experiment | str", arguments: Sequence[str] | None = None) -> NoReturn:
     """Make a script into a command that runs one sweep, with all the options of ``mmpgd run``. Then exit.
 
     The script can be run with Python, or be given to ``ray job submit``, where it uses the job's own cluster. It

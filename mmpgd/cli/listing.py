@@ -6,13 +6,12 @@ from argparse import Namespace
 from collections.abc import Iterable
 from typing import Any
 
+from mmpgd.catalogue import OTHERS
 from mmpgd.cli.lists import names
 from mmpgd.experiments import ALL, FURTHER
-from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.metrics import METRICS
 from mmpgd.scenarios import SCENARIOS
 from mmpgd.scenarios.base import SHARED_FIELDS, BuiltInScenario
-from mmpgd.sweep import standard
 from mmpgd.sweep.detector_text import BUILT_IN
 
 
@@ -23,16 +22,16 @@ def everything(_: Namespace) -> int:
         grid = {**sweep.axis, **sweep.panels, **{field: [value] for field, value in sweep.fixed.items()}}
         print(f"  {name:<16} {sweep.title}; {sweep.trials} trials")
         print(" " * 21 + "  ".join(f"{field}={','.join(map(str, values))}" for field, values in grid.items()))
-    for name, study in STUDIES.items():
-        print(f"  {name:<16} {study.title}")
+    listed: dict[str, list[str]] = {}
+    for other in OTHERS:
+        listed.setdefault(other.heading, []).extend(f"  {line}" for line in other.listing())
+    print(*listed.pop("Experiments"), sep="\n")
     print(f"  {'all':<16} All of these but runtime, with the sweeps as one pool of tasks")
     print("\nFurther experiments, beyond the paper")
     for name, sweep in FURTHER.items():
         print(f"  {name:<16} {sweep.title}; {sweep.trials} trials along {', '.join(sweep.axis) or 'no axis'}")
-    print(f"\nThe standard benchmark, version {standard.VERSION}, and its set-ups")
-    print(f"  {standard.NAME:<16} {standard.TITLE}: mmpgd run standard --detectors mine.m")
-    for set_up in standard.SET_UPS:
-        print(f"    {set_up.name:<18} {set_up.title}; {set_up.trials} trials")
+    for heading, lines in listed.items():
+        print(f"\n{heading}", *lines, sep="\n")
     print("\nDetectors (options go after colons: mm-pgd:iterations=50)")
     for name, kind in BUILT_IN.items():
         print(f"  {name:<16} {str(kind.__doc__).splitlines()[0]}")
@@ -64,7 +63,7 @@ def benchmark(options: Namespace) -> int:
     from threadpoolctl import threadpool_info
 
     from mmpgd.numerics.native import one_thread
-    from mmpgd.workflow.benchmark import PARTS
+    from mmpgd.speed.timing import PARTS
 
     parts = names("part", options.parts or ["evaluators,detectors,scaling,growth"], PARTS)
     with one_thread():

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mmpgd.cli.lists import unwrapped
-from mmpgd.detectors import DETECTORS
+from mmpgd.detectors import DETECTORS, suitability
 from mmpgd.detectors.inputs import Input
 from mmpgd.files.layouts import parse_layouts
 from mmpgd.files.observations import load_problems
@@ -18,7 +18,6 @@ from mmpgd.problem import Detection, Problem
 from mmpgd.sweep import calling
 from mmpgd.sweep.entry import Entry
 from mmpgd.validation import InputError
-from mmpgd.workflow import suitability
 
 
 def detect(options: Namespace) -> int:

@@ -3,27 +3,27 @@
 import shlex
 import sys
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from mmpgd import catalogue
 from mmpgd.cli.grids import Takes, parse_settings
 from mmpgd.cli.lists import detector_names
-from mmpgd.cli.standard import chosen_standard
 from mmpgd.experiments import ALL, EXPERIMENTS
-from mmpgd.experiments.wang.studies import STUDIES
 from mmpgd.metrics import METRICS
+from mmpgd.publishing.experiment import Experiment
 from mmpgd.results.location import results_folder
 from mmpgd.runner.driver import Placement
 from mmpgd.runner.preparation import Trust, as_in_last_run
-from mmpgd.scenarios import DEFAULT, SCENARIOS
+from mmpgd.scenarios import SCENARIOS
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.editions import edition_of
+from mmpgd.sweep.entry import DetectorLike
 from mmpgd.sweep.fields import allows_text, settable, takes_text
-from mmpgd.sweep.grid import Names, is_option
+from mmpgd.sweep.grid import Names
 from mmpgd.sweep.slots import describe_slots
-from mmpgd.sweep.standard import Standard
 from mmpgd.sweep.stopping import Until
 from mmpgd.sweep.trial import run_trial
 from mmpgd.sweep.unique_labels import entries_of
@@ -36,12 +36,9 @@ def run(options: Namespace) -> int:
     """Run one experiment, or all of the mixed-field scenario but the runtime study."""
     with StopRequest() as stop, stop.at_once():
         from mmpgd.cli.stored import publisher
-        from mmpgd.workflow.measuring import run_study
-        from mmpgd.workflow.standard import run_standard, sweeps_to_compute
-        from mmpgd.workflow.sweeps import run_sweeps
+        from mmpgd.workflow.sweeps import run_experiment, run_sweeps
 
-        sweeps, studies, values = ([], [], {}) if (standard := chosen_standard(options)) else _chosen(options)
-        sweeps = [(one, one) for one in sweeps_to_compute(standard, every=True)] if standard else sweeps
+        pairs, others = _chosen(options)
         placement = Placement(
             serial=options.serial,
             workers=options.workers,
@@ -50,24 +47,26 @@ def run(options: Namespace) -> int:
             batch=options.batch,
             time_limit=options.time_limit,
         )
+    sweeps = [sweep for sweep, _ in pairs]
+    if options.replay or options.recompute:
+        sweeps += [sweep for other in others for sweep in other.sweeps()]
     if options.replay:
         from mmpgd.results.alignment import aligned
 
         folder = results_folder(options.results)
-        return _replay(options.replay, [aligned(sweep, folder) for sweep, _ in sweeps], folder)
+        return _replay(options.replay, [aligned(sweep, folder) for sweep in sweeps], folder)
     shown, passed = publisher(results_folder(options.results), options), True
-    labels = {entry.identity.label for sweep, _ in sweeps for entry in sweep.entries()} if options.recompute else set()
-    labels |= {name for sweep, _ in sweeps for name in sweep.metrics}
+    labels = {entry.identity.label for sweep in sweeps for entry in sweep.entries()} if options.recompute else set()
+    labels |= {name for sweep in sweeps for name in sweep.metrics}
     again = detector_names(options.recompute, labels) if options.recompute else []
     trust = Trust(check=not options.no_check, recompute=again)
-    tally = run_standard(standard, shown, placement, trust)[0] if standard else None
-    if sweeps and not standard:
-        tally = run_sweeps(sweeps, shown, placement, trust)[0]
-    for name in studies:
-        single = {str(field): given[0] for field, given in values.items()}
-        seed, limit = options.seed or 0, options.memory_limit
-        passed &= run_study(STUDIES[name], shown, values=single, seed=seed, trials=options.trials, limit_gb=limit)
-    if tally and tally.failed:
+    tallies = [run_sweeps(pairs, shown, placement, trust)[0]] if pairs else []
+    for other in others:
+        tally, presented = run_experiment(other, shown, placement, trust)
+        tallies.append(tally)
+        passed &= presented.passes_check()
+    for tally in (tally for tally in tallies if tally and tally.failed):
+        passed = False
         for failure in tally.failures.values():
             command = shlex.join(
                 [*options.command_line, "--replay", f"{failure.point.id}:{failure.trial}:{failure.detector}"]
@@ -75,34 +74,46 @@ def run(options: Namespace) -> int:
             print(f"{failure.detector} first failed on trial {failure.trial}:\n{failure.traceback}", file=sys.stderr)
             print(f"Replay that trial with:\n  {command}\n", file=sys.stderr)
         print(f"{counted(tally.failed, 'trial')} failed. The same command tries them again.", file=sys.stderr)
-    return int(not passed or bool(tally and tally.failed))
+    return int(not passed)
 
 
-def _chosen(options: Namespace) -> tuple[list[tuple[Sweep, Sweep]], list[str], dict[Names, list[Any]]]:
-    """Return the sweeps, each with what it was before the options changed it, the studies, and the fields' values."""
-    name = options.experiment if isinstance(options.experiment, Sweep) else _experiment(options)
+def _chosen(options: Namespace) -> tuple[list[tuple[Sweep, Sweep]], list[Experiment]]:
+    """Return the sweeps, each with what it was before the options changed it, and the other experiments."""
+    name = _experiment(options) if isinstance(options.experiment, str) else options.experiment
+    if isinstance(name, Experiment):
+        if options.metric is not None:
+            match_name("metric", options.metric, METRICS)
+        changes, flags = _as_arguments(options, *_settings(options, []), name.detectors)
+        return [], [name.changed(changes, flags)]
     if isinstance(name, Sweep):
         originals = [name]
     else:
         originals = [sweep for key, sweep in EXPERIMENTS.items() if name == key or (name == "all" and key in ALL)]
     values, axis = _settings(options, originals)
-    sweeps_only = options.detectors or axis or options.until_misses or options.until_width or options.replay
-    sweeps_only = sweeps_only or options.scenario not in (None, DEFAULT)
-    sweeps_only = sweeps_only or "channels" in values or any(len(given) > 1 for given in values.values())
-    sweeps_only = sweeps_only or any(isinstance(key, tuple) or is_option(key) for key in values)
-    if isinstance(name, str) and name in STUDIES:
-        if options.metric is not None:
-            match_name("metric", options.metric, METRICS)
-        if sweeps_only:
-            raise InputError(
-                f"{name} is a fixed study of MM-PGD: it takes --trials, --seed and single values for --set"
-            )
-        return [], [name], values
     if not originals:
         own = _changed(Sweep(name=str(name)), options, values, axis)
-        return [(own, own)], [], values
-    studies = ["convergence"] if name == "all" and not sweeps_only else []
-    return [(_changed(sweep, options, values, axis), sweep) for sweep in originals], studies, values
+        return [(own, own)], []
+    others = []
+    if name == "all":
+        changes = _as_arguments(options, values, axis, [])[0]
+        willing = (one for one in catalogue.OTHERS if one.is_in_all and all(map(one.takes, changes, changes.values())))
+        others = [one.changed(changes) for one in willing]
+    return [(_changed(sweep, options, values, axis), sweep) for sweep in originals], others
+
+
+def _as_arguments(
+    options: Namespace, values: dict[Names, list[Any]], axis: Names | None, detectors: Sequence[DetectorLike]
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """Return all that the flags change as ``Sweep``'s arguments, and the flag behind each."""
+    single = {name: given[0] for name, given in values.items() if isinstance(name, str) and len(given) == 1}
+    grid = {"fixed": single, "panels": values.keys() - single, "axis": axis, "scenario": options.scenario}
+    changes = _plain_changes(options, detectors) | {name: value for name, value in grid.items() if value}
+    flags = {
+        "fixed": "--set",
+        "panels": "--set",
+        "until": "--until-misses" if options.until_misses else "--until-width",
+    }
+    return changes, {name: flags.get(name, f"--{name}") for name in changes}
 
 
 def _settings(options: Namespace, sweeps: list[Sweep]) -> tuple[dict[Names, list[Any]], Names | None]:
@@ -122,25 +133,36 @@ def _read(
     return read([*options.set, *options.axis]), next(iter(read(options.axis)), None)
 
 
-def _experiment(options: Namespace) -> str:
+def _experiment(options: Namespace) -> str | Experiment:
     """With ``--axis`` or ``--scenario``, any name but an experiment's exact one is the user's own."""
-    name, known = str(options.experiment), [*EXPERIMENTS, *STUDIES, "all"]
+    name, known = str(options.experiment), [*catalogue.NAMES, "all"]
+    other = catalogue.named(name)
     if not (options.axis or options.scenario):
-        return match_name("experiment (a new name needs --axis)", name, [*known, Standard.name])
-    if (alike := find_name(name, known)) not in (None, name):
+        return other or match_name("experiment (a new name needs --axis)", name, known)
+    if other and not other.keeps_name:
+        print(f"With --axis or --scenario, {name} is a sweep of your own, not the built-in one.", file=sys.stderr)
+    elif other and other.name == name:
+        return other
+    elif (alike := find_name(name, known)) not in (None, name):
         print(f"{name} is a new sweep. To change {alike}, spell it so.", file=sys.stderr)
     return name
 
 
-def _changed(sweep: Sweep, options: Namespace, values: dict[Names, list[Any]], axis: Names | None) -> Sweep:
+def _plain_changes(options: Namespace, detectors: Sequence[DetectorLike]) -> dict[str, Any]:
+    """Return the changes that leave the grid as it is. A name can mean one of the experiment's own ``detectors``."""
     changes: dict[str, Any] = {
         key: getattr(options, key) for key in ("trials", "seed") if getattr(options, key) is not None
     }
     if options.until_misses is not None or options.until_width is not None:
         changes["until"] = Until(misses=options.until_misses, width=options.until_width)
     if options.detectors is not None:
-        own = {entry.identity.label: entry.detector for entry in entries_of(sweep.detectors)}
+        own = {entry.identity.label: entry.detector for entry in entries_of(detectors)} if detectors else {}
         changes["detectors"] = [own.get(name, name) for name in detector_names(options.detectors, own)]
+    return changes
+
+
+def _changed(sweep: Sweep, options: Namespace, values: dict[Names, list[Any]], axis: Names | None) -> Sweep:
+    changes = _plain_changes(options, sweep.detectors)
     changed = sweep.with_values(values, axis=axis, scenario=options.scenario, **changes)
     if options.metric is not None:
         changed.metric_named(options.metric)

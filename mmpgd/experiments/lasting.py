@@ -26,7 +26,7 @@ SWEEPS = {
             axis={"move_rate": (0, 0.002, 0.005, 0.01)},
             fixed=_UNKNOWN_PHASES | {"warmup_slots": 150, "n_slots": 30},
             detectors=("cwo", _FROM_PILOTS, "amp-robust"),
-            trials=5,
+            trials=10,
         ),
         Sweep(
             name="load",
@@ -34,7 +34,7 @@ SWEEPS = {
             axis={"load_swing": (0.3, 0.6, 0.9)},
             fixed=_UNKNOWN_PHASES | {"warmup_slots": 200, "n_slots": 100},
             detectors=("cwo", "amp-online:false_alarm_rate=0.001:use_stored=false", "amp-robust"),
-            trials=4,
+            trials=10,
             metric="threshold_p_fa",
         ),
     )

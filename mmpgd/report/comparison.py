@@ -11,7 +11,7 @@ from mmpgd.experiments import ALL, EXPERIMENTS, OTHER_PAPERS
 from mmpgd.experiments.paper import Paper
 from mmpgd.experiments.verdicts import AGREES, DIFFERS, NOT_RUN, UNRESOLVED, Claim, Finding, NotRunError
 from mmpgd.experiments.wang import claims
-from mmpgd.experiments.wang.studies import RUNTIME_AXES
+from mmpgd.experiments.wang.runtime import RUNTIME_AXES
 from mmpgd.report.labels import base_name, knowledge_note
 from mmpgd.report.tables import markdown_table
 

@@ -163,15 +163,15 @@ def scenario_fields(frame: pd.DataFrame) -> list[str]:
 def scenario_of(frame: pd.DataFrame) -> str | None:
     """Name the built-in scenario that has just these fields, or return None for a user's."""
     fields = {field for field in scenario_fields(frame) if not is_option(field)}
-    if "detector" not in frame and "first" not in frame:  # a study
-        return scenarios.DEFAULT
     return next((kind for kind in scenarios.SCENARIOS if fields == set(scenarios.defaults(kind))), None)
 
 
-def constants(frame: pd.DataFrame, shown_elsewhere: Sequence[str | None]) -> dict[str, Any]:
+def constants(
+    frame: pd.DataFrame, shown_elsewhere: Sequence[str | None], scenario: str | None = None
+) -> dict[str, Any]:
     """Return the fields that have one value throughout: the main ones, and any other that is not at its default."""
     main = ("n_devices", "n_active", "n_antennas", "pilot_length", "snr_db", "rician_db", "near_fraction")
-    defaults = scenarios.defaults(kind) if (kind := scenario_of(frame)) else {}
+    defaults = scenarios.defaults(kind) if (kind := scenario or scenario_of(frame)) else {}
     same = [field for field in scenario_fields(frame) if field not in shown_elsewhere and frame[field].nunique() == 1]
     values = {field: frame[field].iloc[0] for field in same}
     return {field: value for field, value in values.items() if field in main or value != defaults.get(field)}

@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from mmpgd.experiments.wang.studies import RUNTIME_AXES
 from mmpgd.metrics import METRICS
 from mmpgd.metrics.users import summary_columns
 from mmpgd.report import labels
@@ -42,7 +41,7 @@ class Run:
 def sweep_runs(view: View, record: Record) -> list[Run]:
     """Return a sweep's runs."""
     runs, own_columns = [], [column for name in view.own_metrics for column in summary_columns(name)[:3]]
-    steps, meaning = _steps(view.summary, view.axis)
+    steps, meaning = steps_of(view.summary, view.axis)
     for panel, rows in labels.by_panel(view.summary, view.panels):
         for label, own in rows.groupby("detector", sort=False):
             label, members = str(label), _members(record, str(label), panel)
@@ -61,7 +60,7 @@ def sweep_runs(view: View, record: Record) -> list[Run]:
             name += f" [{record.variant}]" * (record.file_name != record.name)
             note = meaning + f" This detector {labels.COARSE_NOTE}." * (found.name in labels.GREEDY)
             columns = [*SWEEP_METRICS, *{"fit_seconds"} & set(own), *own_columns, *view.with_axis]
-            run = _run(name, own, params, view.axis, steps, columns, note)
+            run = run_of(name, own, params, view.axis, steps, columns, note)
             runs.append(replace(run, colour=next(iter(looks([view.titled(label)]).values()))["color"]))
     return runs
 
@@ -91,26 +90,7 @@ def _revision(found: Identity) -> str:
     return f"{found.revision}-{found.editions.renewed:.0f}" if found.editions.renewed else found.revision
 
 
-def study_runs(summary: pd.DataFrame) -> list[Run]:
-    """Return the runs of the convergence or the runtime study."""
-    runs = []
-    if "evaluator" in summary:
-        for (sweep, evaluator), rows in summary.groupby(["sweep", "evaluator"]):
-            axis, params = RUNTIME_AXES[str(sweep)], {"sweep": str(sweep), "evaluator": str(evaluator)}
-            steps, meaning = _steps(rows, axis)
-            metrics: Sequence[str] = ("seconds", "speedup", "effective_rank", "gamma_difference")
-            runs.append(
-                _run(f"{evaluator}, sweep {sweep}", rows, params | {"axis": axis}, axis, steps, metrics, meaning)
-            )
-    else:
-        for count, rows in summary.groupby("n_scatterers"):
-            steps, meaning = _steps(rows, "iteration")
-            params, metrics = {"detector": "mm-pgd", "axis": "iteration"}, ("gap", "gap_low", "gap_high")
-            runs.append(_run(f"mm-pgd, n_scatterers={count}", rows, params, "iteration", steps, metrics, meaning))
-    return runs
-
-
-def _run(
+def run_of(
     name: str,
     rows: pd.DataFrame,
     params: dict[str, str],
@@ -119,6 +99,7 @@ def _run(
     columns: Sequence[str],
     description: str,
 ) -> Run:
+    """Return the run of one curve: its rows' fields as parameters, and their ``columns`` as metrics."""
     for field in (*labels.scenario_fields(rows), "seed", "trials", "code_version"):
         values = dict.fromkeys(labels.value_text(value, field) for value in rows[field])
         params[f"field_{field}" if field in params else logged_name(field)] = ",".join(values)[:6000]
@@ -132,7 +113,7 @@ def _run(
     return Run(name, params, metrics, description + "".join(renamed))
 
 
-def _steps(frame: pd.DataFrame, axis: str | None) -> tuple[dict[Any, int], str]:
+def steps_of(frame: pd.DataFrame, axis: str | None) -> tuple[dict[Any, int], str]:
     """Map the axis's values to MLflow's steps, which must be Python integers, and say how."""
     if axis is None:
         return {None: 0}, "One operating point."

@@ -6,18 +6,18 @@ from pathlib import Path
 
 import pandas as pd
 
+from mmpgd.catalogue.results import Results
+from mmpgd.catalogue.summary_sources import CsvSummaries, ResultsSummaries
 from mmpgd.figures.curves import paired_figure
 from mmpgd.figures.roc import time_figure
 from mmpgd.figures.style import Figure
+from mmpgd.publishing.presentation import Showing
 from mmpgd.report import labels
-from mmpgd.report.summary_sources import CsvSummaries, ResultsSummaries
-from mmpgd.results.reader import Results
 from mmpgd.sweep.rounding import meant, same
 from mmpgd.tracking.mirror import all_runs
 from mmpgd.tracking.runs import SWEEP_METRICS, logged_name
 from mmpgd.tracking.store import Store
 from mmpgd.validation import InputError, find_name, match_name
-from mmpgd.workflow.showing import Showing
 
 
 class Analysis:
@@ -65,7 +65,7 @@ class Analysis:
             one_column: whether to stack the panels, for one column of a journal's page.
             metric: the metric to draw. The default is the sweep's own.
         """
-        return Showing(one_column=one_column, metric=metric).figure(self._tables.view(name))
+        return self._tables.presentation(name).figure(Showing(one_column=one_column, metric=metric))
 
     def paired(self, name: str, first: str, second: str) -> pd.DataFrame:
         """Return P_MD(first) − P_MD(second) on the same trials, with its 95% interval, in a row for each point.

@@ -8,8 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from mmpgd.experiments import EXPERIMENTS, experiment
-from mmpgd.experiments.wang.studies import STUDIES
+from mmpgd import catalogue
+from mmpgd.experiments import EXPERIMENTS
+from mmpgd.publishing.experiment import Experiment
+from mmpgd.publishing.presentation import Presentation
+from mmpgd.publishing.publisher import Publisher
 from mmpgd.results.alignment import aligned
 from mmpgd.results.location import results_folder
 from mmpgd.results.records import Record, Records
@@ -19,12 +22,9 @@ from mmpgd.runner.preparation import Trust
 from mmpgd.runner.progress import say
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.entry import DetectorLike
-from mmpgd.sweep.standard import Standard
 from mmpgd.system.output import any_text_printable
 from mmpgd.system.plural import counted
 from mmpgd.validation import InputError
-from mmpgd.workflow.publishing import Publisher
-from mmpgd.workflow.standard import run_standard
 
 
 class TrialsFailedError(RuntimeError):
@@ -44,7 +44,7 @@ class TrialsFailedError(RuntimeError):
 
 
 def run(
-    sweep: Sweep | Standard | str,
+    sweep: Sweep | Experiment | str,
     *,
     detectors: Sequence[DetectorLike] | None = None,
     trials: int | None = None,
@@ -96,9 +96,10 @@ def run(
             summary = mmpgd.run(sweep, trials=100)
             print(summary[["snr_db", "detector", "trials", "p_md", "p_md_low", "p_md_high"]])
     """
-    chosen: Sweep | Standard = experiment(sweep) if isinstance(sweep, str) else sweep
+    chosen: Sweep | Experiment = catalogue.experiment(sweep) if isinstance(sweep, str) else sweep
     changes: dict[str, Any] = {k: v for k, v in {"detectors": detectors, "trials": trials}.items() if v is not None}
-    chosen = replace(chosen, **changes) if changes else chosen
+    if changes:
+        chosen = replace(chosen, **changes) if isinstance(chosen, Sweep) else chosen.changed(changes)
     placement = Placement(
         serial=serial,
         workers=workers,
@@ -108,10 +109,11 @@ def run(
         time_limit=time_limit,
     )
     publisher, trust = Publisher(results_folder(results), mlflow=mlflow), Trust(check=check, recompute=recompute)
-    if isinstance(chosen, Standard):
-        tally, summaries = run_standard(chosen, publisher, placement, trust)
-    else:
+    if isinstance(chosen, Sweep):
         tally, summaries = run_sweeps([(chosen, chosen)], publisher, placement, trust)
+    else:
+        tally, shown = run_experiment(chosen, publisher, placement, trust)
+        summaries = [shown.view.summary]
     if tally.failed:
         notes = [
             f"{failure.detector} failed on {failure.point.describe_draw(failure.trial)}:\n{failure.traceback}"
@@ -133,8 +135,8 @@ def run_sweeps(
     """
     records, wanted = [], []
     for sweep, original in sweeps:
-        if sweep.name in STUDIES:
-            raise InputError(f"the name {sweep.name} belongs to one of the paper's studies")
+        if any(other.keeps_name and other.name == sweep.name for other in catalogue.OTHERS):
+            raise InputError(f"the name {sweep.name} belongs to a built-in experiment that is not a sweep")
         changed = sweep.variant() != EXPERIMENTS.get(sweep.name, original).variant()
         wanted.append(own := aligned(sweep, publisher.folder).settled())
         records.append(Record.of(own, f"{own.name}-{own.variant()}" if changed else own.name))
@@ -149,6 +151,16 @@ def run_sweeps(
             )
         summaries.append(publisher.sweep(stored).summary)
     return tally, summaries
+
+
+@any_text_printable()
+def run_experiment(
+    experiment: Experiment, publisher: Publisher, placement: Placement, trust: Trust
+) -> tuple[Tally, Presentation]:
+    """Compute and show an experiment that is more than one sweep."""
+    tally, shown = experiment.compute(publisher.folder, placement, trust, publisher.imports())
+    publisher.publish(shown)
+    return tally, shown
 
 
 def stored_variant(folder: Path, record: Record) -> Record:

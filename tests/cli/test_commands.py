@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from support import ROOT, TINY_FLAGS, raw
 
 import mmpgd
+from mmpgd.catalogue import NAMES
 from mmpgd.cli import main
 from mmpgd.detectors import DETECTORS
-from mmpgd.experiments import ALL, EXPERIMENTS
-from mmpgd.experiments.wang.studies import STUDIES
+from mmpgd.experiments import ALL
 
 JOBS = sorted((ROOT / "jobs").glob("*.py"))
 QUICK = ["--serial", "--no-mlflow", "--trials=2"]
@@ -21,7 +21,7 @@ def test_every_experiment_has_an_executable_job_and_is_listed(capsys):
     assert main(["list"]) == 0
     listed = {line.split()[0] for line in capsys.readouterr().out.splitlines() if line.strip()}
     named = {job.read_text().split('mmpgd.job("')[1].split('"')[0] for job in JOBS if os.access(job, os.X_OK)}
-    assert named == {*EXPERIMENTS, *STUDIES, "all", "standard"}
+    assert named == {*NAMES, "all"}
     assert listed >= {*named, *DETECTORS, "genie"}
 
 

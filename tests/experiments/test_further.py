@@ -5,9 +5,9 @@ import pytest
 from support import ROOT, store
 
 import mmpgd
+from mmpgd.catalogue.summary_sources import CsvSummaries, ResultsSummaries
 from mmpgd.experiments import out_of_step, wang_liu
 from mmpgd.report.labels import scenario_of
-from mmpgd.report.summary_sources import CsvSummaries, ResultsSummaries
 from mmpgd.report.tables import sweep_table
 
 SMALL = {"n_devices": 30, "n_active": 4, "pilot_length": 12}

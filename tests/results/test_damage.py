@@ -11,9 +11,9 @@ from support import DATA, store, tiny
 
 import mmpgd
 from mmpgd.results.format import SCHEMA
-from mmpgd.results.measurements import Measurements
 from mmpgd.results.point_files import PointFiles
 from mmpgd.results.records import Records
+from mmpgd.studies.measurements import Measurements
 
 SWEEP = tiny(axis={"rician_db": [-float("inf"), 0]}, trials=3, detectors=["mm-pgd", "cwo"])
 TIMES = ["seconds", "cpu_seconds", "code_version", "nmse_db", "nmse_db_low", "nmse_db_high", "nmse_db_se"]

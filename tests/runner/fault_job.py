@@ -86,9 +86,9 @@ SWEEP = mmpgd.Sweep(name="faults", axis={"snr_db": [-5, 5]}, fixed=SIZES, detect
 
 if __name__ == "__main__":
     if "--no-mlflow" in sys.argv:  # these runs need no figure either
-        from mmpgd.workflow.publishing import Publisher
+        from mmpgd.publishing.publisher import Publisher
 
-        Publisher.publish = lambda self, view, *_: print(self.showing.table(view))
+        Publisher.publish = lambda self, shown: print(shown.table(self.showing))
         Publisher.imports = lambda _: []
     if (FAULTS / "save-only-at-the-end").exists():
         import mmpgd.results.writer

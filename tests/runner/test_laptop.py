@@ -45,8 +45,8 @@ def test_serial_one_worker_and_two_store_the_same(tmp_path):
     """All three in one process, as in a notebook. The serial run must do without Ray."""
     script = (
         "import sys; sys.modules['ray'] = None\n"
-        "import mmpgd, mmpgd.workflow.publishing\n"
-        "mmpgd.workflow.publishing.Publisher.publish = lambda *_: None\n"
+        "import mmpgd, mmpgd.publishing.publisher\n"
+        "mmpgd.publishing.publisher.Publisher.publish = lambda *_: None\n"
         f"sweep = mmpgd.Sweep(name='tiny', axis={{'snr_db': [0, 5]}}, fixed={TINY}, trials=3)\n"
         "mmpgd.run(sweep, results='serial', serial=True, mlflow=False)\n"
         "del sys.modules['ray']\n"

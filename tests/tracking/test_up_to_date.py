@@ -11,7 +11,7 @@ from mlflow import MlflowClient
 from support import TINY_FLAGS, call
 
 from mmpgd.cli import main
-from mmpgd.workflow import publishing
+from mmpgd.publishing import publisher as publishing
 
 COMMAND = ["run", "tiny", "--axis=snr_db=-5,5", *TINY_FLAGS, "--detectors=cl-mp", "--trials=2", "--serial"]
 

@@ -18,7 +18,7 @@ from mmpgd.experiments.verdicts import (
     printed_value,
     trend,
 )
-from mmpgd.experiments.wang.studies import RUNTIME_AXES, SAME_GAMMA
+from mmpgd.experiments.wang.runtime import RUNTIME_AXES, SAME_GAMMA
 from mmpgd.experiments.wang.sweeps import SWEEPS
 from mmpgd.sweep.definition import PAPER_DETECTORS
 

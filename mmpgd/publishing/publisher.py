@@ -13,6 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from mmpgd.figures.settings import drawing_settings
+from mmpgd.publishing.presentation import Presentation, Showing, SweepPresentation
 from mmpgd.report.exports import write_csv
 from mmpgd.report.view import View
 from mmpgd.results.reader import Results
@@ -24,9 +25,8 @@ from mmpgd.system.signals import StopRequest
 from mmpgd.system.stamps import Stamp
 from mmpgd.system.version import code_version
 from mmpgd.tracking.mirror import log_runs
-from mmpgd.tracking.runs import Run, study_runs, sweep_runs
+from mmpgd.tracking.runs import Run
 from mmpgd.tracking.store import Store, embedded_state, experiment_name, import_mlflow, import_sql_store
-from mmpgd.workflow.showing import Showing
 
 
 @dataclass
@@ -46,28 +46,19 @@ class Publisher:
 
     def sweep(self, record: Record) -> View:
         """Show a stored variant of a sweep."""
-        view = View.of(Results(self.folder), record, self.showing.false_alarm_target)
-        self.publish(view, record.file_name, record.variant, lambda: sweep_runs(view, record))
-        return view
+        shown = SweepPresentation.of(Results(self.folder), record, self.showing.false_alarm_target)
+        self.publish(shown)
+        return shown.view
 
-    def study(self, view: View, file_name: str) -> None:
-        """Show a study."""
-        self.publish(view, file_name, file_name, lambda: study_runs(view.summary))
-
-    def publish(self, view: View, file_name: str, variant: str, runs: Callable[[], list[Run]]) -> None:
-        """Print the table, and bring the figure, the CSV files and MLflow up to date.
-
-        Args:
-            view: a dataclass whose fields hold all that is drawn.
-            file_name: the name of the files.
-            runs: returns the runs of this variant in MLflow.
-        """
-        print(self.showing.table(view), end="\n\n", flush=True)
+    def publish(self, shown: Presentation) -> None:
+        """Print the table, and bring the figure, the CSV files and MLflow up to date."""
+        view, file_name = shown.view, shown.file_name
+        print(shown.table(self.showing), end="\n\n", flush=True)
         if view.summary.empty:
             return
         with StopRequest() as stop, collector_paused():
             with stop.at_once():
-                files = self._save_figure(view, file_name)
+                files = self._save_figure(shown)
                 for suffix, frame in (("", view.summary), ("-curves", view.roc)):
                     if frame is not None:
                         files.append(self.folder / "tables" / f"{file_name}{suffix}.csv")
@@ -76,7 +67,7 @@ class Publisher:
             if not self.mlflow:
                 return
             try:
-                self._log(view, variant, runs(), files, stop)
+                self._log(view, shown.variant, shown.runs(), files, stop)
                 print(f"MLflow: experiment {experiment_name(view.name)}; 'mmpgd ui' opens it\n", flush=True)
             except Exception as error:
                 self.unlogged.append(view.name)
@@ -91,7 +82,8 @@ class Publisher:
         """Return functions that import what ``publish`` will need. A run calls them while it waits for Ray to start."""
         return [*([import_mlflow, import_sql_store] if self.mlflow else []), _import_matplotlib]
 
-    def _save_figure(self, view: View, file_name: str) -> list[Path]:
+    def _save_figure(self, shown: Presentation) -> list[Path]:
+        view, file_name = shown.view, shown.file_name
         paths = [self.folder / "figures" / f"{file_name}{suffix}" for suffix in (".png", ".pdf")]
         inputs = code_version(), self.showing, drawing_settings(), _content(view)
         stamp = Stamp(self.folder / "stamps" / f"{file_name}.figure", inputs)
@@ -100,7 +92,7 @@ class Publisher:
                 return paths
         from mmpgd.figures.style import rendered
 
-        contents = rendered(self.showing.figure(view))
+        contents = rendered(shown.figure(self.showing))
         for path in paths:
             with atomic_file(path) as file:
                 file.write(contents[path.suffix])

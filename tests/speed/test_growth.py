@@ -1,7 +1,7 @@
 import re
 
 from mmpgd.detectors import DETECTORS
-from mmpgd.workflow.growth import CASES, Case, growth
+from mmpgd.speed.growth import CASES, Case, growth
 
 
 def test_a_case_is_measured_at_its_usual_size_and_at_ten_times_that():

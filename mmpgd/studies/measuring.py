@@ -1,70 +1,28 @@
-"""The paper's convergence figure and runtime sweeps. They run in one process, one trial at a time."""
+"""Measuring one trial of each study, and summarising the measurements."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mmpgd.detectors.mm_pgd import MmPgd
 from mmpgd.likelihood import hermitian
 from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import energy, largest
 from mmpgd.numerics.native import compilations
-from mmpgd.scenarios.base import round_half_up
 from mmpgd.scenarios.mixed_field import Scenario
-from mmpgd.sweep.identity import stable_id
 from mmpgd.sweep.point import Point
-from mmpgd.validation import as_count
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 EVALUATORS = ("cholesky", "woodbury", "subspace")
 HORIZON = 100
 """Iterations of the convergence study. The paper does not state its own."""
-SAME_GAMMA = 1e-9
-RUNTIME_AXES = {"A": "n_antennas", "B": "n_scatterers", "C": "n_devices"}
 
 
-@dataclass(frozen=True)
-class Row:
-    """A scenario's fields, the parts of the study that show it, and its default number of trials."""
-
-    fields: Mapping[str, Any]
-    part: str
-    trials: int
-
-
-@dataclass(frozen=True)
-class Study:
-    """Scenarios, how to measure one trial of one, and how to summarise the measurements."""
-
-    name: str
-    title: str
-    rows: Sequence[Row]
-    measure: Callable[[Point, int], list[dict[str, Any]]]
-    summarise: Callable[["pd.DataFrame"], "pd.DataFrame"]
-    detectors: tuple[str, ...]
-
-    def points(self, values: Mapping[str, Any], seed: int) -> dict[Point, tuple[str, int]]:
-        """Return each distinct point, with the parts that show it and its default number of trials."""
-        points: dict[Point, tuple[str, int]] = {}
-        for row in self.rows:
-            point = Point(Scenario(**{**row.fields, **values}), as_count("seed", seed, 0))
-            parts, trials = points.get(point, ("", 0))
-            points[point] = parts if row.part in parts else parts + row.part, max(trials, row.trials)
-        return points
-
-    def file_name(self, values: Mapping[str, Any], seed: int) -> str:
-        """Name the files: by the study alone, or with an id if its points were changed."""
-        own, standard = (sorted(point.id for point in self.points(*given)) for given in ((values, seed), ({}, 0)))
-        return self.name if own == standard else f"{self.name}-{stable_id(own)[:8]}"
-
-
-def _descent(point: Point, trial: int) -> list[dict[str, Any]]:
+def descent(point: Point, trial: int) -> list[dict[str, Any]]:
+    """Follow MM-PGD's objective, and its gap to the least value."""
     objective = MmPgd(iterations=HORIZON).detect(point.draw(trial).problem).objective
     assert objective is not None
     objective = np.pad(objective, (0, HORIZON + 1 - len(objective)), mode="edge")
@@ -72,7 +30,8 @@ def _descent(point: Point, trial: int) -> list[dict[str, Any]]:
     return [{"iteration": t, "objective": objective[t], "gap": gaps[t]} for t in range(HORIZON + 1)]
 
 
-def _summarise_descent(rows: "pd.DataFrame") -> "pd.DataFrame":
+def summarise_descent(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the median and the range of the gap at each iteration."""
     rows = rows.sort_values(["n_scatterers", "trial", "iteration"])
     rows = rows.assign(rise=rows.groupby(["n_scatterers", "trial"])["objective"].diff().fillna(0))
     return rows.groupby([*Scenario().describe(), "seed", "iteration"], as_index=False).agg(
@@ -85,7 +44,7 @@ def _summarise_descent(rows: "pd.DataFrame") -> "pd.DataFrame":
     )
 
 
-def _race(point: Point, trial: int) -> list[dict[str, Any]]:
+def race(point: Point, trial: int) -> list[dict[str, Any]]:
     """Time 25 iterations under each evaluator, and compare their ends with Cholesky's."""
     problem, K = point.draw(trial).problem, point.fields["n_active"]
     model, small = Model.of(problem), Scenario(n_devices=12, n_active=2, n_antennas=6, pilot_length=4, n_scatterers=3)
@@ -116,7 +75,8 @@ def _race(point: Point, trial: int) -> list[dict[str, Any]]:
     return rows
 
 
-def _summarise_race(rows: "pd.DataFrame") -> "pd.DataFrame":
+def summarise_race(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return each evaluator's time and speed-up at each point of each sweep."""
     fields = [*Scenario().describe(), "seed"]
     rows = rows.assign(sweep=rows["parts"].map(list)).explode("sweep")
     table = rows.groupby(["sweep", *fields, "evaluator"], as_index=False).agg(
@@ -144,30 +104,3 @@ def race_seconds(trials: Sequence[Point]) -> float:
         N, M, L, r = (point.fields[name] for name in ("n_devices", "n_antennas", "pilot_length", "n_scatterers"))
         operations += 120 * ((L * M) ** 3 + (0.3 * N * r) ** 3 + 2 * (L * min(r, M)) ** 3) + 400 * N * (L * M) ** 2
     return per_operation * operations
-
-
-STUDIES = {
-    "convergence": Study(
-        "convergence",
-        "MM-PGD's objective against the iteration",
-        [Row({"n_scatterers": count}, "", 20) for count in (8, 24)],
-        _descent,
-        _summarise_descent,
-        ("mm-pgd",),
-    ),
-    "runtime": Study(
-        "runtime",
-        "Time of the three evaluators, in the paper's sweeps A, B and C",
-        [
-            *(Row({"snr_db": 5, "n_scatterers": 4, "n_antennas": M}, "A", 20) for M in (16, 32, 48, 64, 96)),
-            *(Row({"snr_db": 5, "n_scatterers": count}, "B", 20) for count in (2, 3, 4, 5, 6, 7, 8, 12, 16, 24, 32)),
-            *(
-                Row({"snr_db": 5, "n_devices": N, "n_active": round_half_up(N / 8)}, "C", 5)
-                for N in (50, 100, 200, 400)
-            ),
-        ],
-        _race,
-        _summarise_race,
-        tuple(f"mm-pgd:evaluator={evaluator}" for evaluator in EVALUATORS),
-    ),
-}

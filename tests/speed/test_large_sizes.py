@@ -1,6 +1,6 @@
 import re
 
-from mmpgd.workflow import large_sizes
+from mmpgd.speed import large_sizes
 
 
 def test_a_size_gives_times_and_a_memory_estimate_near_the_peak(monkeypatch):

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from mmpgd import scenarios
+from mmpgd.speed.peak_memory import measure, warm_up
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.memory import trial_bytes
 from mmpgd.sweep.point import Point
 from mmpgd.system.limits import as_worker_with, memory_bytes
-from mmpgd.workflow.peak_memory import measure, warm_up
 
 _OWN, _WIDE = {"scatterers": "per-device"}, {"n_antennas": 640, "cell_radius_m": 50_000}
 SIZES: list[dict[str, Any]] = [

@@ -4,18 +4,18 @@ Each set-up is an ordinary sweep of one point. The results of the built-in detec
 released version never changes: other set-ups, another seed or other trial counts make a new version.
 """
 
-import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 from mmpgd.detectors.inputs import Input
+from mmpgd.detectors.refusal import refusal
 from mmpgd.scenarios import SCENARIOS
-from mmpgd.sweep.definition import MOST_TRIALS, Sweep
+from mmpgd.scenarios.realization import Realization
+from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.entry import DetectorLike, Entry
 from mmpgd.sweep.point import Point
-from mmpgd.sweep.unique_labels import with_own_labels
-from mmpgd.validation import InputError, as_count, as_number, set_fields
 
 NAME, VERSION = "standard", "v1"
 FULL_NAME = f"{NAME}-{VERSION}"
@@ -68,6 +68,14 @@ class SetUp:
     def point(self) -> Point:
         """Return its scenario, with the benchmark's seed."""
         return Point(SCENARIOS[self.scenario](**self.fields), SEED)
+
+    def refusal(self, entry: Entry) -> str | None:
+        """Return the reason why a built-in detector cannot run here. Of a user's, only its trials can tell."""
+        return refusal(entry.detector, self._first_draw) if entry.identity.built_in else None
+
+    @cached_property
+    def _first_draw(self) -> Realization:
+        return self.point().draw(0)
 
     def sweep(self, detectors: Sequence[DetectorLike], trials: int | None = None) -> Sweep:
         """Return it as a sweep of some detectors."""
@@ -166,50 +174,6 @@ SET_UPS = (
         trials=40,
     ),
 )
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Standard:
-    """A run of the standard benchmark, as ``mmpgd.experiment("standard", ...)`` returns it.
-
-    Args:
-        detectors: those to rank among the built-in ones, in any form that ``Sweep`` takes.
-        trials: in every set-up. By default each has its own count.
-    """
-
-    name: ClassVar[str] = NAME
-    detectors: Sequence[DetectorLike] = ()
-    trials: int | None = None
-
-    def __post_init__(self) -> None:
-        if isinstance(self.detectors, str | os.PathLike) or not isinstance(self.detectors, Iterable):
-            raise InputError(f"detectors needs a list, not {self.detectors!r}")
-        set_fields(self, detectors=tuple(self.detectors))
-        self.entries()
-        if self.trials is not None:
-            as_number("trials", self.trials, 1, MOST_TRIALS)
-            set_fields(self, trials=as_count("trials", self.trials))
-
-    def entries(self) -> list[Entry]:
-        """Identify the detectors, as their code and options are now."""
-        return with_own_labels(map(Entry.of, self.detectors))
-
-    @classmethod
-    def of(cls, **arguments: Any) -> "Standard":
-        """Take ``Sweep``'s arguments, and refuse those that would change the set-ups."""
-        if arguments.get("seed") == SEED:
-            del arguments["seed"]
-        refuse_changes(name for name in arguments if name not in ("detectors", "trials"))
-        return cls(**arguments)
-
-
-def refuse_changes(given: Iterable[str]) -> None:
-    """Refuse these arguments or flags, if there are any."""
-    if names := list(given):
-        raise InputError(
-            f"the standard benchmark does not take {', '.join(names)}. Its set-ups and its seed {SEED} are fixed, so "
-            "that the shipped results hold. Choose the detectors and the number of trials, or run a sweep of your own."
-        )
 
 
 def is_set_up(sweep_name: str) -> bool:

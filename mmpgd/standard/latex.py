@@ -7,8 +7,8 @@ from typing import Any
 
 from mmpgd.report.exports import FORMATS
 from mmpgd.report.latex import escaped
-from mmpgd.report.standard import CANNOT_RUN, HALVES, StandardView, marked
-from mmpgd.sweep.standard import SET_UPS
+from mmpgd.standard.set_ups import SET_UPS
+from mmpgd.standard.view import CANNOT_RUN, HALVES, StandardView, marked
 from mmpgd.system.atomic import write_text
 
 

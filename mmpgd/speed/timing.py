@@ -17,12 +17,12 @@ from mmpgd.experiments import ALL
 from mmpgd.problem import Problem
 from mmpgd.scenarios import build
 from mmpgd.scenarios.base import Drawable
+from mmpgd.speed.growth import growth
+from mmpgd.speed.large_sizes import large_sizes
 from mmpgd.sweep.definition import DEFAULT_DETECTORS, PAPER_DETECTORS
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.trial import run_trial
-from mmpgd.workflow.growth import growth
-from mmpgd.workflow.large_sizes import large_sizes
 
 _SMALL = build(n_devices=20, n_active=3, n_antennas=8, pilot_length=6, n_scatterers=3)
 

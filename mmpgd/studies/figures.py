@@ -5,10 +5,12 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mmpgd.experiments.wang.studies import HORIZON, RUNTIME_AXES
+from mmpgd.experiments.wang.runtime import RUNTIME_AXES
 from mmpgd.figures import style
 from mmpgd.report import labels
 from mmpgd.report.looks import looks
+from mmpgd.scenarios import DEFAULT
+from mmpgd.studies.measuring import HORIZON
 
 EVALUATOR_LOOKS: dict[str, dict[str, Any]] = {
     "cholesky": {"color": "0.3", "marker": "s", "label": "Cholesky"},
@@ -34,7 +36,8 @@ def convergence_figure(summary: pd.DataFrame) -> Figure:
             axes.set(title=f"({letter}) {labels.setting(values)}", xlabel="Iteration $t$", xlim=(0, HORIZON))
             axes.set_ylabel("Normalised objective gap")
             style.log_axis(axes, 1e-6, 1.5)
-        note = f"{labels.setting(labels.constants(summary, ['n_scatterers']))}. {labels.trial_count(summary)}. "
+        fixed = labels.constants(summary, ["n_scatterers"], DEFAULT)
+        note = f"{labels.setting(fixed)}. {labels.trial_count(summary)}. "
         note += "Line: median. Band: range. Dashes: 99% of the descent at 25 iterations. "
         note += f"The gap is to the best of {HORIZON} iterations."
         style.frame(figure, styles, note, height=2.5)
@@ -59,6 +62,7 @@ def runtime_figure(summary: pd.DataFrame) -> Figure:
         figure.axes[0].set_ylabel("Time for 25 iterations (s)")
         style.log_axis(figure.axes[0], summary["seconds_low"].min() / 2, summary["seconds_high"].max() * 2)
         figure.axes[len(sweeps) // 2].legend(loc="lower right")
-        note = f"MM-PGD on one thread. {labels.setting(labels.constants(summary, []))}. {labels.trial_count(summary)}."
+        fixed = labels.constants(summary, [], DEFAULT)
+        note = f"MM-PGD on one thread. {labels.setting(fixed)}. {labels.trial_count(summary)}."
         style.frame(figure, {}, f"{note} Bars: range.", height=2.6)
     return figure

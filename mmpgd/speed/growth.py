@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from mmpgd.scenarios import SCENARIOS
+from mmpgd.speed.peak_memory import Measured, measure, warm_up
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.memory import trial_bytes
 from mmpgd.sweep.point import Point
 from mmpgd.system.limits import as_worker_with, memory_bytes
-from mmpgd.workflow.peak_memory import Measured, measure, warm_up
 
 FACTOR = 10
 _SMALL = {"n_devices": 40, "n_active": 4}

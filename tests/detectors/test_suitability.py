@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mmpgd
-from mmpgd.workflow.suitability import warnings
+from mmpgd.detectors.suitability import warnings
 
 
 def signs(name, trial=0, change=lambda pool: pool, **fields):

@@ -1,24 +1,21 @@
 """The tables of a results folder, or of a folder of summaries such as ``analysis/reference``."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
-from mmpgd import scenarios
+from mmpgd import catalogue, scenarios
+from mmpgd.catalogue.results import Results
 from mmpgd.experiments import EXPERIMENTS
-from mmpgd.experiments.wang.studies import STUDIES
+from mmpgd.publishing.presentation import Presentation, SweepPresentation
 from mmpgd.report import labels
 from mmpgd.report.exports import read_csv
-from mmpgd.report.standard import StandardView
-from mmpgd.report.view import View
-from mmpgd.results.measurements import Measurements
-from mmpgd.results.reader import Results
+from mmpgd.report.view import FALSE_ALARM_TARGET, View
 from mmpgd.results.records import Record, Records
-from mmpgd.results.standard import StandardResults
 from mmpgd.results.summary import COLUMNS
 from mmpgd.sweep.fields import from_stored
-from mmpgd.sweep.standard import is_set_up
-from mmpgd.validation import InputError, check_name, find_name, match_name
+from mmpgd.validation import InputError, find_name, match_name
 
 PER_DEVICE = "exp6-per-device"
 """The name under which exp6 with per-device scatterers is kept among the summaries."""
@@ -31,9 +28,9 @@ class ResultsSummaries:
         self.results = results
 
     def names(self) -> list[str]:
-        """List the sweeps and studies. The standard benchmark is neither, but ``view`` has it."""
-        studies = [name for name in STUDIES if Measurements.file_names(self.results.folder, name)]
-        return sorted([one for one in Records(self.results.folder).names() if not is_set_up(one)] + studies)
+        """List the stored experiments."""
+        others = (one.stored_name(self.results) for one in catalogue.OTHERS)
+        return sorted([*catalogue.own_sweeps(self.results), *filter(None, others)])
 
     def record(self, name: str) -> Record:
         """Return the variant whose files bear the sweep's own name, or else the latest."""
@@ -41,19 +38,28 @@ class ResultsSummaries:
         records = Records(self.results.folder).load(name)
         return ([record for record in records if record.file_name == name] or records)[-1]
 
+    def presentation(self, name: str) -> Presentation:
+        """Return an experiment's main variant."""
+        if other := catalogue.stored_as(self.results, name):
+            return other.stored(self.results)[0]
+        return SweepPresentation.of(self.results, self.record(name))
+
+    def variants(self, name: str, false_alarm_target: float = FALSE_ALARM_TARGET) -> Iterator[Presentation]:
+        """Yield all of an experiment's variants, oldest first."""
+        if other := catalogue.stored_as(self.results, name):
+            yield from other.stored(self.results)
+            return
+        self.results.variants(name := find_name(name, self.names()) or name)
+        for record in Records(self.results.folder).load(name):
+            yield SweepPresentation.of(self.results, record, false_alarm_target)
+
     def view(self, name: str) -> View:
-        """Return a sweep or a study."""
-        if standard := StandardResults.named(self.results, name):
-            return StandardView.of_benchmark(standard)
-        if (name := find_name(name, self.names()) or name) not in STUDIES:
-            return View.of(self.results, self.record(name))
-        check_name("stored experiment", name, self.names())
-        rows = Measurements(self.results.folder, Measurements.file_names(self.results.folder, name)[0]).frame()
-        return View(name, STUDIES[name].title, None, [], STUDIES[name].summarise(rows))
+        """Return the summary of an experiment's main variant, and its layout."""
+        return self.presentation(name).view
 
     def paired(self, name: str, first: str, second: str) -> pd.DataFrame:
         """Return ``Results.paired``."""
-        variant = None if StandardResults.named(self.results, name) else self.record(name).variant
+        variant = None if catalogue.stored_as(self.results, name) else self.record(name).variant
         return self.results.paired(name, first, second, variant=variant)
 
     def papers_tables(self, seed: int) -> dict[str, pd.DataFrame]:
@@ -66,10 +72,9 @@ class ResultsSummaries:
                 summary = self.results.summary(sweep.name)
                 if len(summary) and set(points) <= set(summary):
                     tables[name] = points.merge(summary)
-        for name, study in STUDIES.items():
-            file_name = study.file_name({}, seed)
-            if file_name in Measurements.file_names(self.results.folder, name):
-                tables[name] = study.summarise(Measurements(self.results.folder, file_name).frame())
+        for other in catalogue.OTHERS:
+            if (table := other.at_papers_points(self.results, seed)) is not None:
+                tables[other.name] = table
         return tables
 
 
@@ -83,17 +88,25 @@ class CsvSummaries:
 
     def names(self) -> list[str]:
         """List the sweeps and studies."""
-        return [name for name in (*EXPERIMENTS, PER_DEVICE, *STUDIES) if (self._folder / f"{name}.csv").exists()]
+        return [
+            name
+            for name in (*EXPERIMENTS, PER_DEVICE, *(one.name for one in catalogue.OTHERS))
+            if (self._folder / f"{name}.csv").exists()
+        ]
 
     def view(self, name: str) -> View:
+        """Return a saved summary, and its layout."""
+        return self.presentation(name).view
+
+    def presentation(self, name: str) -> Presentation:
         """Return a sweep or a study."""
         name = match_name("saved experiment", name, self.names())
         summary = read_csv(self._folder / f"{name}.csv")
-        if name in STUDIES:
-            return View(name, STUDIES[name].title, None, [], summary)
+        if other := catalogue.named(name):
+            return other.saved(summary)
         sweep = EXPERIMENTS["exp6" if name == PER_DEVICE else name]
         scenario = sweep.scenario_identity().name
-        return View(
+        view = View(
             name,
             sweep.title,
             next(iter(sweep.axis), None),
@@ -103,6 +116,7 @@ class CsvSummaries:
             metric=sweep.metric,
             scenario=scenario,
         )
+        return SweepPresentation(view, name, name)
 
     def paired(self, name: str, first: str, second: str) -> pd.DataFrame:
         """Return the saved rows of ``Results.paired``. Other pairs need the trials, which are not saved."""

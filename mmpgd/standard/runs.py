@@ -3,8 +3,8 @@
 import math
 
 from mmpgd.report.looks import looks
-from mmpgd.report.standard import StandardView
-from mmpgd.sweep.standard import SEED, SET_UPS, VERSION
+from mmpgd.standard.set_ups import SEED, SET_UPS, VERSION
+from mmpgd.standard.view import StandardView
 from mmpgd.tracking.runs import SWEEP_METRICS, Run
 
 

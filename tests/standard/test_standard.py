@@ -1,6 +1,7 @@
 """The standard benchmark: its fixed content, and its runs."""
 
 import hashlib
+import itertools
 import runpy
 import shutil
 import subprocess
@@ -15,19 +16,23 @@ from support import ROOT, TINY_FLAGS, raw
 import mmpgd
 from mmpgd.cli import main
 from mmpgd.detectors.cwo import Cwo
+from mmpgd.detectors.mmv_amp import MmvAmp
+from mmpgd.publishing.publisher import Publisher
 from mmpgd.report.exports import read_csv
-from mmpgd.results.shipped import shipped
+from mmpgd.runner.driver import Placement
+from mmpgd.standard import shipping
+from mmpgd.standard.set_ups import SEED, SET_UPS
+from mmpgd.standard.shipped import FOLDER, shipped
 from mmpgd.sweep.entry import Entry
-from mmpgd.sweep.standard import SEED, SET_UPS
 from mmpgd.sweep.trial import run_trial
 from mmpgd.tracking.mirror import all_runs
 from mmpgd.tracking.store import Store
-from mmpgd.workflow.publishing import Publisher
 
 QUICK = {"serial": True, "mlflow": False}
 FLAGS = ["--serial", "--no-mlflow"]
 NAMES = [one.name for one in SET_UPS]
 SHIPPED = list(shipped("summary")["detector"].unique())
+COUNT = len(SHIPPED)
 PUBLISH = Publisher.publish
 SCRIPT = runpy.run_path(ROOT / "analysis" / "update_standard.py")
 
@@ -45,7 +50,7 @@ def paper_sizes_only(problem):
 @pytest.fixture
 def table_only(monkeypatch):
     """Drawing takes longer than these runs."""
-    monkeypatch.setattr(Publisher, "publish", lambda self, view, *_: print(self.showing.table(view)))
+    monkeypatch.setattr(Publisher, "publish", lambda self, shown: print(shown.table(self.showing)))
 
 
 def rows_of(summary, detector):
@@ -67,7 +72,7 @@ def test_version_1_never_changes():
         "cell-free": ("254bc5ed67661c96", 200),
         "pilots-alone": ("31ed2211ac97d56c", 40),
     }
-    files = sorted((ROOT / "mmpgd" / "results" / "standard-v1").iterdir())
+    files = sorted((ROOT / "mmpgd" / "standard" / "v1").glob("*.parquet"))
     assert {path.name: hashlib.sha256(path.read_bytes()).hexdigest()[:16] for path in files} == {
         "summary.parquet": "ce3d2b3e5cae53d5",
         "trials.parquet": "274871fac4a2e405",
@@ -75,25 +80,50 @@ def test_version_1_never_changes():
 
 
 def test_the_shipped_summary_is_that_of_the_shipped_trials():
-    summary = shipped("summary").set_index(["setup", "detector"])
-    assert list(summary.index) == [(name, detector) for name in NAMES for detector in SHIPPED]
-    sums = shipped("trials").groupby(["setup", "detector"])[["misses", "active"]].sum()
+    summary = shipped("summary").set_index(["setup", "detector_id"])
+    assert sorted(summary.index) == sorted(itertools.product(NAMES, summary.index.unique("detector_id")))
+    sums = shipped("trials").groupby(["setup", "detector_id"])[["misses", "active"]].sum()
     ran = summary[summary["cannot_run"] == ""]
     assert np.allclose(ran["p_md"], (sums["misses"] / sums["active"])[ran.index])
     assert set(summary.drop(ran.index).index.get_level_values("setup")) == {"pilots-alone"}
+    assert shipped("trials").groupby(["setup", "trial"])["checksum"].nunique().max() == 1
 
 
 def test_shipped_trials_are_computed_again():
-    """Every detector is checked in one set-up or more. One that has a later revision is allowed to differ."""
-    trials, summary = shipped("trials").set_index(["setup", "detector", "trial"]), shipped("summary")
-    current = [name for name in SHIPPED if Entry.of(name).identity.id in set(summary["detector_id"])]
+    """Every detector is checked in one set-up or more, if its current revision is shipped."""
+    trials = shipped("trials").set_index(["setup", "detector_id", "trial"]).sort_index()
     for index, set_up in enumerate(SET_UPS):
-        names = [name for name in dict.fromkeys(["cwo", *SHIPPED[::-1][index::11]]) if name in current]
-        names = names[:1] if set_up.name == "pilots-alone" else names
-        trial = run_trial(set_up.point(), index, list(map(Entry.of, names)))
-        for name, outcome in zip(names, trial.outcomes, strict=True):
-            found = outcome.misses, len(trial.active), trial.checksum
-            assert found == tuple(trials.loc[(set_up.name, name, index)]), (set_up.name, name)
+        names = [name for name in dict.fromkeys(["cwo", *SHIPPED[::-1][index::11]]) if name not in shipping.missing()]
+        entries = list(map(Entry.of, names[:1] if set_up.name == "pilots-alone" else names))
+        trial = run_trial(set_up.point(), index, entries)
+        for entry, outcome in zip(entries, trial.outcomes, strict=True):
+            stored = trials.loc[(set_up.name, entry.identity.id, index), ["misses", "active", "checksum"]]
+            assert (outcome.misses, len(trial.active), trial.checksum) == tuple(stored), (set_up.name, entry.identity)
+
+
+def test_a_new_revision_is_shipped_beside_the_old_and_shown_in_its_place(table_only, monkeypatch, request):
+    request.addfinalizer(shipped.cache_clear)
+    monkeypatch.setattr("mmpgd.standard.shipped.FOLDER", Path(shutil.copytree(FOLDER, "package")).resolve())
+    monkeypatch.setattr(MmvAmp, "revision", 99)
+    old = shipped("summary")
+    with pytest.raises(mmpgd.InputError, match="cwo is shipped"):
+        shipping.ship(["cwo"], Path("work").resolve(), Placement(serial=True))
+    assert "mmv-amp" in shipping.missing()
+    (added,) = shipping.ship(["mmv-amp"], Path("work").resolve(), Placement(serial=True), most_trials=1)
+    assert added.name == "mmv-amp-r99" and "mmv-amp" not in shipping.missing()
+    assert set(old["detector_id"]) < set(shipped("summary")["detector_id"])
+
+    summary = mmpgd.run("standard", detectors=["mmv-amp"], trials=1, **QUICK)
+    own = rows_of(summary, "mmv-amp")
+    assert len(summary) == 12 * COUNT and own["shipped"].all()
+    assert list(own["trials"]) == [1] * 11 + [0]
+    assert "needs channel statistics" in own.loc["pilots-alone", "cannot_run"]
+
+
+def test_a_built_in_detector_is_not_tried_where_it_cannot_run(table_only):
+    own = rows_of(mmpgd.run("standard", detectors=["mmv-amp:iterations=2"], trials=1, **QUICK), "mmv-amp:iterations=2")
+    assert list(own.index[own["cannot_run"] != ""]) == ["pilots-alone"]
+    assert len(raw("results")) == 11
 
 
 def test_each_set_up_gives_what_it_says():
@@ -115,7 +145,7 @@ def test_a_run_ranks_tops_up_and_gives_up_where_a_detector_cannot_run(table_only
     mmpgd.run("standard", detectors=[paper_sizes_only], trials=1, **QUICK)
     summary = mmpgd.run(mmpgd.experiment("standard", detectors=[paper_sizes_only], trials=8), **QUICK)
     pd.testing.assert_frame_equal(summary, mmpgd.Results().summary("standard"))
-    assert len(summary) == 12 * 18
+    assert len(summary) == 12 * (COUNT + 1)
     assert list(summary["setup"].unique()) == NAMES
     assert set(summary["seed"]) == {SEED}
     assert set(summary["detector"][~summary["shipped"]]) == {"paper_sizes_only"}
@@ -136,7 +166,7 @@ def test_a_run_ranks_tops_up_and_gives_up_where_a_detector_cannot_run(table_only
     assert set(paired["difference"]) == {0}
     assert np.allclose(paired["p_md_second"], own.loc[runs, "p_md"])
     assert "cwo" in own.loc["paper", "tied_with"].split(", ")
-    assert 1 < own.loc["paper", "rank"] < own.loc["paper", "rank_worst"] < 18
+    assert 1 < own.loc["paper", "rank"] < own.loc["paper", "rank_worst"] < COUNT + 1
     printed = " ".join(capsys.readouterr().out.split())
     assert "paper_sizes_only cannot run on rayleigh, unequal-powers" in printed
     assert "paper_sizes_only: 8 a set-up" in printed
@@ -191,7 +221,7 @@ def test_a_users_own_sweep_keeps_the_name(table_only):
     results = mmpgd.Results()
     pd.testing.assert_frame_equal(results.summary("standard"), before)
     assert results.sweeps() == ["standard", "standard-v1"]
-    assert (len(before), len(results.summary("standard-v1"))) == (2, 12 * 17)
+    assert (len(before), len(results.summary("standard-v1"))) == (2, 12 * COUNT)
 
 
 def test_figure_mlflow_and_exports(table_only, monkeypatch):

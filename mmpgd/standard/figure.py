@@ -8,8 +8,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from mmpgd.figures import style
 from mmpgd.report import labels
-from mmpgd.report.standard import StandardView
-from mmpgd.sweep.standard import SET_UPS
+from mmpgd.standard.set_ups import SET_UPS
+from mmpgd.standard.view import StandardView
 
 GIVEN_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#b8860b")
 SHIPPED_COLOUR = "0.3"

@@ -16,9 +16,9 @@ from mmpgd.detectors.inputs import Input
 from mmpgd.report import labels
 from mmpgd.report.tables import aligned, markdown_table
 from mmpgd.report.view import View
-from mmpgd.results.standard import StandardResults
+from mmpgd.standard.results import StandardResults
+from mmpgd.standard.set_ups import SEED, SET_UPS, VERSION
 from mmpgd.sweep.identity import Identity
-from mmpgd.sweep.standard import SEED, SET_UPS, VERSION
 from mmpgd.system.plural import counted
 
 CANNOT_RUN = "n/a"
@@ -171,12 +171,12 @@ class StandardView(View):
     def notes(self) -> list[str]:
         """Say what a reader must know of the trials, the gaps and what the detectors are told."""
         summary, metric, notes = self.summary, self.shown, [self.trial_note()]
-        for (cause, is_shipped), rows in summary[summary["cannot_run"] != ""].groupby(
-            ["cannot_run", "shipped"], sort=False
+        gaps = summary[summary["cannot_run"] != ""]
+        for cause, rows in gaps.groupby(
+            gaps["cannot_run"].str.replace(": give the pool.*", "", regex=True), sort=False
         ):
             places = rows.groupby("detector", sort=False)["setup"].agg(", ".join)
             for where, own in places.groupby(places, sort=False):
-                cause = str(cause).partition(": give the pool")[0] if is_shipped else cause
                 notes.append(f"{CANNOT_RUN}: {', '.join(own.index)} cannot run on {where}: {str(cause).rstrip('.')}.")
         if summary[self.metric][summary["cannot_run"] == ""].isna().any():
             notes.append(f"{metric.heading} is empty without {metric.needs}.")

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,33 +13,22 @@ from numpy.typing import ArrayLike
 
 from mmpgd.metrics.intervals import rate
 from mmpgd.metrics.ranks import MissCounts, clearly_better, difference
+from mmpgd.report.labels import BUILT_IN_SUFFIX
+from mmpgd.results.reader import Results
 from mmpgd.results.records import Records
-from mmpgd.results.shipped import shipped
 from mmpgd.results.summary import COLUMNS
+from mmpgd.standard.set_ups import FAILURES_TO_GIVE_UP, FULL_NAME, NAME, SEED, SET_UPS, VERSION, SetUp
+from mmpgd.standard.shipped import shipped
 from mmpgd.sweep.detector_text import BUILT_IN, used_by
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.fields import from_stored
 from mmpgd.sweep.identity import Identity
-from mmpgd.sweep.standard import FAILURES_TO_GIVE_UP, FULL_NAME, NAME, SEED, SET_UPS, VERSION, SetUp, is_set_up
 from mmpgd.sweep.stopping import assumed_active
-from mmpgd.validation import InputError, find_name, match_name
-
-if TYPE_CHECKING:
-    from mmpgd.results.reader import Results
+from mmpgd.validation import InputError, match_name
 
 RANK_COLUMNS = ["shipped", "rank", "rank_worst", "tied_with", "cannot_run", "told"]
 """What the benchmark's summary has beyond a sweep's, after ``detector``."""
 _LONGEST_CAUSE = 300
-
-
-def benchmark_name(recorded: Sequence[str]) -> str:
-    """Return the benchmark's name in a folder with these recorded sweeps. A user's own ``standard`` keeps its name."""
-    return FULL_NAME if NAME in recorded else NAME
-
-
-def listed(recorded: Sequence[str]) -> list[str]:
-    """Return the names of recorded sweeps, with the benchmark's in place of those of its set-ups."""
-    return sorted({benchmark_name(recorded) if is_set_up(name) else name for name in recorded})
 
 
 @dataclass(frozen=True)
@@ -73,20 +62,14 @@ class Row:
 class StandardResults:
     """What ``Results`` returns for the benchmark. Each table has a first column ``setup``."""
 
-    def __init__(self, results: "Results") -> None:
+    def __init__(self, results: Results) -> None:
         self._results, recorded = results, Records(results.folder).names()
-        self.name = benchmark_name(recorded)
-        self._recorded = [set_up for set_up in SET_UPS if set_up.sweep_name in recorded]
+        self.name = FULL_NAME if NAME in recorded else NAME  # a user's own sweep keeps its name
+        self.recorded = [set_up for set_up in SET_UPS if set_up.sweep_name in recorded]
 
-    @classmethod
-    def named(cls, results: "Results", name: str, variant: str | None = None) -> "StandardResults | None":
-        """Return the benchmark if it has been run in a folder, and a name means it there."""
-        if not find_name(name, (NAME, FULL_NAME)) or find_name(name, Records(results.folder).names()):
-            return None
-        found = cls(results)
-        if found._recorded and variant is not None:
-            match_name(f"variant of {name}", variant, [VERSION])
-        return found if found._recorded else None
+    def variants(self) -> list[str]:
+        """Return its one variant."""
+        return [VERSION]
 
     def summary(self) -> pd.DataFrame:
         """Return a row for each set-up and detector, with its rank."""
@@ -102,11 +85,11 @@ class StandardResults:
                 lines.append(keys | line | ranks.get(own.label, unranked) | row.values)
         return _fields_first(pd.DataFrame(lines), ["detector", *RANK_COLUMNS, *COLUMNS])
 
-    def trials(self, *, scores: bool) -> pd.DataFrame:
+    def trials(self, *, scores: bool = True) -> pd.DataFrame:
         """Return ``Results.trials`` of the detectors that were computed in this folder."""
         return self._joined(lambda name: self._results.trials(name, scores=scores))
 
-    def roc(self, p_fa: Sequence[float] | None) -> pd.DataFrame:
+    def roc(self, p_fa: Sequence[float] | None = None) -> pd.DataFrame:
         """Return ``Results.roc`` of the detectors that were computed in this folder. No scores are shipped."""
         return self._joined(lambda name: self._results.roc(name, p_fa))
 
@@ -147,9 +130,13 @@ class StandardResults:
     @cached_property
     def computed(self) -> dict[str, list[Row]]:
         """By set-up, the rows that were computed in this folder."""
-        found = {one.name: computed_rows(self._results, one) if one in self._recorded else [] for one in SET_UPS}
+        found = {one.name: computed_rows(self._results, one) if one in self.recorded else [] for one in SET_UPS}
+        built_in = {row.identity.id: row.identity for rows in found.values() for row in rows if row.identity.built_in}
         for set_up in SET_UPS:
-            _check_draws(set_up, found[set_up.name])
+            rows = found[set_up.name]
+            _check_draws(set_up, rows)
+            absent = built_in.keys() - {row.identity.id for row in (*rows, *shipped_rows(set_up))}
+            rows += [row for key, one in built_in.items() if key in absent and (row := refused_row(set_up, one))]
         return found
 
     def errors(self, set_up: SetUp, label: str) -> dict[int, str]:
@@ -159,12 +146,12 @@ class StandardResults:
         return dict(zip(failed["trial"].tolist(), failed["error"], strict=True))
 
     def _joined(self, read: Callable[[str], pd.DataFrame]) -> pd.DataFrame:
-        frames = [read(one.sweep_name).assign(setup=one.name, scenario=one.scenario) for one in self._recorded]
+        frames = [read(one.sweep_name).assign(setup=one.name, scenario=one.scenario) for one in self.recorded]
         last = list(frames[0].loc[:, "detector":].columns.drop(["setup", "scenario"]))
         return _fields_first(pd.concat([one for one in frames if len(one)] or frames[:1], ignore_index=True), last)
 
 
-def computed_rows(results: "Results", set_up: SetUp) -> list[Row]:
+def computed_rows(results: Results, set_up: SetUp) -> list[Row]:
     """Return the rows of a set-up that a folder has recorded."""
     records = Records(results.folder).load(set_up.sweep_name)
     identities = {one.label: one for record in records for one in record.detectors}
@@ -182,26 +169,40 @@ def computed_rows(results: "Results", set_up: SetUp) -> list[Row]:
     return found
 
 
+def refused_row(set_up: SetUp, identity: Identity) -> Row | None:
+    """Return the row of a built-in detector that cannot run on a set-up, or None if it can."""
+    name = identity.name.removesuffix(BUILT_IN_SUFFIX)
+    reason = set_up.refusal(Entry.of(name)) if name in BUILT_IN else None
+    return Row.without_trials(identity, reason.replace(name, "this detector", 1)) if reason else None
+
+
 def shipped_rows(set_up: SetUp) -> list[Row]:
-    """Return the built-in detectors' rows of one set-up. A column that was added since their release is empty."""
+    """Return the built-in detectors' rows of one set-up. A column that was added since their release is empty.
+
+    Each detector has one row: that of its current revision, or else of the latest that is shipped.
+    """
     summary, trials = (table[table["setup"] == set_up.name] for table in map(shipped, ("summary", "trials")))
-    found = []
-    for line in summary.to_dict("records"):
-        name, own = line["detector"], trials[trials["detector"] == line["detector"]]
-        counts = _counts(own, own["active"])
+    found: dict[str, Row] = {}
+    for line in summary.sort_values("revision", key=lambda texts: texts.astype(int), kind="stable").to_dict("records"):
+        name, own = line["detector"], trials[trials["detector_id"] == line["detector_id"]]
         values = {column: line.get(column, math.nan) for column in COLUMNS}
         identity = Identity(name, name, line["revision"], line["detector_id"], built_in=True)
-        found.append(Row(identity, True, values, counts, line["cannot_run"]))
-    return found
+        if not (name in found and _is_current(found[name].identity)):
+            found[name] = Row(identity, True, values, _counts(own, own["active"]), line["cannot_run"])
+    return [found[name] for name in dict.fromkeys([*BUILT_IN, *found]) if name in found]
+
+
+def _is_current(shipped: Identity) -> bool:
+    return shipped.name in BUILT_IN and Entry.of(shipped.name).identity.id == shipped.id
 
 
 def _with_own_label(row: Row, users: set[str]) -> Row:
     """Label a built-in detector so that it passes neither for a user's of its name, nor for its own later revision."""
     own = row.identity
-    label = own.label.replace(" (built-in)", "", 1)
+    label = own.label.replace(BUILT_IN_SUFFIX, "", 1)
     if not own.built_in:
         return row
-    if row.shipped and (own.name not in BUILT_IN or Entry.of(own.name).identity.id != own.id):
+    if row.shipped and not _is_current(own):
         label = f"{own.name} (revision {own.revision})"
     elif label in users:
         name, colon, options = label.partition(":")

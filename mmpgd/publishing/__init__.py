@@ -1,0 +1,1 @@
+"""What an experiment shows, and writing that to the terminal, to files and to MLflow."""

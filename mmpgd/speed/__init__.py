@@ -1,0 +1,1 @@
+"""The speed benchmark of ``mmpgd benchmark``: time and memory on one thread."""

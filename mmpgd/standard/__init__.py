@@ -1,0 +1,1 @@
+"""The standard benchmark. Other packages know it only as an ``Experiment``."""
