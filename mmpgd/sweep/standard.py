@@ -1,0 +1,3 @@
+"""What the reader still imports."""
+
+VERSION = "v1"
