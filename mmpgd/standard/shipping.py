@@ -58,4 +58,7 @@ def _tables(results: StandardResults, name: str) -> dict[str, pd.DataFrame]:
         summary.append(keys | identity | row.values)
         trials = pd.DataFrame(keys | vars(row.counts))
         counts.append(trials.astype(dict.fromkeys(["trial", "misses", "active"], "int16")))
-    return {"trials": pd.concat(filter(len, counts)), "summary": pd.DataFrame(summary).drop(columns=shipped.TIMES)}
+    return {
+        "trials": pd.concat([one for one in counts if len(one)]),
+        "summary": pd.DataFrame(summary).drop(columns=shipped.TIMES),
+    }
