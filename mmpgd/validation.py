@@ -104,7 +104,7 @@ def in_memory(value: Any) -> NDArray[Any]:
     if type(value) is np.ndarray:
         return value
     if _is_from(value, "torch", "Tensor"):
-        value = value.detach().to_dense()
+        value = value.detach().cpu().to_dense()  # first, since an Apple GPU has no float64
         return np.asarray((value.double() if value.is_floating_point() else value).numpy(force=True))
     if isinstance(value, list | tuple) and any(hasattr(part, "detach") for part in value):
         return np.asarray([in_memory(part) for part in value])

@@ -53,6 +53,12 @@ def read_samples(source: str | os.PathLike[str]) -> Complex:
     if stated is None:
         example = f"channels={path}:layout={'MT' if files else 'NMT'}"
         notice += f" If that is wrong, state the layout, as in {example} ({EXPLAINED})."
+    if not channels.imag.any():
+        notice += (
+            f" All values are real, and are used as the channels of {channels.shape[2]} antennas. If two halves of an "
+            "axis are the real and the imaginary parts, save them as complex numbers, or give them an axis of size 2 "
+            "and mark it with C in the layout."
+        )
     logging.getLogger("mmpgd").warning("%s", notice)
     return as_array("channels", channels, complex, N=None, samples=None, M=None)
 

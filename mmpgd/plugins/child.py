@@ -27,6 +27,7 @@ from mmpgd.plugins.faults import (
     outside_signal,
 )
 from mmpgd.system.mailbox import in_background
+from mmpgd.system.processes import ONE_THREAD, OWN_GROUP
 
 T = TypeVar("T")
 
@@ -34,9 +35,8 @@ START_SECONDS = 300.0
 LONGEST_STEP_SECONDS = 1.0
 """A longer gap between two looks at a child means that the job was suspended, which a time limit does not count."""
 _FOLDER, _OWN_KILL = "MMPGD_CHILD_FOLDER", "killed-itself"
-ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
+_WINDOWS_ERRORS, _WINDOWS_NO_MEMORY = range(0xC0000000, 0xD0000000), (0xC0000017, 0xC000012D)
+"""Windows has no signals for a crash. It ends the process with one of these statuses."""
 
 # Its input closes when the parent ends, even by SIGKILL. A child in an endless loop could not notice that by itself.
 # It leaves the family by a fork, since Ray kills a worker's descendants together. Any input dismisses it.
@@ -71,13 +71,13 @@ class Child:
         """Start it, on one BLAS thread."""
         variables = os.environ | ONE_THREAD | dict(variables)
         try:
-            self.process = subprocess.Popen(command, env=variables, start_new_session=True, **options)
+            self.process = subprocess.Popen(command, env=variables, **OWN_GROUP, **options)
             self._watcher = subprocess.Popen(
                 [sys.executable, "-I", "-S", "-c", _WATCHER, str(self.process.pid), str(self.folder)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
-                start_new_session=True,
+                **OWN_GROUP,
             )
             if hasattr(os, "fork"):
                 self._watcher.wait()
@@ -135,6 +135,8 @@ class Child:
         status = self.process.returncode if self.process else 0
         if status in (-9, 137) and _memory_kills() > earlier_kills:
             return memory_fault(self.title, "the system has killed it for lack of memory")
+        if status in _WINDOWS_NO_MEMORY:
+            return memory_fault(self.title, f"Windows has ended it with the status 0x{status:X}")
         if (self.folder / _OWN_KILL).exists():
             return _CrashError(f"{self.title} killed itself")
         if name := outside_signal(status):
@@ -144,6 +146,8 @@ class Child:
             self._listener.join(10)
         if line := lack_of_memory_in(b"".join(self._printed.copy())[-4000:].decode(errors="replace")):
             return memory_fault(self.title, line)
+        if status in _WINDOWS_ERRORS:
+            return _CrashError(f"{self.title} crashed (status 0x{status:X})")
         if status < 0:
             return _CrashError(f"{self.title} crashed ({signal.strsignal(-status)})")
         return DetectorError(f"{self.title} exited with status {status}")

@@ -28,6 +28,8 @@ def finished(answer: object) -> object:
         jax.block_until_ready(jax.live_arrays())
     if (cuda := sys.modules.get("torch.cuda")) and cuda.is_initialized():
         cuda.synchronize()
+    if (mps := sys.modules.get("torch.backends.mps")) and mps.is_available():
+        sys.modules["torch.mps"].synchronize()
     return answer
 
 

@@ -87,7 +87,7 @@ class Remote:
             return False
 
         try:
-            with contextlib.suppress(BrokenPipeError):
+            with contextlib.suppress(OSError):  # it has ended. Windows does not call that a broken pipe
                 pickle.dump(request, child.process.stdin)
                 child.process.stdin.flush()
             child.wait_for(answered, START_SECONDS)

@@ -22,6 +22,7 @@ def run(version: str, package: Any, *arguments: Any) -> bytes | str:
         if WORKER not in sys.modules:
             if not os.path.isdir(os.environ.get("TMPDIR", ".")):  # it was another node's
                 del os.environ["TMPDIR"]
+            os.environ["VECLIB_MAXIMUM_THREADS"] = "1"  # Accelerate's threads cannot be limited once it is loaded
             if "mmpgd" not in sys.modules:
                 _install(version, pickle.loads(package.data))
             _import_worker()

@@ -11,6 +11,7 @@ from typing import Protocol
 from mmpgd.runner.connection import check_reachable, is_private
 from mmpgd.runner.messages import Batch, Broken, Event, WorkerSetup
 from mmpgd.system.mailbox import Mailbox, Sender, in_background, receive
+from mmpgd.system.processes import OWN_GROUP, limits_on_ray
 
 PRIVATE_SHUTDOWN_SECONDS = 60
 LEAVING_SECONDS = 2
@@ -67,6 +68,8 @@ class _InProcess:
 class _Relayed:
     def __init__(self, setup: WorkerSetup, address: str | None, workers: int) -> None:
         check_reachable(address)
+        if limits := limits_on_ray():  # Ray may also wait for minutes, for workers that cannot start
+            print(f"Ray may not start. {limits}", file=sys.stderr, flush=True)
         self._address, self._events = address, Mailbox[Event | str]()
         path = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]))
         self._process = subprocess.Popen(
@@ -74,8 +77,7 @@ class _Relayed:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | {"PYTHONPATH": path},
-            start_new_session=True,  # out of Ctrl-C's reach
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            **OWN_GROUP,
         )
         assert self._process.stdin is not None
         self._batches = Sender(self._process.stdin)

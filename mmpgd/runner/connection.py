@@ -12,6 +12,7 @@ from pathlib import Path
 from mmpgd.runner import quiet, startup
 from mmpgd.system.errors import ClusterError
 from mmpgd.system.ports import why_silent
+from mmpgd.system.processes import ONE_THREAD
 from mmpgd.validation import InputError
 
 JOB_CONFIG = "RAY_JOB_CONFIG_JSON_ENV_VAR"
@@ -65,7 +66,7 @@ def short_temporary_folder(*, on_every_node: bool = False) -> tempfile.Temporary
 def _private(workers: int) -> Iterator[None]:
     with short_temporary_folder() as folder, contextlib.ExitStack() as later:
         os.environ.update(quiet.LOOPBACK | quiet.private_home(Path(folder) / "home"))
-        os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+        os.environ.update(ONE_THREAD)
         os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
         later.enter_context(startup.patient_ray())
         later.enter_context(startup.without_dashboard())

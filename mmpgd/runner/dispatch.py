@@ -17,6 +17,7 @@ from mmpgd.runner.worker import BatchResult
 from mmpgd.sweep.trial import Outcome, Trial
 from mmpgd.system.errors import ClusterError
 from mmpgd.system.plural import counted
+from mmpgd.system.processes import limits_on_ray
 from mmpgd.validation import InputError
 
 BATCHES_PER_CORE = 3
@@ -92,7 +93,9 @@ class Dispatcher:
                 errors.append(error)
         if errors and wait:
             text = str(errors[0]).rstrip()
-            raise type(errors[0])(text + ("\n" if "\n" in text else "." * (text[-1:] != ".") + " ") + SAVED)
+            limits = limits_on_ray() if isinstance(errors[0], ClusterError) else ""
+            advice = f"Finished trials are saved. {limits}" if limits else SAVED
+            raise type(errors[0])(text + ("\n" if "\n" in text else "." * (text[-1:] != ".") + " ") + advice)
         finished, self._finished = self._finished, []
         return finished
 

@@ -13,6 +13,7 @@ from mmpgd.runner.startup import JOBS_PORT, WORKER_PORTS
 from mmpgd.system.errors import ClusterError
 from mmpgd.system.limits import raise_open_files_limit
 from mmpgd.system.ports import free_port, why_not_ours, why_silent
+from mmpgd.system.processes import ONE_THREAD, OWN_GROUP, limits_on_ray
 from mmpgd.system.signals import Stopped, StopRequest
 from mmpgd.validation import InputError
 
@@ -33,7 +34,7 @@ def serve_head(
     command += ["--dashboard-host=127.0.0.1", f"--dashboard-port={dashboard_port}"]
     command += [f"--ray-client-server-port={client_port}"]
     with StopRequest() as stop, short_temporary_folder(on_every_node=bool(node_ip_address)) as folder:
-        variables = os.environ | quiet.SWITCHES | quiet.private_home(Path(folder) / "home")
+        variables = os.environ | ONE_THREAD | quiet.SWITCHES | quiet.private_home(Path(folder) / "home")
         variables |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN_PATH": str(token)} | (
             {} if node_ip_address else quiet.LOOPBACK
         )
@@ -41,7 +42,7 @@ def serve_head(
         log = Path(folder) / "head.log"
         with log.open("w") as output:
             head = subprocess.Popen(
-                [*command, f"--temp-dir={folder}"], env=variables, stdout=output, stderr=output, start_new_session=True
+                [*command, f"--temp-dir={folder}"], env=variables, stdout=output, stderr=output, **OWN_GROUP
             )
         try:
             with stop.at_once():
@@ -57,7 +58,8 @@ def serve_head(
                         flush=True,
                     )
                     head.wait()
-            raise ClusterError(f"the Ray head has stopped. It said:\n{log.read_text(errors='replace')[-3000:]}")
+            said = log.read_text(errors="replace")[-3000:]
+            raise ClusterError(f"the Ray head has stopped. It said:\n{said}\n{limits_on_ray()}".strip())
         except Stopped:
             return 0
         finally:

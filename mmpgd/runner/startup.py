@@ -7,6 +7,7 @@ Run as a script, this is the command ``ray`` with that change. It imports nothin
 """
 
 import contextlib
+import importlib
 import inspect
 import os
 import socket
@@ -28,29 +29,31 @@ PATIENCE = {
     "RAY_CLIENT_SERVER_CHECK_CHANNEL_TIMEOUT_S": "120",
 }
 """Ray's other limits on a start, which are a minute or less by default."""
+_OTHER_RAY = (ImportError, AttributeError, LookupError, TypeError, ValueError)
+"""What follows if a later Ray has moved or changed its private functions. It then starts in its own way."""
 
 
 @contextlib.contextmanager
 def patient_ray() -> Iterator[None]:
     """Import Ray, and let the nodes that this process starts take their time. Enclose their whole lives."""
     os.environ.update(PATIENCE | dict(os.environ))
-    from ray import _raylet
-    from ray._private import services
-
-    original: Any = services.start_raylet
-    signature, persist_port = inspect.signature(original), getattr(_raylet, "persist_port", None)
-
-    def start_raylet(*arguments: Any, **keywords: Any) -> Any:
-        call = signature.bind(*arguments, **keywords)
-        given = call.arguments
-        if persist_port and {*AGENT_PORTS, "session_dir", "node_id"} <= given.keys():  # another Ray may differ
-            given.update({name: _reserve_port(held) for name in AGENT_PORTS})
-            persist_port(given["session_dir"], given["node_id"], JOBS_PORT, given[JOBS_PORT])  # Ray does not pass it on
-        return original(*call.args, **call.kwargs)
-
     with contextlib.ExitStack() as held:
-        held.callback(setattr, services, "start_raylet", original)
-        services.start_raylet = start_raylet
+        with contextlib.suppress(*_OTHER_RAY):
+            services: Any = importlib.import_module("ray._private.services")
+            original, persist_port = services.start_raylet, importlib.import_module("ray._raylet").persist_port
+            signature = inspect.signature(original)
+
+            def start_raylet(*arguments: Any, **keywords: Any) -> Any:
+                with contextlib.suppress(*_OTHER_RAY):
+                    call = signature.bind(*arguments, **keywords)
+                    if {*AGENT_PORTS} <= (given := call.arguments).keys():
+                        given.update({name: _reserve_port(held) for name in AGENT_PORTS})
+                        # Ray does not pass this port on.
+                        persist_port(given["session_dir"], given["node_id"], JOBS_PORT, given[JOBS_PORT])
+                        arguments, keywords = call.args, call.kwargs
+                return original(*arguments, **keywords)
+
+            _replace(services, "start_raylet", start_raylet, held)
         yield
 
 
@@ -60,14 +63,16 @@ def without_dashboard() -> Iterator[None]:
 
     Ray starts both even with ``include_dashboard=False``, and waits for the first. That costs about two seconds.
     """
-    from ray._private.node import Node
-
     with contextlib.ExitStack() as undo:
         for name in ("start_api_server", "start_monitor"):
-            if hasattr(Node, name):  # another Ray may differ
-                undo.callback(setattr, Node, name, getattr(Node, name))
-                setattr(Node, name, lambda *_, **__: None)
+            with contextlib.suppress(*_OTHER_RAY):
+                _replace(importlib.import_module("ray._private.node").Node, name, lambda *_, **__: None, undo)
         yield
+
+
+def _replace(owner: object, name: str, function: object, undo: contextlib.ExitStack) -> None:
+    undo.callback(setattr, owner, name, getattr(owner, name))
+    setattr(owner, name, function)
 
 
 def _reserve_port(held: contextlib.ExitStack) -> int:

@@ -81,6 +81,15 @@ def test_it_says_which_axis_was_taken_as_what(caplog):
     (notice,) = caplog.messages
     assert "12 devices, 4 samples, 6 antennas" in notice
     assert "layout=NMT" in notice
+    assert "imaginary" not in notice
+
+
+@pytest.mark.parametrize(("kind", "layout"), [(float, ""), (complex, ":layout=NTM"), (float, ":layout=NTCM")])
+def test_real_values_get_a_notice_unless_they_are_stated_to_be_parts(kind, layout, caplog):
+    halves = np.random.default_rng(0).normal(size=(12, 4, 2, 6) if "C" in layout else (12, 4, 12))
+    np.save("a.npy", halves.astype(kind))
+    mmpgd.Sweep(name="s", fixed={"channels": f"a.npy{layout}", "n_active": 2})
+    assert ("All values are real" in caplog.text) == ("C" not in layout)
 
 
 @pytest.mark.parametrize(

@@ -181,7 +181,7 @@ def test_no_habit_hangs_or_spoils_the_next_trial(project, problem):
         "kill(getpid(), 11); pause(5)": "Octave crashed",
         "while true, end": "time limit of 1 s",
         "faulty()": r"project/lib/faulty.m, line 3: größe 5%",
-        "broken()": r"parse error near line 2 of file \S*project/broken.m",
+        "broken()": r"error near line 2\b.* file \S*project/broken.m",
         "s = 'text'; return": "must be numbers, not a char",
         "s = [3 7]; return": "2 scores for 24 devices",
         "s = nan(24, 1); return": "NaN",

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import pickle
+import resource
 import signal
 from collections import deque
 from dataclasses import dataclass
@@ -132,6 +133,13 @@ def test_a_lasting_fault_of_the_machine_saves_and_stops(event, message):
     assert isinstance(caught.value, ClusterError) == ("memory" not in message)
     assert len(raw("results")) == 6
     assert raw("results")["error"].isna().all()
+
+
+def test_a_ray_that_is_lost_under_a_limit_names_the_limit_and_not_another_try(monkeypatch):
+    monkeypatch.setattr(resource, "getrlimit", lambda kind: (6e9 if kind == resource.RLIMIT_AS else -1,) * 2)
+    with pytest.raises(ClusterError, match=r"is lost.*ulimit -v.*--serial") as caught:
+        on_cluster(quick(), fate=lambda *_: Broken("this run's own Ray is lost"))
+    assert "same command" not in str(caught.value)
 
 
 @pytest.mark.parametrize("run", [store, on_cluster])
