@@ -1,5 +1,10 @@
 #!/usr/bin/env python3
-"""The driver under 100,000 tiny trials ("driver"), or a summary of ten times the paper's rows ("summary")."""
+"""Runs and summaries of very many trials.
+
+driver          the driver under 100,000 tiny trials
+summary         a summary of ten times the paper's rows
+memory TRIALS   the memory that the summary of one detector at one point takes, at N = 200
+"""
 
 import subprocess
 import sys
@@ -12,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pyarrow as pa
+from scipy.special import ndtr, ndtri
 
 import mmpgd
 from mmpgd.experiments import EXPERIMENTS
@@ -19,6 +25,7 @@ from mmpgd.results.format import SCHEMA
 from mmpgd.results.point_files import PointFiles
 from mmpgd.results.records import Record, Records
 from mmpgd.runner.driver import Placement, compute
+from mmpgd.system.version import code_version
 
 
 class Correlator:
@@ -91,6 +98,47 @@ def summary(folder: Path) -> None:
     print(f"{rows:,} rows summarised in {time.perf_counter() - start:.0f} s, at a peak of {peak * 1024 / 1e9:.2f} GB")
 
 
+def store_one_point(folder: Path, trials: int) -> None:
+    """Store made-up rows with normal scores, in files of the size that a run leaves."""
+    sweep = mmpgd.Sweep(name="rare", fixed={"n_devices": 200, "n_active": 25}, detectors=["cwo"], trials=trials)
+    Records(folder).save(Record.of(sweep))
+    files, random = PointFiles(folder, sweep.points[0].id), np.random.default_rng(0)
+    for start in range(0, trials, 5000):
+        count = min(5000, trials - start)
+        scores, active = random.normal(size=(count, 200)), random.random((count, 200)).argpartition(25)[:, :25]
+        scores[np.arange(count)[:, None], active] += 5
+        columns = {name: random.random(count) for name in ("seconds", "cpu_seconds", "error_energy", "channel_energy")}
+        columns |= {name: random.poisson(1, count) for name in ("threshold_misses", "threshold_false_alarms")}
+        columns |= {
+            "detector": ["cwo"] * count,
+            "detector_id": [sweep.entries()[0].identity.id] * count,
+            "trial": start + np.arange(count),
+            "misses": (np.take_along_axis(scores, active, 1) < np.sort(scores)[:, [-25]]).sum(1),
+            "scores": list(scores),
+            "active": list(np.sort(active)),
+            "checksum": np.ones(count, np.int64),
+            "code_version": [code_version()] * count,
+        }
+        files.write("tier9", pa.table({name: columns.get(name, [None] * count) for name in SCHEMA.names}, SCHEMA))
+
+
+def memory(folder: Path, trials: str) -> None:
+    """Take the peak of a fresh process, less its memory after a small summary, which loads all the code."""
+    store_one_point(folder / "small", 100)
+    store_one_point(folder / "large", count := int(float(trials)))
+    script = (
+        "import mmpgd, sys, time\n"
+        "kb = lambda key: int(next(line for line in open('/proc/self/status') if key in line).split()[1])\n"
+        "mmpgd.Results(sys.argv[1]).summary('rare'); before, start = kb('VmRSS'), time.process_time()\n"
+        "row = mmpgd.Results(sys.argv[2]).summary('rare', p_fa=[1e-5]).iloc[0]\n"
+        "print(1024 * (kb('VmHWM') - before), time.process_time() - start, *row.filter(like='p_md_at')[:3])"
+    )
+    said = subprocess.check_output([sys.executable, "-c", script, folder / "small", folder / "large"])
+    peak, seconds, value, low, high = map(float, said.split())
+    print(f"{count:,} trials: {peak / 1e9:.2f} GB, {peak / (200 * count):.1f} bytes a score, {seconds:.0f} s of CPU")
+    print(f"P_MD at P_FA = 1e-5: {value:.4f} ({low:.4f} to {high:.4f}); exact: {ndtr(-ndtri(1e-5) - 5):.4f}")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        {"driver": driver, "summary": summary}[sys.argv[1]](Path(scratch))
+        {"driver": driver, "summary": summary, "memory": memory}[sys.argv[1]](Path(scratch), *sys.argv[2:])
