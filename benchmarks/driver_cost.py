@@ -11,8 +11,10 @@ import statistics
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -47,21 +49,21 @@ def cost(sweep: mmpgd.Sweep, batch: batching.BatchSize, workers: int, stand_in: 
         cpu.append(sum(sum(one.cpu_times()[:2]) for one in (psutil.Process(), *psutil.Process().children())))
 
     @contextlib.contextmanager
-    def open_measured(setup, *place):
+    def open_measured(setup: Any, *place: Any) -> Iterator[object]:
         files = pickle.loads(setup.package.data)
         files["runner/worker.py"] += stand_in.encode()
         with open_cluster(replace(setup, package=np.frombuffer(pickle.dumps(files), np.uint8)), *place) as cluster:
             take = cluster.events
 
-            def events(seconds):
+            def events(seconds: float) -> object:
                 found = take(seconds)
                 results.extend(event.result for event in found if isinstance(event, Done))
                 if results and not cpu:
                     note()
                 return found
 
-            cluster.events = events
-            yield cluster
+            with mock.patch.object(cluster, "events", events):
+                yield cluster
             note()
 
     with tempfile.TemporaryDirectory() as folder, mock.patch.object(driver, "open_cluster", open_measured):
@@ -84,7 +86,8 @@ def stand_in_for(sweep: mmpgd.Sweep, speed_up: float) -> tuple[float, str]:
 
 
 def tiny() -> None:
-    for batch, trials in ((1, 4000), ("auto", 30_000)):
+    counts: dict[batching.BatchSize, int] = {1: 4000, "auto": 30_000}
+    for batch, trials in counts.items():
         seconds, lasts = cost(tiny_sweep(trials), batch, 2)
         print(f"--batch {batch}: {seconds * 1e3:.3f} ms a trial; a batch lasts {lasts:.3g} s")
 

@@ -3,6 +3,7 @@
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import psutil
@@ -14,11 +15,11 @@ from mmpgd.sweep.entry import Entry
 CALLS = 200
 
 
-def cpu_seconds():
+def cpu_seconds() -> float:
     return sum(sum(process.cpu_times()[:2]) for process in [psutil.Process(), *psutil.Process().children(True)])
 
 
-def report(title, once):
+def report(title: str, once: Callable[[], object]) -> None:
     once()
     wall, cpu = time.perf_counter(), cpu_seconds()
     for _ in range(CALLS):

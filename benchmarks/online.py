@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 import mmpgd
+from mmpgd.detectors.amp_online import AmpOnline
 from mmpgd.metrics.intervals import rate
 
 ONLINE = "amp-online:use_stored=false"
@@ -40,11 +41,11 @@ class Bench:
         sweep = mmpgd.Sweep(name=name, axis=axis, fixed=fields, detectors=["cwo", ONLINE], trials=self.trials)
         with contextlib.redirect_stdout(io.StringIO()):
             mmpgd.run(sweep, results=self.results, serial=True, mlflow=False)
-        rows, K = mmpgd.Results(self.results).trials(name), sweep.points[0].scenario.n_active
+        rows, K = mmpgd.Results(self.results).trials(name), sweep.points[0].fields["n_active"]
         for first, end in itertools.pairwise(edges):
             parts = []
             for detector, own in rows.groupby("detector"):
-                each = np.stack(own.slot_misses) if axis["n_slots"] > [1] else own.misses.to_numpy()[:, None]
+                each = np.stack(list(own.slot_misses)) if axis["n_slots"] > [1] else own.misses.to_numpy()[:, None]
                 misses = each[:, first - edges[0] : end - edges[0]].sum(1)
                 found = rate(misses, np.full(len(misses), K * (end - first)))
                 parts.append(f"{detector} {found.value:.4f} ({found.low:.4f} to {found.high:.4f})")
@@ -69,7 +70,7 @@ class Bench:
 
     def time(self) -> Iterator[str]:
         slots = replace(PAPER, n_slots=self.slots(100) + 1).slots()
-        receiver = mmpgd.detector("amp-online", use_stored=False).start()
+        receiver = AmpOnline(use_stored=False).start()
         detectors = receiver, mmpgd.detector("amp-robust")
         each = [[seconds(detector, slot.problem) for detector in detectors] for slot in slots]
         own, robust = np.mean(each[1:], axis=0)  # the first slot compiles
@@ -78,9 +79,9 @@ class Bench:
     def age(self) -> Iterator[str]:
         """Compare a receiver at slot 5000 with its copy from slot 500, on the same slots of a smaller cell."""
         young, old, timed = self.slots(500), self.slots(5000), self.slots(200)
-        sizes = {"n_devices": 48, "n_active": 6, "n_antennas": 16, "pilot_length": 10}
+        sizes: dict[str, Any] = {"n_devices": 48, "n_active": 6, "n_antennas": 16, "pilot_length": 10}
         slots = replace(PAPER, **sizes, snr_db=3, statistics="none", n_slots=old + timed).slots()
-        receiver, receivers = mmpgd.detector("amp-online").start(), []
+        receiver, receivers = AmpOnline().start(), []
         for count in (young, old - young):
             for slot in itertools.islice(slots, count):
                 receiver.detect(slot.problem)

@@ -17,7 +17,7 @@ import mmpgd
 
 ROBUST, WITHOUT_K = "amp-robust", "amp-robust:use_n_active=false"
 OTHERS = ["cwo", "cwo-mmle", "mm-pgd", "phase-ml", "mmv-amp", "amp-map"]
-PHASE = {"phase_error_deg": 180}
+PHASE: dict[str, Any] = {"phase_error_deg": 180}
 CROWD = mmpgd.RayleighScenario(n_devices=500, n_active=80, pilot_length=40)
 
 
@@ -42,7 +42,7 @@ class Bench:
         own = table.loc[ROBUST]
         text = f"{name}: {own.p_md:.4f} ({own.p_md_low:.4f} to {own.p_md_high:.4f}), {own.trials} trials"
         if detectors:
-            best = table.loc[detectors, "p_md"].idxmin()
+            best = str(table.loc[detectors, "p_md"].idxmin())
             gap = mmpgd.Results(self.results).paired(name, ROBUST, best).iloc[0]
             text += f"; minus {best}: {gap.difference:+.4f} ({gap.difference_low:+.4f} to {gap.difference_high:+.4f})"
             text += "; " + ", ".join(f"{label} {table.p_md[label]:.4f}" for label in detectors)
@@ -81,7 +81,8 @@ class Bench:
     def times(self) -> Iterator[str]:
         """Give its time with signatures or impulses, over that without them, on the same trials in turn."""
         detector, trials = mmpgd.detector(ROBUST), max(2, round(self.fraction * 20))
-        cases = [{}, {"max_delay": 7}, {"data_bits": 3}, {"max_frequency_offset": 1}, {"impulse_rate": 0.02}]
+        cases: list[dict[str, Any]] = [{}, {"max_delay": 7}, {"data_bits": 3}, {"max_frequency_offset": 1}]
+        cases.append({"impulse_rate": 0.02})
         seconds = np.zeros((trials + 1, len(cases)))
         for trial, case in np.ndindex(seconds.shape):
             problem = mmpgd.Scenario(**PHASE, **cases[case]).draw(trial=trial).problem
@@ -100,7 +101,7 @@ class Bench:
             f"without K: {own.threshold_misses.sum()} misses and {own.threshold_false_alarms.sum()} false alarms; "
             f"with K: {rows[ROBUST].misses.sum()} misses; {len(own)} trials"
         )
-        stated = expit(np.stack(own.scores))
+        stated = expit(np.stack(list(own.scores)))
         active = np.stack([np.isin(np.arange(stated.shape[1]), devices) for devices in own.active])
         for low, high in ((0.1, 0.3), (0.3, 0.5), (0.5, 0.7), (0.7, 0.9), (0.1, 0.9)):
             if (chosen := (stated > low) & (stated <= high)).any():

@@ -21,9 +21,7 @@ from mmpgd.results.location import results_folder
 from mmpgd.results.pairs import pairs_of
 from mmpgd.results.point_files import PointFiles
 from mmpgd.results.records import Record, Records
-from mmpgd.results.standard import StandardResults, listed
 from mmpgd.results.unshown import notes_on, too_few_trials
-from mmpgd.sweep.standard import VERSION
 from mmpgd.validation import InputError, as_number, find_name, match_name
 
 FALSE_ALARM_RATES = np.unique(np.concatenate([[0.0], np.round(np.geomspace(1e-5, 1, 101), 12)]))
@@ -60,12 +58,10 @@ class Results:
 
     def sweeps(self) -> list[str]:
         """List the sweeps that have been run here."""
-        return listed(Records(self.folder).names())
+        return Records(self.folder).names()
 
     def variants(self, name: str) -> list[str]:
         """List a sweep's variants, oldest first."""
-        if StandardResults.named(self, name):
-            return [VERSION]
         return [record.variant for record in self._records(name)]
 
     def trials(self, name: str, *, variant: str | None = None, scores: bool = True) -> pd.DataFrame:
@@ -75,8 +71,6 @@ class Results:
         option of another detector, that column is empty. A metric ``X`` of your own has the columns ``X_count``,
         ``X_total`` and their ratio ``X``.
         """
-        if standard := StandardResults.named(self, name, variant):
-            return standard.trials(scores=scores)
         skipped = {"point", "scenario", "seed", "detector"} | (set() if scores else {"scores", "active"})
         columns = [column for column in SCHEMA.names if column not in skipped]
         frames, listed, more = [], set(), list[str]()
@@ -107,8 +101,6 @@ class Results:
             p_fa: false-alarm rates, besides the sweep's own. Each gives a metric such as ``p_md_at_0.001``, from the
                 stored scores. Where the trials are too few to show a rate, it is empty, and a warning says how many do.
         """
-        if standard := StandardResults.named(self, name, variant):
-            return standard.summary()
         cells = self._cells(name, variant)
         targets = as_targets([*(target for cell in cells for target in cell.p_fa), *as_targets(p_fa)])
         lines, fits, more, known = [], [], list[str](), dict[tuple[str, str, int], dict[str, Any]]()
@@ -143,8 +135,6 @@ class Results:
             metric: any metric of the summary, such as ``p_md_at_0.001`` or one of your own. For a metric ``X``, the
                 columns ``X_first`` and ``X_second`` hold the two values.
         """
-        if standard := StandardResults.named(self, name, variant):
-            return standard.paired(first, second)
         cells = self._cells(name, variant)
         own = list(dict.fromkeys(metric for cell in cells for metric in cell.metrics))
         metric = metric_name(metric, own)
@@ -161,8 +151,6 @@ class Results:
         Detectors with failed trials are left out. Where the trials are too few to show a target, its values are empty,
         and a warning says how many trials do.
         """
-        if standard := StandardResults.named(self, name, variant):
-            return standard.roc(p_fa)
         given = FALSE_ALARM_RATES if p_fa is None else [p_fa] if isinstance(p_fa, float | int) else p_fa
         targets, lines, sizes = [as_number("p_fa", target, 0, 1) for target in given], [], []
         for cell, rows in self._rows(name, self._cells(name, variant), []):
@@ -187,7 +175,7 @@ class Results:
         if not records:
             if name in stored.names():
                 raise InputError(f"the record of {name!r} in {self.folder} is damaged. Run that sweep again.")
-            known = ", ".join(listed(stored.names())) or "nothing"
+            known = ", ".join(self.sweeps()) or "nothing"
             raise InputError(f"{self.folder} has no results of {name!r} (it has: {known}). Run it first.")
         return records
 

@@ -1,3 +1,0 @@
-"""What the reader still imports."""
-
-VERSION = "v1"
