@@ -15,7 +15,7 @@ from typing import Any
 from mmpgd.scenarios.subclassing import (
     constructor,
     has_generated_constructor,
-    own_names,
+    later_names,
     released_base,
     released_fields,
     users_dataclasses,
@@ -28,7 +28,8 @@ def always_counted(kind: Any, counted: Collection[str] = ()) -> list[str]:
     """List the fields of a subclass that count even at their defaults."""
     if not counted:
         return released_fields(kind)
-    inherited = [name for name in released_base(kind).__dataclass_fields__ if name in {*counted} - own_names(kind)]
+    base = released_base(kind)  # a later name among the counted ones is a subclass's own, perhaps a further one's
+    inherited = [name for name in base.__dataclass_fields__ if name in {*counted} - later_names(base)]
     own = [name for one in users_dataclasses(kind) for name in inspect.get_annotations(one)]
     return list(dict.fromkeys([*inherited, *own]))
 

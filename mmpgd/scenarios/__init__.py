@@ -3,9 +3,10 @@
 from collections.abc import Collection
 from typing import Any
 
-from mmpgd.scenarios.base import NO_DEPLOYMENT, SHARED_NOTATION, BuiltInScenario
+from mmpgd.scenarios.base import NONE, SHARED_FIELDS, SHARED_NOTATION, BuiltInScenario
 from mmpgd.scenarios.cell_free import CellFreeScenario
 from mmpgd.scenarios.mixed_field import Scenario
+from mmpgd.scenarios.ofdm import OfdmScenario
 from mmpgd.scenarios.partial_csi import PartialCsiScenario
 from mmpgd.scenarios.rayleigh import RayleighScenario
 from mmpgd.scenarios.sampled import SampledScenario
@@ -16,6 +17,7 @@ SCENARIOS: dict[str, type[BuiltInScenario]] = {
     "rayleigh": RayleighScenario,
     "cell-free": CellFreeScenario,
     "partial-csi": PartialCsiScenario,
+    "ofdm": OfdmScenario,
 }
 DEFAULT = "mixed-field"
 NOTATION = SHARED_NOTATION | {field: form for kind in SCENARIOS.values() for field, form in kind.notation.items()}
@@ -33,7 +35,8 @@ def implied_by(fields: Collection[str]) -> str:
 
 def defaults(name: str) -> dict[str, Any]:
     """Return a built-in scenario's fields, each with its default as it is stored, or ``dataclasses.MISSING``."""
-    return {field.name: field.default for field in SCENARIOS[name].ordered_fields()} | {"deployment": NO_DEPLOYMENT}
+    texts = {field: NONE for field, default in SHARED_FIELDS.items() if default is None}
+    return {field.name: field.default for field in SCENARIOS[name].ordered_fields()} | texts
 
 
 def build(name: str = DEFAULT, /, **fields: Any) -> BuiltInScenario:

@@ -5,7 +5,8 @@ The active devices send their sequences s_n through channels h_n, which the scen
     Y = Σ_n α_n s_n h_n^T + W,    of shape (L + D, M).
 
 D is the largest delay. The entries of W are CN(0, σ²), and are stronger where an impulse hits them. Unless the scenario
-fixes σ², it is the mean power of a sample of the signal, divided by the SNR.
+fixes σ², it is the mean power of a sample of the signal, divided by the SNR. With P subcarriers, each has its own
+pilots and channels, and its own L rows of Y.
 """
 
 import math
@@ -19,16 +20,13 @@ import numpy as np
 from mmpgd.numerics.arrays import Complex, Indices, energy
 from mmpgd.problem import Pool, Problem
 from mmpgd.scenarios.cell import Cell
-from mmpgd.scenarios.pilots import draw_pilots
+from mmpgd.scenarios.pilots import draw_pilots, draw_subcarrier_pilots
 from mmpgd.scenarios.realization import Realization
 from mmpgd.scenarios.streams import Draws, Stream
 from mmpgd.validation import as_count
 
 if TYPE_CHECKING:
     from mmpgd.scenarios.base import BuiltInScenario
-
-LOAD_PERIOD = 100
-"""In slots."""
 
 
 class Access:
@@ -43,7 +41,8 @@ class Access:
         self._scenario, self._signatures = scenario, scenario.signature_fields()
         self._seed, self._trial = as_count("seed", seed, 0), as_count("trial", trial, 0)
         self._slots = scenario.warmup_slots + scenario.n_slots
-        self._snapshot = scenario.is_snapshot
+        self._snapshot, self._activity = scenario.is_snapshot, scenario._activity_fields()
+        self._subcarriers = scenario._subcarrier_count()
         self._phase_error_deg: float = getattr(scenario, "phase_error_deg", 0.0)
         self._noise_error_db: float = getattr(scenario, "noise_error_db", 0.0)
         self._draws = draws = Draws(seed, trial) if scenario.deployment is None else Draws(scenario.deployment, None)
@@ -52,6 +51,7 @@ class Access:
         if self._snapshot and self._phase_error_deg:
             stored = stored | {"mean": stored["mean"] * self._phase_rotations(draws)}
         sequences = self._signatures.pool_fields(self._pilots)
+        sequences["subcarriers"] = self._subcarriers
         self._pool = Pool(**sequences, **stored if scenario.statistics == "stored" else {})
         untold = (self._phase_error_deg, self._noise_error_db, scenario.impulse_rate, scenario.move_rate)
         self._told_all = not (wrong or any(untold) or self._signatures.sends_one or scenario.statistics == "none")
@@ -61,22 +61,23 @@ class Access:
         self._cell_checksum = b"" if self._snapshot else draws.checksum().to_bytes(8)
 
     def slots(self, start: int) -> Iterator[Realization]:
-        """Draw the slots one at a time, from ``start`` on. Of the earlier ones, only the moves are drawn."""
-        cell, rate = self._cell, self._scenario.move_rate
-        for slot in range(0 if rate else start, self._slots):
+        """Draw the slots one at a time, from ``start`` on. Of the earlier ones, only what lasts is drawn."""
+        cell, rate, active = self._cell, self._scenario.move_rate, None
+        for slot in range(0 if rate or self._activity.persistence is not None else start, self._slots):
             draws = self._draws if self._snapshot else Draws(self._seed, self._trial, slot)
             if slot and rate:
                 moves = draws.uniform(Stream.MOVES, len(cell.places), 1 + cell.places.shape[1])
                 if (moving := moves[:, :1] < rate).any():
                     cell = replace(cell, places=np.where(moving, moves[:, 1:], cell.places))
+            active = self._activity.draw(draws, slot, active)
             if slot >= start:
-                yield self._receive(draws, cell, slot)
+                yield self._receive(draws, cell, cell.transmitting(active))
 
     def _draw_pilots(self, draws: Draws) -> Complex:
-        """Draw each device's pilots, (L, N, 2^bits)."""
+        """Draw each device's pilots, (P L, N, 2^bits)."""
         scenario = self._scenario
         L, N, others = scenario.pilot_length, scenario.n_devices, (1 << scenario.data_bits) - 1
-        pilots = draw_pilots(draws, Stream.PILOTS, scenario.pilots, L, N)[..., None]
+        pilots = draw_subcarrier_pilots(draws, scenario.pilots, self._subcarriers, L, N)[..., None]
         if others:
             more = draw_pilots(draws, Stream.DATA_PILOTS, scenario.pilots, L, others * N)
             pilots = np.concatenate([pilots, more.reshape(L, others, N).mT], axis=2)
@@ -91,31 +92,24 @@ class Access:
     def _expected_power(self) -> float:
         """Return the mean power of one received sample, without the noise."""
         powers = Pool(pilots=self._pool.pilots, **self._cell.statistics()).channel_power
-        return float(self._scenario.n_active * powers.mean() / self._scenario.pilot_length)
+        scenario = self._scenario
+        return float(scenario.n_active * powers.mean() / (1 if scenario.unit_power_symbols else scenario.pilot_length))
 
     def _noise_below(self, power: float) -> float:
         return float(power / 10 ** (self._scenario.snr_db / 10))
 
-    def _draw_active(self, draws: Draws, slot: int) -> Indices:
-        """Draw the active devices: K of them, or each with probability K / N."""
-        scenario = self._scenario
-        if scenario.activity == "fixed" and not scenario.load_swing:
-            return draws.subset(Stream.ACTIVITY, scenario.n_devices, scenario.n_active)
-        expected = scenario.n_active * (1 + scenario.load_swing * math.sin(2 * math.pi * slot / LOAD_PERIOD))
-        keys = draws.uniform(Stream.ACTIVITY, scenario.n_devices)
-        return np.argsort(keys, kind="stable")[: np.count_nonzero(keys < expected / scenario.n_devices)]
-
-    def _receive(self, draws: Draws, cell: Cell, slot: int) -> Realization:
-        scenario, pool = self._scenario, self._pool
-        active = cell.transmitting(self._draw_active(draws, slot))
+    def _receive(self, draws: Draws, cell: Cell, active: Indices) -> Realization:
+        scenario, pool, P = self._scenario, self._pool, self._subcarriers
         rotations = self._phase_rotations(draws) if self._phase_error_deg and not self._snapshot else None
         channels = cell.channels(draws, active, 1.0 if rotations is None else rotations[active])
         if pool.signatures is not None and pool.sends == "all":
             signal = np.tensordot(pool.signatures[:, active], channels, 2)
+        elif P > 1:
+            signal = np.concatenate(np.stack(np.split(pool.pilots[:, active], P)) @ channels.transpose(1, 0, 2))
         else:
             signal = pool.pilots[:, active] @ channels
         if (variance := self._noise_variance) is None:  # from the signal as it would be in step
-            power = energy(signal).sum() / (scenario.pilot_length * signal.shape[1])
+            power = energy(signal).sum() / (P * scenario.pilot_length * signal.shape[1])
             variance = self._noise_below(power if len(active) else self._expected_power())
         sent = signature = labels = None
         if self._signatures.sends_one:
@@ -123,7 +117,7 @@ class Access:
             signal = sent[:, active] @ channels
         noise = np.sqrt(variance) * draws.gaussian(Stream.NOISE, *signal.shape)
         without_impulses = signal + noise
-        told = None if scenario.load_swing else scenario.activity
+        told = self._activity.told
         problem = Problem(
             pool=pool,
             received=signal + self._with_impulses(draws, noise) if scenario.impulse_rate else without_impulses,
@@ -133,8 +127,8 @@ class Access:
         )
         mask, rows = np.zeros(pool.n_devices, dtype=bool), None
         mask[active] = True
-        if channels.ndim == 2:
-            rows = np.zeros((pool.n_devices, signal.shape[1]), dtype=np.complex128)
+        if pool.sends == "one":
+            rows = np.zeros(problem.channel_shape, dtype=np.complex128)
             rows[active] = channels
         truth = partial(_true_problem, problem, cell, rotations, sent, without_impulses, variance)
         return Realization(

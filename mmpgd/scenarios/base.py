@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self, Typ
 import numpy as np
 
 from mmpgd.numerics.arrays import Real
-from mmpgd.problem import CheckedFields, Sizes
+from mmpgd.problem import CheckedFields, Pool, Sizes
 from mmpgd.scenarios.access import Access
+from mmpgd.scenarios.activity import Activity
 from mmpgd.scenarios.cell import Cell
 from mmpgd.scenarios.pilots import GivenPilots, PilotsLike, as_pilots
 from mmpgd.scenarios.realization import Realization
@@ -22,8 +23,8 @@ from mmpgd.validation import InputError, as_count, as_number, find_name, match_n
 
 AnyScenario = TypeVar("AnyScenario")
 
-NO_DEPLOYMENT = "none"
-"""How results store ``deployment=None``."""
+NONE = "none"
+"""How results store a shared field that is None."""
 
 
 class Drawable(Protocol):
@@ -60,6 +61,8 @@ SHARED_NOTATION = {
     "warmup_slots": Notation("Warm-up slots", "T_0"),
     "move_rate": Notation("Moves per device and slot", r"p_\mathrm{move}"),
     "load_swing": Notation("Load swing", r"\Delta_K"),
+    "persistence": Notation("Persistence", r"p_\mathrm{stay}"),
+    "n_subcarriers": Notation("Subcarriers", "P"),
 }
 
 
@@ -84,6 +87,9 @@ class BuiltInScenario(CheckedFields, abc.ABC):
         move_rate: the probability that a device moves to a new random place, in each slot after the first.
         load_swing: the expected K is ``n_active`` · (1 + ``load_swing`` · sin(2π slot / 100)), and the detectors are
             told neither K nor a rate.
+        persistence: the probability that an active device is active in the next slot too. Each device then follows a
+            Markov chain of its own, with the activity rate K / N. So K varies, and the detectors are told only that
+            rate, whatever ``activity`` says. With None, the slots are independent.
     """
 
     notation: ClassVar[Mapping[str, Notation]] = {}
@@ -110,6 +116,7 @@ class BuiltInScenario(CheckedFields, abc.ABC):
     statistics: str = "stored"
     move_rate: float = 0.0
     load_swing: float = 0.0
+    persistence: float | None = None
 
     if TYPE_CHECKING:  # Each scenario declares these with its own defaults.
         n_devices: int = 0
@@ -145,17 +152,18 @@ class BuiltInScenario(CheckedFields, abc.ABC):
         left_out, pilots = vars(self).pop("_left_out", ()), as_pilots(self.pilots)
         set_fields(self, pilots=pilots)
         if isinstance(pilots, GivenPilots):
-            for name, size in zip(("pilot_length", "n_devices"), pilots.values.shape, strict=True):
+            (rows, N), P = pilots.values.shape, self._subcarrier_count()
+            if P > 1:
+                Pool(pilots=pilots.values, subcarriers=P)  # refuses rows that the subcarriers cannot share
+            for name, size in ("pilot_length", rows // P), ("n_devices", N):
                 if name in left_out or getattr(self, name) is None:
                     set_fields(self, **{name: size})
                 elif as_count(name, getattr(self, name)) != size:
-                    raise InputError(
-                        f"pilots has shape (L, N) = {pilots.values.shape}, but {name} is {getattr(self, name)}"
-                    )
+                    axes = "(L, N)" if P == 1 else "(n_subcarriers · L, N)"
+                    raise InputError(f"pilots has shape {axes} = {rows, N}, but {name} is {getattr(self, name)}")
 
     def _check_shared_fields(self, least_active: int = 1) -> None:
         """Check the fields that all scenarios have. A scenario calls this after its own checks."""
-        lasting = self.deployment is not None and not find_name(self.deployment, [NO_DEPLOYMENT])
         set_fields(
             self,
             n_devices=as_count("n_devices", self.n_devices),
@@ -163,26 +171,31 @@ class BuiltInScenario(CheckedFields, abc.ABC):
             pilot_length=as_count("pilot_length", self.pilot_length),
             snr_db=as_number("snr_db", self.snr_db, -100, 100),
             activity=match_name("value of activity", self.activity, ("fixed", "bernoulli")),
+        )
+        self._check_each_shared_field()
+        self._activity_fields().check()
+        if self.data_bits and isinstance(self.pilots, GivenPilots):
+            raise InputError("data_bits needs several pilots for each device, but the given pilots have only one")
+        self.signature_fields().check(self.n_devices, self._subcarrier_count())
+
+    def _check_each_shared_field(self) -> None:
+        """Check the fields that this class declares, each by itself."""
+        set_fields(
+            self,
             max_delay=as_count("max_delay", self.max_delay, 0),
             max_frequency_offset=as_number("max_frequency_offset", self.max_frequency_offset, 0),
             data_bits=as_count("data_bits", self.data_bits, 0),
             impulse_rate=as_number("impulse_rate", self.impulse_rate, 0, 1),
             impulse_db=as_number("impulse_db", self.impulse_db, 0, 100),
             impulses=match_name("value of impulses", self.impulses, ("sample", "symbol")),
-            deployment=as_count("deployment", self.deployment, 0) if lasting else None,
+            deployment=None if _is_none(self.deployment) else as_count("deployment", self.deployment, 0),
             n_slots=as_count("n_slots", self.n_slots),
             warmup_slots=as_count("warmup_slots", self.warmup_slots, 0),
             statistics=match_name("value of statistics", _text_of_none(self.statistics), ("stored", "none")),
             move_rate=as_number("move_rate", self.move_rate, 0, 1),
             load_swing=as_number("load_swing", self.load_swing, 0, 1),
+            persistence=None if _is_none(self.persistence) else as_number("persistence", self.persistence, 0, 1),
         )
-        if self.n_active > self.n_devices:
-            raise InputError(f"n_active is {self.n_active}, but n_devices is only {self.n_devices}")
-        if (peak := self.n_active * (1 + self.load_swing)) > self.n_devices:
-            raise InputError(f"load_swing takes the expected K to {peak:g}, but n_devices is only {self.n_devices}")
-        if self.data_bits and isinstance(self.pilots, GivenPilots):
-            raise InputError("data_bits needs several pilots for each device, but the given pilots have only one")
-        self.signature_fields().check(self.n_devices)
 
     @classmethod
     def ordered_fields(cls) -> list[Field[Any]]:
@@ -198,7 +211,7 @@ class BuiltInScenario(CheckedFields, abc.ABC):
         """Return the fields, as they are stored with results."""
         values = {item.name: getattr(self, item.name) for item in self.ordered_fields()}
         own = own_names(type(self))
-        texts = {"pilots": str(self.pilots), "deployment": _text_of_none(self.deployment)}
+        texts = {"pilots": str(self.pilots)} | {name: NONE for name in SHARED_FIELDS if values.get(name, 0) is None}
         return values | {name: text for name, text in texts.items() if name not in own}
 
     @property
@@ -215,6 +228,19 @@ class BuiltInScenario(CheckedFields, abc.ABC):
             data_bits=self.data_bits,
             n_taps=getattr(self, "n_taps", 1),
         )
+
+    def _activity_fields(self) -> Activity:
+        return Activity(
+            n_devices=self.n_devices,
+            n_active=self.n_active,
+            kind=self.activity,
+            load_swing=self.load_swing,
+            persistence=self.persistence,
+        )
+
+    def _subcarrier_count(self) -> int:
+        """Return P, which is 1 in a scenario without the field ``n_subcarriers``."""
+        return as_count("n_subcarriers", getattr(self, "n_subcarriers", 1))
 
     def snrs(self) -> Real | None:
         """Return equally likely values of a device's g / σ², if the channels are i.i.d. Rayleigh, as theories need."""
@@ -236,12 +262,16 @@ class BuiltInScenario(CheckedFields, abc.ABC):
             pilot_length=self.pilot_length + signatures.max_delay,
             signatures=signatures.count,
             sends_all=signatures.n_taps > 1,
+            subcarriers=as_inherited(self)._subcarrier_count(),
             **own,
         )
 
     @abc.abstractmethod
     def draw_cell(self, draws: Draws) -> Cell:
         """Place the devices."""
+
+    def _slots_from(self, seed: int, trial: int, start: int) -> Iterator[Realization]:
+        return Access(self, seed, trial).slots(start)
 
     def draw(self, *, seed: int = 0, trial: int = 0) -> Realization:
         """Draw a trial's first scored slot. The result depends on nothing but the fields and the arguments."""
@@ -260,7 +290,7 @@ class BuiltInScenario(CheckedFields, abc.ABC):
         """
         start, inherited = as_count("start", start, 0), as_inherited(self)
         if type(self).draw is BuiltInScenario.draw or type(self).slots is not BuiltInScenario.slots:
-            return Access(inherited, seed, trial).slots(start)
+            return inherited._slots_from(seed, trial, start)
         if inherited.warmup_slots + inherited.n_slots > 1:
             return slots_by_draw(self, inherited, seed, trial, start)
         return iter([self.draw(seed=seed, trial=trial)][start:])
@@ -293,7 +323,11 @@ def as_inherited(scenario: AnyScenario) -> AnyScenario:
 
 
 def _text_of_none(value: object) -> object:
-    return NO_DEPLOYMENT if value is None else value
+    return NONE if value is None else value
+
+
+def _is_none(value: object) -> bool:
+    return value is None or bool(find_name(value, [NONE]))
 
 
 def round_half_up(value: float) -> int:

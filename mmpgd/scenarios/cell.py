@@ -28,7 +28,10 @@ class Cell(abc.ABC):
 
     @abc.abstractmethod
     def channels(self, draws: Draws, active: Indices, rotations: Complex | float) -> Complex:
-        """Draw the active devices' channels (K, M), or (K, taps, M). ``rotations`` (K, 1) multiply their means."""
+        """Draw the active devices' channels (K, M), or (K, P, M) for P taps or subcarriers.
+
+        ``rotations`` (K, 1) multiply their means.
+        """
 
     def stored_statistics(self, draws: Draws) -> tuple[Statistics, bool]:
         """Return the statistics as the base station stores them, and whether they differ from the true ones."""

@@ -70,3 +70,14 @@ def draw_pilots(draws: Draws, stream: Stream, kind: object, length: int, count: 
         signs = np.where(draws.uniform(stream, count, length, 2) < 0.5, 1.0, -1.0)
         rows = signs.view(complex)[..., 0] / np.sqrt(2 * length)
     return rows.T
+
+
+def draw_subcarrier_pilots(draws: Draws, kind: object, subcarriers: int, length: int, count: int) -> Complex:
+    """Return the pilots of P subcarriers, (P L, count), each as ``draw_pilots`` scales it."""
+    first = draw_pilots(draws, Stream.PILOTS, kind, length, count)
+    if subcarriers == 1:
+        return first
+    if isinstance(kind, GivenPilots):
+        return np.vstack([part / np.sqrt(energy(part.T)) for part in np.split(first, subcarriers)])
+    later = draw_pilots(draws, Stream.SUBCARRIER_PILOTS, kind, length, (subcarriers - 1) * count)
+    return np.vstack([first, *np.hsplit(later, subcarriers - 1)])

@@ -1,5 +1,6 @@
 """The field's standard set-up: i.i.d. Rayleigh fading, known gains, and a fixed noise power."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
@@ -12,7 +13,7 @@ from mmpgd.scenarios.base import SHARED_FIELDS, BuiltInScenario, Notation
 from mmpgd.scenarios.cell import Cell, Statistics
 from mmpgd.scenarios.pilots import PilotsLike
 from mmpgd.scenarios.streams import Draws, Stream
-from mmpgd.validation import InputError, as_count, as_number, as_positive, set_fields
+from mmpgd.validation import InputError, as_count, as_number, as_positive, match_name, set_fields
 
 QUANTILES = 256
 
@@ -43,6 +44,9 @@ class RayleighScenario(BuiltInScenario):
         inner_radius_m: devices are uniform over the ring from here to ``cell_radius_m``.
         cell_radius_m: R, the cell's radius.
         n_taps: P. The pilot is sent on L subcarriers, through a channel with P taps of equal power.
+        n_subcarriers: P. Each subcarrier has its own pilots of L symbols and its own fading, with the same g. Y and
+            the pilots then have P L rows, and so must an array given as ``pilots``.
+        cell_shape: ``"round"``, or ``"square"`` for a square with the sides 2 R around the base station.
 
     ``BuiltInScenario`` has the fields for devices that are out of step, and for a cell that lasts.
 
@@ -80,6 +84,8 @@ class RayleighScenario(BuiltInScenario):
     inner_radius_m: float = 50.0
     cell_radius_m: float = 1000.0
     n_taps: int = 1
+    n_subcarriers: int = 1
+    cell_shape: str = "round"
 
     def _check_built_in_fields(self) -> None:
         self._take_pilots()
@@ -91,6 +97,8 @@ class RayleighScenario(BuiltInScenario):
             inner_radius_m=as_number("inner_radius_m", self.inner_radius_m, 0),
             cell_radius_m=as_positive("cell_radius_m", self.cell_radius_m),
             n_taps=as_count("n_taps", self.n_taps),
+            n_subcarriers=self._subcarrier_count(),
+            cell_shape=match_name("value of cell_shape", self.cell_shape, ("round", "square")),
         )
         self._check_shared_fields(least_active=0)
         if self.inner_radius_m > self.cell_radius_m:
@@ -110,7 +118,7 @@ class RayleighScenario(BuiltInScenario):
         """
         harmless = ("n_slots", "warmup_slots", "impulse_db", "impulses")
         changed = any(getattr(self, name) != value for name, value in SHARED_FIELDS.items() if name not in harmless)
-        if changed or self.n_taps > 1 or not isinstance(self.pilots, str):
+        if changed or self.n_taps > 1 or self.n_subcarriers > 1 or not isinstance(self.pilots, str):
             return None
         levels = 2 * QUANTILES if self.power_spread_db else 1
         areas = (8 if self.power_spread_db else 256) * QUANTILES if self.path_loss_exponent else 1
@@ -128,7 +136,11 @@ class RayleighScenario(BuiltInScenario):
     def gains_from(self, level: Real, area: Real) -> Real:
         """Turn two uniform variables into g."""
         hole = (self.inner_radius_m / self.cell_radius_m) ** 2
-        path_gain = (hole + area * (1 - hole)) ** (-self.path_loss_exponent / 2)
+        if self.cell_shape == "round":
+            squared_distance = hole + area * (1 - hole)
+        else:
+            squared_distance = _squared_distance_in_square(hole + area * (4 / math.pi - hole))
+        path_gain = squared_distance ** (-self.path_loss_exponent / 2)
         gains: Real = (
             self.pilot_length * 10 ** ((self.snr_db + self.power_spread_db * (2 * level - 1)) / 10) * path_gain
         )
@@ -148,10 +160,20 @@ class RayleighCell(Cell):
         K, M, taps = len(active), self.scenario.n_antennas, self.scenario.n_taps
         amplitudes = np.sqrt(self.scenario.gains_from(*self.places[active].T))[:, None]
         first: Complex = amplitudes * draws.gaussian(Stream.ISOTROPIC_FADING, K, M)
+        if (P := self.scenario.n_subcarriers) > 1:
+            return np.stack([first, *amplitudes * draws.gaussian(Stream.SUBCARRIER_FADING, P - 1, K, M)], axis=1)
         if taps == 1:
             return first
         later = amplitudes[..., None] * draws.gaussian(Stream.TAP_FADING, K, taps - 1, M)
         return np.concatenate([first[:, None], later], axis=1)
+
+
+def _squared_distance_in_square(area: Real) -> Real:
+    """Return r², where the part of the square [−1, 1]² within r of its centre has the area π · ``area``."""
+    angles = np.linspace(0, math.pi / 4, 1025)  # at which the circle crosses a side
+    squares = 1 / np.cos(angles) ** 2
+    areas = squares + 4 / math.pi * (np.tan(angles) - squares * angles)
+    return np.where(area <= 1, area, np.interp(area, areas, squares))
 
 
 def _midpoints(count: int) -> Real:

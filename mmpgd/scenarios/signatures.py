@@ -35,10 +35,14 @@ class Signatures:
     data_bits: int
     n_taps: int
 
-    def check(self, n_devices: int) -> None:
+    def check(self, n_devices: int, subcarriers: int) -> None:
         """Refuse fields that make no sense together, or whose signatures this machine could not hold."""
         L, names = self.pilot_length, ("max_delay", "max_frequency_offset", "data_bits")
         used = " and ".join(f"{name}={getattr(self, name):g}" for name in (*names, "n_taps") if self._uses(name))
+        if used and subcarriers > 1:
+            raise InputError(
+                f"{used} and n_subcarriers={subcarriers} do not combine: a pool has signatures or subcarriers"
+            )
         if self.n_taps > 1 and self.sends_one:
             raise InputError(
                 f"{used} do not combine: a device sends the signatures of all its taps, but only one of those for "

@@ -40,6 +40,10 @@ class Stream(enum.IntEnum):
     MOVES = 20
     ACCESS_POINTS = 21
     SLOT_SAMPLE = 22
+    SUBCARRIER_PILOTS = 23
+    SUBCARRIER_FADING = 24
+    PATH_DELAYS = 25
+    PARITY = 26
 
 
 def as_gaussian(pairs: Real) -> Complex:

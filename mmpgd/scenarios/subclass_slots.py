@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mmpgd.scenarios.access import Access
 from mmpgd.scenarios.realization import Realization
 from mmpgd.validation import InputError, as_count
 
@@ -50,7 +49,7 @@ def slots_by_draw(
     name, counts = type(scenario).__name__, (inherited.warmup_slots, inherited.n_slots)
     if (outer := _drawing.get()) and outer.scenario is scenario:
         raise InputError(f"{name}.draw calls slots, which calls draw. Call super().draw(seed=seed, trial=trial) there")
-    for index, plain in enumerate(Access(inherited, seed, trial).slots(start), start):
+    for index, plain in enumerate(inherited._slots_from(seed, trial, start), start):
         number = trial if index == inherited.warmup_slots else _number_of(trial, index)
         token = _drawing.set(slot := _Slot(scenario, counts, seed, trial, index, number, plain))
         try:
@@ -75,11 +74,11 @@ def built_in_draw(scenario: "BuiltInScenario", inherited: "BuiltInScenario", see
     """
     slot = _drawing.get()
     if slot is None or (trial, (inherited.warmup_slots, inherited.n_slots)) != (slot.number, slot.counts):
-        return next(Access(inherited, seed, trial).slots(inherited.warmup_slots))
+        return next(inherited._slots_from(seed, trial, inherited.warmup_slots))
     slot.is_used = True
     if scenario is slot.scenario and seed == slot.seed:
         return slot.plain
-    return next(Access(inherited, seed, slot.trial).slots(slot.index))
+    return next(inherited._slots_from(seed, slot.trial, slot.index))
 
 
 def generator_of_cell(deployment: int | None, seed: int, trial: int, purpose: str) -> np.random.Generator:

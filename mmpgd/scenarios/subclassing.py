@@ -63,7 +63,7 @@ def own_names(kind: Any) -> frozenset[str]:
         if base := released_base(kind):
             users = [one for one in kind.__mro__[: kind.__mro__.index(base)] if not _is_built_in(one)]
             defined = {name for one in users for name in (*vars(one), *inspect.get_annotations(one)) if name[0] != "_"}
-            names = defined & _later_names(base)
+            names = defined & later_names(base)
             if any(draws_slots(vars(one).get("slots")) for one in users):
                 names -= _OF_SLOTS
             if taken := names & base.__dataclass_fields__.keys():
@@ -73,7 +73,7 @@ def own_names(kind: Any) -> frozenset[str]:
     return frozenset(kind.__own_names__)
 
 
-def _later_names(base: Any) -> set[str]:
+def later_names(base: Any) -> set[str]:
     """Return the names that have a meaning in a built-in scenario, and had none in its first release."""
     if released := _RELEASED_FIELDS.get(base.__name__):
         return {*dir(base), *_OPTIONAL_FIELDS} - {*_RELEASED_MEMBERS, *released.split()}
