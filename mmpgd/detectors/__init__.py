@@ -20,15 +20,18 @@ from typing import Any
 from mmpgd.detectors.amp_map import AmpMap
 from mmpgd.detectors.amp_online import AmpOnline
 from mmpgd.detectors.amp_robust import AmpRobust
+from mmpgd.detectors.amp_si import AmpSi
 from mmpgd.detectors.base import BuiltIn
 from mmpgd.detectors.block_cd import BlockCd
 from mmpgd.detectors.cl_mp import ClMp
 from mmpgd.detectors.cluster_cd import ClusterCd
 from mmpgd.detectors.cwo import Cwo
 from mmpgd.detectors.cwo_mmle import CwoMmle
+from mmpgd.detectors.gmmv_amp import GmmvAmp
 from mmpgd.detectors.mm_pgd import MmPgd
 from mmpgd.detectors.mmv_amp import MmvAmp
 from mmpgd.detectors.nf_cd import NfCd
+from mmpgd.detectors.nnls import Nnls
 from mmpgd.detectors.phase_ml import PhaseMl
 from mmpgd.detectors.rcl_mp import RclMp
 from mmpgd.detectors.rcwo import Rcwo
@@ -41,7 +44,7 @@ DETECTORS: dict[str, type[Any]] = {
     kind.name: kind
     for group in (
         (MmPgd, CwoMmle, Cwo, ClMp, Sbl, Sniht, Somp, NfCd),
-        (PhaseMl, MmvAmp, BlockCd, ClusterCd, Rcwo, RclMp),
+        (PhaseMl, MmvAmp, BlockCd, ClusterCd, Rcwo, RclMp, GmmvAmp, AmpSi, Nnls),
         (AmpMap, AmpRobust, AmpOnline),
     )
     for kind in group

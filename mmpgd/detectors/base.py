@@ -8,6 +8,8 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from mmpgd.detectors.inputs import LACKING, SWITCHES, Input, holds
+from mmpgd.detectors.subcarriers import added
+from mmpgd.likelihood.blocks import by_subcarrier
 from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.numerics.native import one_thread
 from mmpgd.problem import Detection, Pool, Problem, Sizes, check_is_problem
@@ -110,6 +112,8 @@ class BuiltIn(abc.ABC):
     def detect(self, problem: Problem) -> Detection:
         """Score every device of the problem's pool, on one BLAS thread.
 
+        A detector that does not use subcarriers runs on each of them, and its scores and thresholds are added.
+
         Args:
             problem: one observation Y, with the pool and the noise variance.
 
@@ -119,11 +123,17 @@ class BuiltIn(abc.ABC):
         Raises:
             InputError: if the problem lacks something that this detector needs, such as K or channel statistics.
         """
+        self.check(problem)
+        with one_thread():
+            if problem.pool.subcarriers == 1 or Input.SUBCARRIERS in self.uses:
+                return self._solve(problem)
+            return added(problem, list(map(self._solve, by_subcarrier(problem))))
+
+    def check(self, problem: Problem) -> None:
+        """Refuse anything but a problem on which it can run."""
         check_is_problem(problem)
         if reason := self.refusal(problem):
             raise InputError(reason)
-        with one_thread():
-            return self._solve(problem)
 
     @abc.abstractmethod
     def _solve(self, problem: Problem) -> Detection: ...

@@ -29,6 +29,8 @@ class Input(enum.Flag):
     """A detector that uses them searches all signatures of a device, and not only its pilot."""
     LINK_GAINS = enum.auto()
     """A detector that uses them tells the access points of a cell-free array apart."""
+    SUBCARRIERS = enum.auto()
+    """A detector that uses them treats them jointly. Any other runs on each, and its scores are added."""
     EARLIER_SLOTS = enum.auto()
     STATISTICS = GAINS | MEANS | COVARIANCES
 
@@ -61,5 +63,6 @@ def holds(problem: Problem, part: Input) -> bool:
         Input.K: problem.n_active is not None or problem.activity_rate is not None,
         Input.SIGNATURES: pool.n_signatures > 1,
         Input.LINK_GAINS: pool.link_gains is not None,
+        Input.SUBCARRIERS: pool.subcarriers > 1,
         Input.EARLIER_SLOTS: False,
     }[part]

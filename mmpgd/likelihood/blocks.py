@@ -62,7 +62,8 @@ def blocks_of(problem: Problem, devices: Indices | slice = slice(None)) -> list[
 
 def by_subcarrier(problem: Problem) -> list[Problem]:
     """Return each subcarrier as a problem of its own, with all its access points."""
-    pool = problem.pool
+    if (pool := problem.pool).subcarriers == 1:
+        return [problem]
     return [
         replace(problem, pool=replace(pool, pilots=pool.pilots[rows], subcarriers=1), received=problem.received[rows])
         for rows in _equal_parts(len(pool.pilots), pool.subcarriers)
