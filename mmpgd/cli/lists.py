@@ -52,7 +52,7 @@ def detector_names(texts: Iterable[str], labels: Collection[str]) -> list[str]:
     """
 
     def is_whole(text: str) -> bool:
-        script = re.fullmatch(rf"(.+?\.[mM])\s*{_OPTIONS}", text)
+        script = re.fullmatch(rf"(.+?\.(?:[mM]|py))\s*{_OPTIONS}", text)
         return bool(find_name(text, labels) or (script and _is_file(script[1])))
 
     def is_known(word: str) -> bool:
@@ -60,7 +60,9 @@ def detector_names(texts: Iterable[str], labels: Collection[str]) -> list[str]:
 
     found = []
     for item in (item for text in texts for item in _items(text, is_whole)):
-        several = not (" " in item and is_whole(item) and ".m:" not in item) and all(map(is_known, item.split()))
+        several = not (" " in item and is_whole(item) and not re.search(r"\.(m|py):", item)) and all(
+            map(is_known, item.split())
+        )
         found += item.split() if several else [item]
     return [name if name in BUILT_IN else find_name(name, labels) or name for name in found]
 

@@ -66,6 +66,11 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
+def forget_thread_pools() -> None:
+    """Let ``one_thread`` look for thread pools again, after a library with one of its own has been imported."""
+    _thread_pools.cache_clear()
+
+
 def one_thread() -> AbstractContextManager[object]:
     """Limit BLAS to one thread. At these sizes NumPy's and SciPy's thread pools only slow each other down."""
     limit: AbstractContextManager[object] = _thread_pools().limit(limits=1)

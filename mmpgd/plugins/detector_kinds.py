@@ -3,7 +3,7 @@
 import functools
 import inspect
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -129,6 +129,11 @@ def _parameters(function: Any) -> dict[str, inspect.Parameter]:
         return dict(inspect.signature(function).parameters)
     except (TypeError, ValueError):
         return {}
+
+
+def label_of(name: str, options: Mapping[str, object]) -> str:
+    """Return a detector's label, such as ``mm-pgd:iterations=50``."""
+    return ":".join([name, *(f"{key}={shown(value)}" for key, value in options.items())])
 
 
 def shown(value: object) -> str:

@@ -20,6 +20,7 @@ _NO_MEMORY = re.compile(
     r"|(?i:out[ _-]of[ _-]memory|(not enough|insufficient|lack of) memory)"  # CUDA, JAX, Octave, MATLAB and solvers
     r"|(?i:(can ?not|can't|could not|couldn't|unable to|failed to) allocate ([\w ]*memory|[\d.]+ ?(\w{0,2}B\b|bytes)))"
     r"|(?i:memory allocation\b.*\b(fail|error)|(malloc|allocation) fail)"  # OpenBLAS, Rust and SuperLU
+    r"|paging file is too small|WinError (8|14|1455)\]"  # Windows, in any language
     r"|bad_alloc|bad allocation"  # C++
     r"|RESOURCE_EXHAUSTED|OOM when allocating|_ALLOC_FAILED"  # XLA, TensorFlow, and CUDA's libraries
     r"|array is too big|exceeds maximum array size"  # NumPy and MATLAB, before they ask the system
@@ -37,8 +38,13 @@ _TROUBLES = {
 }
 _CRASHES = ("SIGSEGV", "SIGABRT", "SIGFPE", "SIGILL", "SIGBUS", "SIGTRAP", "SIGSYS")
 _OWN_SIGNALS = (*_CRASHES, "SIGPIPE", "SIGALRM", "SIGVTALRM", "SIGPROF")
-OUTSIDE_SIGNALS = {int(number): number.name for number in signal.Signals if number.name not in _OWN_SIGNALS}
+OUTSIDE_SIGNALS = {
+    int(number): number.name
+    for number in signal.Signals
+    if number.name.startswith("SIG") and number.name not in _OWN_SIGNALS  # Windows lists its console's events too
+}
 """The signals that a program does not bring on itself by a crash or with a timer."""
+_WINDOWS_CTRL_C = 0xC000013A
 
 
 class MachineFaultError(InputError):
@@ -79,7 +85,8 @@ def raise_if_machine_fault(error: BaseException, what: str = "the detector") -> 
         if isinstance(link, MemoryError) or lack_of_memory_in(text):
             raise memory_fault(what, lack_of_memory_in(text) or text) from error
         for number, trouble in _TROUBLES.items():
-            if os.strerror(number) in text:
+            said = os.strerror(number)  # Windows has no words for some, and other words in its own errors
+            if (isinstance(link, OSError) and link.errno == number) or (said in text and "Unknown" not in said):
                 raise MachineFaultError(f"{what} cannot go on, since {trouble} ({text.strip()[:400]})") from error
         if cause := _signal_behind(link):
             raise killed(what, cause) from error
@@ -108,6 +115,8 @@ def outside_signal(status: int) -> str | None:
 
     A shell reports the signal n as the status 128 + n. Programs use such numbers too, so only the usual four count.
     """
+    if status == _WINDOWS_CTRL_C:
+        return "Ctrl-C"
     return OUTSIDE_SIGNALS.get(status - 128 if status in (129, 130, 137, 143) else -status)
 
 

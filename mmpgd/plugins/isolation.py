@@ -16,6 +16,7 @@ import numpy as np
 
 from mmpgd.plugins.fingerprint import GLOBAL_GENERATORS, Fingerprint, written_members
 from mmpgd.plugins.identity import reach_of
+from mmpgd.plugins.library_state import Settings, held
 from mmpgd.plugins.recipes import copies_of_cvxpy, is_from_library
 
 T = TypeVar("T")
@@ -67,23 +68,23 @@ def variables_kept(values: Sequence[object]) -> Iterator[None]:
     """
     with contextlib.ExitStack() as undo:
         for reach in map(reach_of, values):
-            held = []
+            kept = []
             for space in reach.namespaces.values():
-                held.append(variables := {name: space.variables[name] for name in space.counted})
+                kept.append(variables := {name: space.variables[name] for name in space.counted})
                 undo.callback(space.variables.update, variables)
                 for name in (reach.assigned & space.named) - set(space.variables):
                     undo.callback(space.variables.pop, name, None)
             for made in reach.definitions.values():
                 if isinstance(made, type):
-                    held.append(members := dict(written_members(made)))
+                    kept.append(members := dict(written_members(made)))
                     undo.callback(_restore_members, made, members)
                     continue
-                held.append({"": vars(made)})
+                kept.append({"": vars(made)})
                 for cell in made.__closure__ or ():
                     with contextlib.suppress(ValueError):  # not yet assigned
-                        held.append({"": cell.cell_contents})
+                        kept.append({"": cell.cell_contents})
                         undo.callback(setattr, cell, "cell_contents", cell.cell_contents)
-            for table in (one for variables in held for one in variables.values() if type(one) in (dict, list)):
+            for table in (one for variables in kept for one in variables.values() if type(one) in (dict, list)):
                 undo.callback(table.update if type(table) is dict else table.extend, table.copy())
                 undo.callback(table.clear)
         yield
@@ -110,11 +111,16 @@ def current_seed(purpose: str) -> int:
 
 
 @contextlib.contextmanager
-def seeded(seed: int, trial: int, purpose: str, generators: Sequence[Any] = ()) -> Iterator[None]:
+def seeded(
+    seed: int, trial: int, purpose: str, generators: Sequence[Any] = (), settings: Settings | None = None
+) -> Iterator[None]:
     """Seed the global random generators from the trial, and then put the caller's state back.
 
     Those are NumPy's, Python's, Numba's and PyTorch's, and ``generators``, which the user's modules hold. NumPy's error
-    handling, the warning filters and the working folder are put back too.
+    handling, the warning filters, the working folder and the libraries' settings are put back too.
+
+    Args:
+        settings: those that an earlier call has left, and that this one continues with. It leaves its own there.
     """
     with contextlib.ExitStack() as undo:
         undo.callback(_trial.reset, _trial.set((seed, trial, purpose)))
@@ -122,17 +128,28 @@ def seeded(seed: int, trial: int, purpose: str, generators: Sequence[Any] = ()) 
             _seed(generator, (seed, trial, f"{purpose} {name}"), undo, own_seed=False)
         for index, generator in enumerate(generators):
             _seed(generator, (seed, trial, f"{purpose} {index}"), undo, own_seed=True)
-        if numba := sys.modules.get("numba._helperlib"):
-            for name, state in (("np", numba.rnd_get_np_state_ptr()), ("py", numba.rnd_get_py_state_ptr())):
-                undo.callback(numba.rnd_set_state, state, numba.rnd_get_state(state))
-                numba.rnd_seed(state, trial_seed(seed, trial, f"{purpose} numba {name}"))
-        if torch := getattr(sys.modules.get("torch"), "default_generator", None):
-            undo.callback(torch.set_state, torch.get_state())
-            torch.manual_seed(trial_seed(seed, trial, f"{purpose} torch"))
+        libraries = held(
+            lambda name: trial_seed(seed, trial, f"{purpose} {name}"),
+            Settings() if settings is None else settings,
+            on_every_device=purpose == "fit",
+        )
+        undo.enter_context(libraries)
         undo.callback(np.seterr, **np.geterr())
         undo.callback(_restore_filters, list(warnings.filters))
         undo.callback(os.chdir, os.getcwd())
         yield
+
+
+@contextlib.contextmanager
+def seeded_construction() -> Iterator[None]:
+    """Enclose the making of a detector, so that its random initial weights, and so its id, are always the same.
+
+    A library's settings stay as it leaves them, as they would in a script.
+    """
+    settings = Settings()
+    with seeded(0, 0, "constructor", settings=settings):
+        yield
+    settings.apply()
 
 
 def _seed(generator: Any, key: tuple[int, int, str], undo: contextlib.ExitStack, *, own_seed: bool) -> None:

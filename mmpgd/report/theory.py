@@ -9,7 +9,7 @@ from mmpgd.detectors.base import BuiltIn
 from mmpgd.report.labels import BUILT_IN_SUFFIX, LOOKS, base_name
 from mmpgd.scenarios.base import BuiltInScenario
 from mmpgd.scenarios.pilots import DISTRIBUTIONS
-from mmpgd.sweep.entry import Entry
+from mmpgd.sweep.detector_text import parse_detector
 
 
 def predicted(summary: pd.DataFrame, scenario: str | None, metric: str, users: Sequence[str]) -> list[float | None]:
@@ -20,7 +20,7 @@ def predicted(summary: pd.DataFrame, scenario: str | None, metric: str, users: S
     for row in summary.to_dict("records"):
         label, value = row["detector"], None
         if label not in users and base_name(label) in LOOKS:
-            detector = Entry.of(label.replace(BUILT_IN_SUFFIX, "")).detector
+            detector = parse_detector(label.replace(BUILT_IN_SUFFIX, ""))
             # A theory holds for random pilots. Given ones are stored only as a hash, from which no scenario is built.
             has_theory = isinstance(detector, BuiltIn) and type(detector).theory is not BuiltIn.theory
             if has_theory and row["pilots"] in DISTRIBUTIONS:

@@ -5,14 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from mmpgd.plugins.identity import changes
-from mmpgd.plugins.octave import first_draws
-from mmpgd.plugins.octave.scenario import MatlabScenario
 from mmpgd.results.format import log
 from mmpgd.results.records import Record, Records
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.editions import code_part
 from mmpgd.sweep.fields import column_of, from_stored, settable
-from mmpgd.sweep.point import Point, scenario_code
+from mmpgd.sweep.point import Point
 from mmpgd.sweep.rounding import meant, same
 
 
@@ -42,18 +40,16 @@ def aligned(sweep: Sweep, results: Path) -> Sweep:
 
 def _as_edited(sweep: Sweep) -> list[Point]:
     """Return the points with the ids that their code has now."""
-    scenarios: list[Any] = [point.scenario for point in sweep.points]
-    if isinstance(scenarios[0], MatlabScenario):
-        return [Point(scenario, sweep.seed) for scenario in first_draws.as_edited(scenarios)]
-    return [point if point.code is None else replace(point) for point in sweep.points]
+    scenarios = sweep.points[0].component.as_edited([point.scenario for point in sweep.points])
+    return [Point(scenario, sweep.seed) for scenario in scenarios]
 
 
 def _with_counted_fields(sweep: Sweep, records: list[Record]) -> Sweep:
     """Take the ids under which an earlier release stored this very subclass of a built-in scenario."""
-    own, kind = sweep.scenario_identity(), type(sweep.points[0].scenario)
+    own, first = sweep.scenario_identity(), sweep.points[0].component
     stored = {code_part(point_id) for record in records for point_id in record.points}
     for one in {record.scenario.id: record.scenario for record in records if record.scenario.counted}.values():
-        if one.name == own.name and scenario_code(kind, one.counted).digest == one.id:
+        if one.name == own.name and (code := first.class_code(one.counted)) and code.digest == one.id:
             points = [replace(point, counted=one.counted) for point in sweep.points]
             if one.id != own.id or any(code_part(point.id) in stored for point in points):
                 found = sweep.with_points(points).scenario_identity()

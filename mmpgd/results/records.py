@@ -15,6 +15,7 @@ from mmpgd import scenarios
 from mmpgd.results.documents import read_document, write_document
 from mmpgd.results.format import DamagedError, log, require
 from mmpgd.sweep.definition import Sweep, check_sweep_name, variant_id
+from mmpgd.sweep.detector_text import parse_detector
 from mmpgd.sweep.editions import code_part
 from mmpgd.sweep.entry import RESERVED, Entry
 from mmpgd.sweep.fields import from_stored
@@ -250,5 +251,5 @@ def _check_consistency(record: Record) -> None:
         require(found.label == found.name or found.label.startswith(f"{found.name}:"), wrong)
         require(re.fullmatch("[0-9a-f]{16}", found.id) and found.built_in == (found.name in RESERVED), wrong)
         if found.built_in:
-            now = Entry.of(found.label).identity
+            now = Entry.of(parse_detector(found.label)).identity
             require((now.id == found.id) == (now.revision == found.revision), wrong)

@@ -15,9 +15,7 @@ from numpy.typing import NDArray
 
 from mmpgd.plugins import shipping
 from mmpgd.plugins.faults import KilledError, MachineFaultError, MemoryFaultError, raise_if_machine_fault
-from mmpgd.plugins.fingerprint import is_ours
-from mmpgd.plugins.octave import interpreter, session
-from mmpgd.plugins.octave.detector import MatlabDetector
+from mmpgd.plugins.octave import session
 from mmpgd.results.location import restore_home
 from mmpgd.sweep.calling import forget_notices
 from mmpgd.sweep.entry import Entry
@@ -55,9 +53,9 @@ class PackedPlan:
 
 def users_objects(plan: "Plan") -> list[object]:
     """Return the detectors, scenarios and metrics that are not mmpgd's own."""
-    scenarios = [point.scenario for point in plan.points if not is_ours(type(point.scenario).__module__)]
+    scenarios = [point.scenario for point in plan.points if point.component.is_users]
     metrics = {id(metric): metric.function for own in plan.metrics for metric in own}.values()
-    return [*(entry.detector for entry in plan.entries if not entry.identity.built_in), *scenarios, *metrics]
+    return [*(entry.detector for entry in plan.entries if entry.component.is_users), *scenarios, *metrics]
 
 
 def _culprit(plan: "Plan") -> str:
@@ -87,8 +85,8 @@ def work(expected_code: str, key: str, data: NDArray[np.uint8], *task: int) -> T
             return f"{socket.gethostname()} cannot load your code ({type(error).__name__}: {error})"
     points, entries, metrics = _unpacked[key]
     try:
-        if any(isinstance(entry.detector, MatlabDetector) for entry in entries):
-            interpreter.command()
+        for entry in (entries[detector] for detector in task[2:]):
+            entry.component.check_this_machine()
         return run_trial(points[task[0]], task[1], [entries[detector] for detector in task[2:]], metrics[task[0]])
     except (MemoryFaultError, KilledError):  # the driver hands the trial out again
         raise

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mmpgd.plugins.octave.detector import MatlabDetector
 from mmpgd.results.records import Record, Records
 from mmpgd.runner.fit_cache import FitCache
 from mmpgd.runner.fits import Fits
@@ -156,7 +155,7 @@ def as_in_last_run(entry: Entry, point: Point, sweep: Sweep, results: Path) -> E
     history = History.of((run for run in runs if run[1].id == entry.identity.id), [sweep.name])
     for edition in history.at(point)[:1]:
         if fit := FitCache(entry).load(point.id, in_edition(entry.identity.id, edition)):
-            return replace(entry, detector=fit.detector)
+            return entry.running(fit.detector)
     say(f"Training {entry.identity.label}, since the cache has no fit of this point.")
     return trained(entry, point)
 
@@ -166,7 +165,7 @@ def _with_twins_apart(sweep: Sweep, recomputer: Recomputer) -> Sweep:
     if len(sweep.entries()) == len(sweep.detectors) and not sweep.options()[0][0]:
         return sweep
     every, kept = sweep.listed_entries(), dict[str, list[Entry]]()
-    for entry in (entry for entry in every if not isinstance(entry.detector, MatlabDetector)):
+    for entry in (entry for entry in every if not entry.component.id_is_complete):
         twins = kept.setdefault(entry.identity.id, [])
         if not any(_are_one(entry, twin, sweep, recomputer) for twin in twins):
             twins.append(entry)
@@ -177,7 +176,7 @@ def _with_twins_apart(sweep: Sweep, recomputer: Recomputer) -> Sweep:
 
 
 def _are_one(one: Entry, other: Entry, sweep: Sweep, recomputer: Recomputer) -> bool:
-    if one.detector is other.detector or one.identity.built_in:
+    if one.detector is other.detector:
         return True
     if is_trainable(one.detector):
         return False

@@ -1,25 +1,21 @@
 """The timed calls of one detector in one trial."""
 
-import contextlib
 import logging
-import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from mmpgd.detectors.genie import Genie
 from mmpgd.numerics.arrays import Mask
 from mmpgd.numerics.native import compilations, one_thread
 from mmpgd.plugins import libraries
-from mmpgd.plugins.answers import as_detection, mistaken_for_scores, same_scores
-from mmpgd.plugins.detector_kinds import detecting, keeps_state
+from mmpgd.plugins.answers import mistaken_for_scores, same_scores
+from mmpgd.plugins.detector_kinds import keeps_state
 from mmpgd.plugins.faults import KilledError
-from mmpgd.plugins.isolation import private_copy, seeded
-from mmpgd.plugins.octave.detector import MatlabDetector
-from mmpgd.plugins.shipping import refuse_if_missing_here
 from mmpgd.problem import Detection, Problem
 from mmpgd.scenarios.realization import Realization
+from mmpgd.sweep.components.base import Answer, Instance
 from mmpgd.sweep.entry import Entry
 from mmpgd.validation import InputError
 
@@ -37,42 +33,27 @@ _notices: dict[str, list[str]] = {}
 """What has been found of each detector in this run. Every outcome repeats it, and the driver says it once."""
 
 
-@dataclass(frozen=True)
-class Answer:
-    """What one call gives.
-
-    Args:
-        warm: whether the call was free of imports and compilation.
-        notices: what the user should be told of the detector.
-        new_sizes: whether the detector had met no problem of these sizes, for which any library may compile.
-    """
-
-    detection: Detection
-    seconds: float
-    cpu_seconds: float
-    warm: bool
-    notices: tuple[str, ...] = ()
-    new_sizes: bool = False
-
-
 class Caller:
     """Gives one detector the slots of one trial, in order, and times it.
 
     Imports and compilation must not count as solver time, so a call that may hold either is repeated. A detector that
     keeps state can repeat only its first slot, from a new ``start()``. A later such slot is left out of its time.
+
+    Args:
+        one_copy: never copy the detector again, so that state which it should not keep shows.
     """
 
-    def __init__(self, entry: Entry, seed: int, trial: int) -> None:
+    def __init__(self, entry: Entry, seed: int, trial: int, *, one_copy: bool = False) -> None:
         self.entry, self.keeps_state = entry, keeps_state(entry.detector)
         self.notices = _notices.setdefault(entry.identity.id, [])
         self._seed, self._trial, self._started = seed, trial, False
-        self._local = _Local(entry)
+        self._local = _Local(entry, one_copy=one_copy)
         self._timed, self._seconds, self._cpu_seconds = 0, 0.0, 0.0
 
     def detect(self, realization: Realization, slot: int = 0) -> Detection:
         """Run the detector on the next slot. Its number seeds the global random generators."""
         entry, fresh = self.entry, not (self.keeps_state and self._started)
-        given = realization if entry.identity.built_in and isinstance(entry.detector, Genie) else realization.problem
+        given = entry.component.given(realization)
         first = answer = self._once(given, slot, fresh, realization.active)
         key = entry.identity.id
         in_doubt = not first.warm or (first.new_sizes and _needless_repeats[key] < MOST_NEEDLESS_REPEATS)
@@ -104,6 +85,10 @@ class Caller:
             logging.getLogger("mmpgd").warning("%s", notice)
         return detection
 
+    def start_again(self) -> None:
+        """Let the next slot be the first of a trial."""
+        self._started = False
+
     def mean_times(self) -> tuple[float, float]:
         """Return the seconds and the CPU seconds of a slot."""
         return self._seconds / self._timed, self._cpu_seconds / self._timed
@@ -117,7 +102,7 @@ class Caller:
         self._started = True
         for text in answer.notices:
             self._notice(text)
-        if not entry.identity.built_in and entry.identity.id not in _inspected:
+        if entry.component.is_users and entry.identity.id not in _inspected:
             _inspected.add(entry.identity.id)
             if mistake := mistaken_for_scores(answer.detection.scores, active):
                 self._notice(mistake)
@@ -146,11 +131,6 @@ def detect_each(entry: Entry, problems: Iterable[Problem], *, seed: int = 0, tri
         yield caller.detect_untimed(problem, index * caller.keeps_state)
 
 
-def purpose_of(slot: int) -> str:
-    """Return what sets a slot's seeds apart from those of the trial's other slots."""
-    return f"detector slot {slot}" if slot else "detector"
-
-
 def forget_notices() -> None:
     """End a run, so that the next one looks at its detectors anew."""
     for known in (_notices, _inspected, _always_compiles, libraries.watched):
@@ -158,79 +138,35 @@ def forget_notices() -> None:
 
 
 class _Local:
-    """A detector in the process that runs it, with the receiver that holds its state."""
+    """A detector in the process that runs it, with the instance that holds its state."""
 
-    def __init__(self, entry: Entry) -> None:
-        self._entry, self._keeps_state = entry, keeps_state(entry.detector)
-        self._receiver: Any = None
+    def __init__(self, entry: Entry, *, one_copy: bool = False) -> None:
+        self._entry, self._one_copy = entry, one_copy
+        self._instance: Instance | None = None
 
     def call(self, given: Any, seed: int, trial: int, slot: int, fresh: bool) -> Answer:
         """Detect once. With ``fresh``, no earlier call has any effect."""
-        entry, purpose = self._entry, purpose_of(slot)
-        if isinstance(entry.detector, MatlabDetector):
-            with seeded(seed, trial, purpose):
-                return Answer(*entry.detector.timed(given, entry.time_limit))
-        if entry.identity.built_in:
-            sizes, answer = tuple[object, ...](), self._built_in(given, fresh)
-        else:
-            sizes, answer = _sizes(given), self._users(given, (seed, trial, purpose), fresh)
-        seen = _sizes_seen.setdefault(entry.identity.id, set())
-        if sizes not in seen:
+        component, own = self._entry.component, self._entry.identity
+        if self._instance is None and not fresh:
+            raise KilledError(
+                f"the process of {own.label} was ended in the middle of a trial, and its state is lost. "
+                "No detector is scored for it"
+            )
+        if self._instance is None or (fresh and not self._one_copy):
+            self._instance = Instance(component, own.label, own.id).copied_now()
+        if fresh:
+            self._instance.receiver = None
+        seeds, compiled = (seed, trial, f"detector slot {slot}" if slot else "detector"), compilations()
+        answer = component.answer(self._instance, given, seeds, self._entry.time_limit)
+        if compilations() != compiled:
+            answer = replace(answer, warm=False)
+        seen = _sizes_seen.setdefault(own.id, set())
+        if (sizes := component.compiles_for(given)) is not None and sizes not in seen:
             answer = replace(answer, warm=answer.warm and bool(seen), new_sizes=True)
             seen.add(sizes)
         return answer
 
-    def _built_in(self, given: Any, fresh: bool) -> Answer:
-        detector, compiled = self._entry.detector, compilations()
-        wall, cpu = time.perf_counter(), time.thread_time()
-        if isinstance(given, Realization):
-            detection = detector.score(given)
-        else:
-            detection = (self._started(detector, fresh) if self._keeps_state else detector).detect(given)
-        return Answer(detection, time.perf_counter() - wall, time.thread_time() - cpu, compilations() == compiled)
 
-    def _users(self, problem: Problem, seeds: tuple[int, int, str], fresh: bool) -> Answer:
-        """Run a copy of a user's detector on its own copy of the problem, and wait for all that it has queued.
-
-        Its CPU time is the whole process's, since a library may compute in threads of its own.
-        """
-        entry = self._entry
-        detector, own = private_copy(entry.detector) if fresh else None, private_copy(problem)
-        try:
-            with contextlib.ExitStack() as stack:
-                stack.enter_context(seeded(*seeds, entry.generators))
-                training = stack.enter_context(libraries.layers_in_training(entry.identity.id))
-                before = compilations(), libraries.preparations()
-                wall, cpu = time.perf_counter(), time.process_time()
-                function = detecting(self._started(detector, fresh) if self._keeps_state else detector)
-                returned = libraries.finished(function(own))
-                times = time.perf_counter() - wall, time.process_time() - cpu
-                warm = training is None and before == (compilations(), libraries.preparations())
-        except ImportError as error:
-            refuse_if_missing_here(error)
-            raise
-        notices = (_TRAINING_MODE.format(", ".join(sorted(training))),) if training else ()
-        return Answer(as_detection(returned, problem.pool.n_devices), *times, warm, notices)
-
-    def _started(self, detector: Any, fresh: bool) -> Any:
-        if fresh:
-            self._receiver = detector.start()
-            if isinstance(self._receiver, type) or not callable(getattr(self._receiver, "detect", self._receiver)):
-                raise InputError(
-                    "start() must return an object with a method detect(problem), such as self, "
-                    f"not {self._receiver!r:.80}"
-                )
-        elif self._receiver is None:
-            raise KilledError(
-                f"the process of {self._entry.identity.label} was ended in the middle of a trial, and its state is "
-                "lost. No detector is scored for it"
-            )
-        return self._receiver
-
-
-_TRAINING_MODE = (
-    "runs a network in training mode, in which these layers act otherwise: {}. Call its eval() before you detect."
-)
 _served: dict[str, _Local] = {}
 """In a detector's own process, that detector."""
 
@@ -240,9 +176,3 @@ def _remotely(entry: Entry, problem: Problem, seed: int, trial: int, slot: int, 
         _served[entry.identity.id] = _Local(entry)
     with one_thread():
         return _served[entry.identity.id].call(problem, seed, trial, slot, fresh)
-
-
-def _sizes(problem: Problem) -> tuple[object, ...]:
-    """Return what a library may compile for: K, and the shape of every array."""
-    arrays = (problem.received, *vars(problem.pool).values())
-    return problem.n_active, *(getattr(array, "shape", None) for array in arrays)

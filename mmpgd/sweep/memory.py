@@ -1,11 +1,9 @@
 """How much memory one trial needs."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from mmpgd.likelihood import lmmse
 from mmpgd.likelihood.footprint import INTERPRETER_BYTES, base_bytes
-from mmpgd.sweep.detector_text import BUILT_IN
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
 from mmpgd.validation import InputError
@@ -19,8 +17,7 @@ def trial_bytes(point: Point, entries: Sequence[Entry]) -> float:
     if point.built_in is None:
         return INTERPRETER_BYTES
     sizes = point.built_in.sizes()
-    built_in: list[Any] = [entry.detector for entry in entries if type(entry.detector) in BUILT_IN.values()]
-    peak = max(int(one.working_entries(sizes)) for one in (lmmse, *built_in))
+    peak = max([int(lmmse.working_entries(sizes)), *(entry.component.working_entries(sizes) for entry in entries)])
     scores = 3 * 8.0 * point.built_in.n_slots * sizes.n_devices * len(entries)  # kept, joined, and sent
     return base_bytes(sizes) + 16.0 * peak + scores
 

@@ -7,11 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from mmpgd.plugins import detector_kinds
-from mmpgd.plugins.octave.detector import MatlabDetector
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.fields import to_stored
 from mmpgd.sweep.identity import Curve
-from mmpgd.sweep.options import is_in_label, option_names, with_options
 from mmpgd.sweep.rounding import meant
 from mmpgd.sweep.scenario_choice import as_list
 from mmpgd.validation import InputError, find_name, match_name
@@ -24,7 +22,7 @@ def exact_option(name: str, entries: Sequence[Entry]) -> str:
     if (detector := find_name(typed, known) or find_name(os.path.basename(typed), known)) is None:
         listed = ", ".join(dict.fromkeys(entry.identity.name for entry in entries))
         raise InputError(f"{name} is an option of {typed!r}, which is not one of the sweep's detectors ({listed})")
-    options = [one for entry in entries if detector in _names(entry) for one in option_names(entry.detector)]
+    options = [one for entry in entries if detector in _names(entry) for one in entry.component.option_names()]
     if not options:
         raise InputError(f"{name} cannot be swept: {detector} has no options")
     return f"{detector}.{match_name(f'{detector} option', option, dict.fromkeys(options))}"
@@ -61,7 +59,7 @@ def entries_on_grid(entries: Sequence[Entry], settings: Sequence[Mapping[str, An
 
 
 def _names(entry: Entry) -> list[str]:
-    return [entry.identity.name, *([entry.detector.file] if isinstance(entry.detector, MatlabDetector) else [])]
+    return [entry.identity.name, *entry.component.other_names()]
 
 
 def _option(name: str) -> str:
@@ -69,7 +67,7 @@ def _option(name: str) -> str:
 
 
 def _has(entry: Entry, name: str) -> bool:
-    return name.rpartition(".")[0] in _names(entry) and _option(name) in option_names(entry.detector)
+    return name.rpartition(".")[0] in _names(entry) and _option(name) in entry.component.option_names()
 
 
 def _without(label: str, names: Sequence[str]) -> str:
@@ -79,11 +77,11 @@ def _without(label: str, names: Sequence[str]) -> str:
 
 
 def _varied(entry: Entry, options: Mapping[str, Any]) -> Entry:
-    varied = Entry.of(with_options(entry.detector, options))
+    varied = Entry.of(entry.component.with_options(options))
     if varied.identity.id == entry.identity.id:
         return varied
     more = (
-        f":{name}={detector_kinds.shown(x)}" for name, x in options.items() if not is_in_label(entry.detector, name)
+        f":{name}={detector_kinds.shown(x)}" for name, x in options.items() if not entry.component.is_in_label(name)
     )
     return replace(varied, identity=replace(varied.identity, label=varied.identity.label + "".join(more)))
 

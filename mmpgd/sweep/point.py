@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 import hashlib
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 
 from mmpgd import scenarios
-from mmpgd.plugins.identity import Code, identify
+from mmpgd.plugins.identity import Code
 from mmpgd.plugins.inherited import left_out
-from mmpgd.plugins.isolation import private_copy, seeded
-from mmpgd.plugins.octave.scenario import MatlabScenario, identify_scenario
-from mmpgd.plugins.shipping import refuse_if_missing_here
 from mmpgd.scenarios.base import BuiltInScenario, Drawable
 from mmpgd.scenarios.realization import Realization
+from mmpgd.sweep.components import component_of
+from mmpgd.sweep.components.base import Component, Instance
 from mmpgd.sweep.editions import in_edition
 from mmpgd.sweep.fields import column_of, settable, to_stored
 from mmpgd.sweep.identity import stable_id
@@ -30,31 +29,34 @@ class Point:
 
     Args:
         counted: the inherited fields that its id counts at their defaults too; see ``plugins.inherited``.
-        code: a user's scenario with all that it reaches, as it was when the point was made.
         edition: of a user's scenario.
     """
 
     scenario: Drawable
     seed: int
     counted: tuple[str, ...] = field(default=(), repr=False, compare=False)
-    code: Code | None = field(init=False, default=None, repr=False, compare=False)
+    component: Component = field(init=False, repr=False, compare=False)
     edition: str = field(init=False, default="", repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        if scenarios.built_in_name(self.scenario) is None:
-            set_fields(self, code=scenario_code(self.scenario, self.counted))
+        set_fields(self, component=component_of(self.scenario, self.counted))
 
     def stored_as(self, *, code: Code | None = None, edition: str = "") -> "Point":
         """Return a user's point with another id."""
         other = copy.copy(self)
         vars(other).pop("id", None)
-        set_fields(other, code=code or self.code, edition=edition)
+        set_fields(other, component=dataclasses.replace(self.component, code=code or self.code), edition=edition)
         return other
+
+    @property
+    def code(self) -> Code | None:
+        """A user's scenario with all that it reaches, as it was when the point was made."""
+        return self.component.code
 
     @property
     def built_in(self) -> BuiltInScenario | None:
         """The scenario, unless it is a user's."""
-        return self.scenario if self.code is None and isinstance(self.scenario, BuiltInScenario) else None
+        return None if self.component.is_users else self.component.value
 
     @cached_property
     def fields(self) -> dict[str, Any]:
@@ -83,23 +85,19 @@ class Point:
         """Return the call that draws a trial, for a message."""
         return f"{self.scenario!r:.1000}.draw(seed={self.seed}, trial={trial})"
 
+    def instance(self, trial: int) -> Instance:
+        """Return a fresh copy of the scenario, to draw one trial."""
+        return Instance(self.component, f"trial {trial} of {type(self.scenario).__name__}")
+
     def draw(self, trial: int) -> Realization:
-        """Draw a trial. A user's scenario draws as a fresh copy, with the global random generators seeded."""
-        if self.code is None:
-            return self.scenario.draw(seed=self.seed, trial=trial)
-        try:
-            with seeded(self.seed, trial, "scenario", self.code.generators):
-                drawn = checked(private_copy(self.scenario).draw(seed=self.seed, trial=trial))
-        except ImportError as error:
-            refuse_if_missing_here(error)
-            raise
-        return dataclasses.replace(drawn, checksum=checksum_of(drawn))
+        """Draw a trial."""
+        seeds = self.seed, trial, "scenario"
+        drawn = self.instance(trial).call(seeds, lambda scenario: scenario.draw(seed=self.seed, trial=trial))
+        return self.with_checksum(checked(drawn))
 
-
-def scenario_code(scenario: Any, counted: Collection[str] = ()) -> Code:
-    """Identify a user's scenario, or its class."""
-    kind = scenario if isinstance(scenario, type) else type(scenario)
-    return identify_scenario(scenario) if issubclass(kind, MatlabScenario) else identify(scenario, counted)
+    def with_checksum(self, drawn: Realization) -> Realization:
+        """Give a draw its checksum. A built-in scenario has done so itself, from its random numbers."""
+        return dataclasses.replace(drawn, checksum=checksum_of(drawn)) if self.component.is_users else drawn
 
 
 def built_in_id(scenario: str, fields: Mapping[str, Any], seed: int) -> str:

@@ -16,7 +16,7 @@ from mmpgd.scenarios.base import Drawable
 from mmpgd.scenarios.pilots import as_pilots
 from mmpgd.sweep.fields import as_declared, settable
 from mmpgd.sweep.identity import Identity
-from mmpgd.sweep.point import Point, check_is_scenario, scenario_code
+from mmpgd.sweep.point import Point, check_is_scenario
 from mmpgd.sweep.rounding import meant, same
 from mmpgd.validation import InputError, as_array, find_name, match_name
 
@@ -106,9 +106,9 @@ class ScenarioChoice:
 
     def identity(self, points: Sequence[Point]) -> Identity:
         """Identify the scenario's class by the rules for detectors, with all the files that its points depend on."""
-        if name := scenarios.built_in_name(points[0].scenario):
-            return Identity.of_built_in_scenario(name)
-        name, revision = self.kind.__name__, scenario_code(type(points[0].scenario)).digest
+        if (code := points[0].component.class_code(points[0].counted)) is None:
+            return Identity.of_built_in_scenario(str(scenarios.built_in_name(points[0].scenario)))
+        name, revision = self.kind.__name__, code.digest
         files = {file for point in points if point.code for file in point.code.files}
         return Identity(name, name, revision, revision, tuple(sorted(files)))
 

@@ -1,6 +1,5 @@
 """The slots of one trial: first the warm-up, then those that are scored."""
 
-import dataclasses
 import functools
 import inspect
 import itertools
@@ -9,11 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mmpgd.plugins.isolation import private_copy, seeded
-from mmpgd.plugins.shipping import refuse_if_missing_here
 from mmpgd.scenarios.base import BuiltInScenario, as_inherited
 from mmpgd.scenarios.realization import Realization
-from mmpgd.sweep.point import Point, checksum_of
+from mmpgd.sweep.point import Point
 from mmpgd.validation import InputError, as_count
 
 
@@ -110,23 +107,18 @@ def _arguments_of(function: Callable[..., object]) -> set[str]:
 
 
 def _drawn(point: Point, trial: int, start: int) -> Iterator[Realization]:
-    """Yield what ``slots`` does. A user's scenario draws as a fresh copy, with the global random generators seeded."""
-    scenario: Any = point.scenario
+    """Yield what ``slots`` does, from one copy of the scenario."""
     arguments = {"seed": point.seed, "trial": trial} | ({"start": start} if start else {})
-    if point.code is None:
-        yield from scenario.slots(**arguments)
-        return
-    slots = None
+    instance, begun, end = point.instance(trial), list[Iterator[object]](), object()
+
+    def next_slot(scenario: Any) -> object:
+        begun[:] = begun or [iter(scenario.slots(**arguments))]
+        return next(begun[0], end)
+
     for index in itertools.count(start):
-        try:
-            with seeded(point.seed, trial, f"scenario slot {index}" if index else "scenario", point.code.generators):
-                slots = iter(private_copy(scenario).slots(**arguments)) if slots is None else slots
-                drawn = next(slots)
-        except StopIteration:
+        drawn = instance.call((point.seed, trial, f"scenario slot {index}" if index else "scenario"), next_slot)
+        if drawn is end:
             return
-        except ImportError as error:
-            refuse_if_missing_here(error)
-            raise
         if not isinstance(drawn, Realization):
             raise InputError(f"slots must yield mmpgd.Realization(problem=..., active=...), not {type(drawn).__name__}")
-        yield dataclasses.replace(drawn, checksum=checksum_of(drawn))
+        yield point.with_checksum(drawn)

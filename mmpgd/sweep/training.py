@@ -1,22 +1,25 @@
 """Detectors with a method ``fit(draws)``, which are trained once at each point."""
 
+import contextlib
 import inspect
-import itertools
+import multiprocessing
+import os
 import time
 import traceback
 import types
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
 from mmpgd.numerics.native import one_thread
 from mmpgd.plugins.detector_kinds import keeps_state
-from mmpgd.plugins.faults import DetectorError, raise_if_machine_fault
+from mmpgd.plugins.faults import DetectorError, MachineFaultError
 from mmpgd.plugins.identity import changes, identify
-from mmpgd.plugins.isolation import private_copy, seeded
+from mmpgd.plugins.isolation import private_copy
 from mmpgd.scenarios.realization import Realization
+from mmpgd.sweep.components.base import Instance
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.slots import slots_of
@@ -27,6 +30,10 @@ FIRST_TRIAL = 1_234_567_891
 
 The number fits into 31 bits, so that a user's scenario can seed any generator with it.
 """
+_OTHER_PROCESS = (
+    "draws cannot be copied, sent to another process or kept in the trained detector. Give a DataLoader num_workers=0, "
+    "or take a list of the draws first, as in list(itertools.islice(draws, 1000))"
+)
 
 
 @dataclass(frozen=True)
@@ -74,16 +81,20 @@ def fit_at(entry: Entry, point: Point, *, replay: bool = False) -> Fit:
         replay: let an exception of ``fit`` through as it is.
     """
     label, before, draws = entry.identity.label, identify(entry.detector), _Draws(point)
+
+    def train(detector: Any) -> tuple[Any, float]:
+        start = time.perf_counter()
+        returned = detector.fit(draws)
+        seconds = time.perf_counter() - start - draws.seconds
+        return returned if callable(getattr(returned, "detect", None)) or keeps_state(returned) else detector, seconds
+
     try:
-        detector = private_copy(entry.detector)
-        with one_thread(), seeded(point.seed, FIRST_TRIAL, "fit", entry.generators):
-            start = time.perf_counter()
-            returned = detector.fit(draws)
-            seconds = time.perf_counter() - start - draws.seconds
+        with one_thread():
+            instance = Instance(entry.component, f"the training of {label}").copied_now()
+            detector, seconds = instance.call((point.seed, FIRST_TRIAL, "fit"), train)
     except (Exception, SystemExit) as error:
-        if replay:
+        if replay or isinstance(error, MachineFaultError):
             raise
-        raise_if_machine_fault(error, f"the training of {label}")
         return Fit(FailedFit(traceback.format_exc().strip()), None)
     notices = []
     if changed := changes(before.files, identify(entry.detector).files):
@@ -96,15 +107,19 @@ def fit_at(entry: Entry, point: Point, *, replay: bool = False) -> Fit:
             f"{label} is trained on trials that are also scored, since {type(point.scenario).__name__} draws the same "
             f"from trial {FIRST_TRIAL} on as before. Its results are too good: give each trial draws of its own."
         )
-    is_detector = callable(getattr(returned, "detect", None)) or keeps_state(returned)
-    return Fit(returned if is_detector else detector, seconds, tuple(notices))
+    if draws.other_processes() > 1:
+        notices.append(
+            f"The fit of {label} takes its draws in other processes, as a DataLoader with num_workers does. No draw is "
+            "given twice, but their order changes, so two trainings can differ. With num_workers=0 they do not."
+        )
+    return Fit(detector, seconds, tuple(notices))
 
 
 def trained(entry: Entry, point: Point) -> Entry:
     """Return a detector as it runs at a point, without the cache. An exception of ``fit`` goes through."""
     if not is_trainable(entry.detector):
         return entry
-    return replace(entry, detector=fit_at(entry, point, replay=True).detector)
+    return entry.running(fit_at(entry, point, replay=True).detector)
 
 
 def has_lasting_cell(point: Point) -> bool:
@@ -116,24 +131,47 @@ def has_lasting_cell(point: Point) -> bool:
 
 
 class _Draws(Iterator[Realization]):
-    """The scored slots of one training trial after another."""
+    """The scored slots of one training trial after another.
+
+    A forked process, such as a worker of PyTorch's ``DataLoader``, has a copy of this object. All copies take their
+    trials from one counter in shared memory, so no trial is given twice.
+    """
 
     def __init__(self, point: Point) -> None:
-        trials = (slots_of(point, trial, warm_up=False) for trial in itertools.count(FIRST_TRIAL))
-        self._slots, self._is_users = itertools.chain.from_iterable(trials), point.built_in is None
+        self._point, self._process = point, os.getpid()
+        self._slots: Iterator[tuple[int, Realization]] = iter(())
+        self._counts: Any = [FIRST_TRIAL, 0]
+        """The next trial, and how many other processes have drawn."""
+        self._lock: Any = contextlib.nullcontext()
+        with contextlib.suppress(ValueError, OSError):  # a system that cannot fork, or has no shared memory
+            self._counts = multiprocessing.get_context("fork").Array("q", self._counts)
+            self._lock = self._counts.get_lock()
         self.seconds, self.checksums = 0.0, set[int]()
+
+    def other_processes(self) -> int:
+        return int(self._counts[1])
 
     def __iter__(self) -> Self:
         return self
 
     def __next__(self) -> Realization:
-        start = time.perf_counter()
-        drawn = next(self._slots)[1]
-        if self._is_users:
-            self.checksums.add(drawn.checksum)
-        drawn = private_copy(drawn)  # the draws of one deployment share their pool
+        start, is_new = time.perf_counter(), os.getpid() != self._process
+        if is_new and isinstance(self._counts, list):
+            raise InputError(_OTHER_PROCESS)
+        if is_new or (slot := next(self._slots, None)) is None:
+            with self._lock:
+                trial, self._process = self._counts[0], os.getpid()
+                self._counts[:] = [trial + 1, self._counts[1] + is_new]
+            self._slots = slots_of(self._point, trial, warm_up=False)
+            slot = next(self._slots)
+        if self._point.component.is_users:
+            self.checksums.add(slot[1].checksum)
+        drawn = private_copy(slot[1])  # the draws of one deployment share their pool
         self.seconds += time.perf_counter() - start
         return drawn
+
+    def __reduce__(self) -> NoReturn:
+        raise InputError(_OTHER_PROCESS)
 
     def __length_hint__(self) -> int:
         """``list`` asks for this before it would fill the memory."""

@@ -2,11 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from pathlib import Path
 
-from mmpgd.plugins import detector_kinds
-from mmpgd.plugins.octave.detector import MatlabDetector
-from mmpgd.sweep.entry import DetectorLike, Entry, printable
+from mmpgd.sweep.entry import DetectorLike, Entry
 from mmpgd.sweep.identity import Identity
 from mmpgd.validation import InputError
 
@@ -34,17 +31,16 @@ def with_own_labels(every: Iterable[Entry], distinct: Sequence[object] = ()) -> 
         unique[key] = replace(entry, identity=replace(entry.identity, curves=curves))
     entries = list(unique.values())
     users = {entry.identity.name for entry in entries if not entry.identity.built_in}
-    files = {(e.identity.name, e.identity.revision) for e in entries if isinstance(e.detector, MatlabDetector)}
+    files = {(e.identity.name, e.identity.revision) for e in entries if e.component.home() is not None}
     settled: list[Entry] = []
     for given in entries:
         entry, name, number = given, given.identity.name, 1
         if entry.identity.built_in and name in users:
             entry = given.renamed(f"{name} (built-in)")
-        elif isinstance(entry.detector, MatlabDetector) and sum(name == other for other, _ in files) > 1:
-            entry = given.renamed(f"{name} ({printable(Path(entry.detector.program.folder).name)})")
+        elif (home := entry.component.home()) is not None and sum(name == other for other, _ in files) > 1:
+            entry = given.renamed(f"{name} ({home})")
         while clash := _clash(entry.identity, [other.identity for other in settled]):
-            numbered = isinstance(entry.detector, MatlabDetector) or id(entry.detector) in apart
-            if not (numbered or detector_kinds.is_function(entry.detector)):
+            if not (entry.component.can_be_numbered() or id(entry.detector) in apart):
                 raise InputError(f"{clash}: set their names")
             number += 1
             entry = given.renamed(f"{name}-{number}")

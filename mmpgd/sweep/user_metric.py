@@ -3,6 +3,7 @@
 import inspect
 import math
 import numbers
+import operator
 import traceback
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,12 +13,12 @@ import numpy as np
 
 from mmpgd.metrics.users import summary_columns, trial_columns
 from mmpgd.numerics.arrays import Indices
-from mmpgd.plugins.faults import raise_if_machine_fault
+from mmpgd.plugins.faults import MachineFaultError
 from mmpgd.plugins.identity import identify
-from mmpgd.plugins.isolation import private_copy, seeded
-from mmpgd.plugins.shipping import refuse_if_missing_here
 from mmpgd.problem import Detection
 from mmpgd.scenarios.realization import Realization
+from mmpgd.sweep.components.base import Instance
+from mmpgd.sweep.components.python import PythonCode
 from mmpgd.sweep.editions import Editions
 from mmpgd.sweep.fields import column_of
 from mmpgd.sweep.identity import Identity, stable_id
@@ -30,22 +31,22 @@ LONGEST_NAME = 100
 
 @dataclass(frozen=True, eq=False)
 class UserMetric:
-    """A metric's function and its identity.
+    """A metric's function and its identity."""
 
-    Args:
-        generators: the random generators in the user's modules, which are seeded for each call.
-    """
-
-    function: MetricFunction
+    component: PythonCode
     identity: Identity
-    generators: tuple[Any, ...] = ()
 
     @classmethod
     def of(cls, name: str, function: MetricFunction) -> "UserMetric":
         """Identify a function as its code is now."""
-        code = identify(function)
-        identity = Identity(name, name, code.digest, stable_id([name, code.digest]), code.files)
-        return cls(function, identity, code.generators)
+        component = PythonCode.of(function)
+        digest = component.code.digest
+        return cls(component, Identity(name, name, digest, stable_id([name, digest]), component.code.files))
+
+    @property
+    def function(self) -> Any:
+        """The user's function."""
+        return self.component.value
 
     def as_stored(self, stored: Sequence[Identity]) -> "UserMetric":
         """Take the id under which an earlier release stored this very metric."""
@@ -64,19 +65,18 @@ class UserMetric:
 
         The function runs as a fresh copy, on its own copies of both arguments, so it can change no other result.
         """
-        with seeded(*seeds, self.generators):
-            returned = private_copy(self.function)(private_copy(realization), private_copy(detection))
+        instance = Instance(self.component, f"the metric {self.identity.name}")
+        returned = instance.call(seeds, operator.call, realization, detection)
         is_pair = isinstance(returned, tuple | list) and len(returned) == 2
-        count, total = map(_as_number, returned if is_pair else (returned, 1))  # type: ignore[call-overload]
+        count, total = map(_as_number, returned if is_pair else (returned, 1))
         if total < 0 or (total == 0 and count != 0):
             raise InputError(f"in (count, total), the total must be positive, or both must be 0, not {returned!r:.80}")
         return count, total
 
     def failure(self, error: BaseException, where: str) -> InputError:
         """Return the error that stops a run, while the function's exception is being handled."""
-        raise_if_machine_fault(error, f"the metric {self.identity.name}")
-        if isinstance(error, ImportError):
-            refuse_if_missing_here(error)
+        if isinstance(error, MachineFaultError):
+            raise error
         return InputError(storable(f"the metric {self.identity.name} failed on {where}:\n{traceback.format_exc()}"))
 
 

@@ -15,17 +15,14 @@ from mmpgd.detectors.genie import Genie
 from mmpgd.metrics.pooled import auc
 from mmpgd.metrics.ranking import Ranking
 from mmpgd.numerics.arrays import Real
-from mmpgd.numerics.native import one_thread
 from mmpgd.plugins import detector_kinds
-from mmpgd.plugins.answers import as_detection, mistaken_for_scores, same_scores
+from mmpgd.plugins.answers import mistaken_for_scores, same_scores
 from mmpgd.plugins.faults import KilledError, MemoryFaultError, raise_if_machine_fault
 from mmpgd.plugins.identity import running
-from mmpgd.plugins.isolation import private_copy, seeded
-from mmpgd.plugins.octave.detector import MatlabDetector
 from mmpgd.runner.packed_plan import end_processes
 from mmpgd.scenarios.base import Drawable
 from mmpgd.scenarios.realization import Realization
-from mmpgd.sweep.calling import Caller, purpose_of
+from mmpgd.sweep.calling import Caller
 from mmpgd.sweep.entry import DetectorLike, Entry
 from mmpgd.sweep.fields import settable
 from mmpgd.sweep.point import Point
@@ -37,6 +34,12 @@ from mmpgd.validation import InputError
 SMALL = scenarios.build(n_devices=40, n_active=4, n_antennas=16, pilot_length=20, n_scatterers=3, snr_db=15)
 WARM_UP, SCORED = 24, 8
 """The slots of a trial for a detector that keeps state, unless the scenario has several already."""
+
+_REVERSED = "a larger score must mean more likely active"
+_AT_CHANCE = (
+    "it does no better than guessing. A network may be untrained, or trained for other pilots: give it a method "
+    "fit(draws), or name the cell that it was trained for with scenario= and fields="
+)
 
 Slot = tuple[int, Realization]
 
@@ -153,10 +156,10 @@ def _faults(entry: Entry, base: Any, *, one_cell: bool) -> Iterator[str]:
             else "its scores for one problem differ between calls: seed its randomness, and keep no state, "
             "or give it a method start()"
         )
-    elif not entry.identity.built_in:
+    elif entry.component.is_users:
         yield from _faults_on_a_worker(entry, first, scores)
     if area <= 0.6:
-        cause = f"it {mistake}" if mistake else "a larger score must mean more likely active"
+        cause = f"it {mistake}" if mistake else _REVERSED if area < 0.3 else _AT_CHANCE
         yield f"on an easy problem its AUC is only {area:.2f}: {cause}"
 
 
@@ -200,19 +203,10 @@ def _quality(entry: Entry, point: Point) -> tuple[float, str | None]:
 
 def _after_another(entry: Entry, other: list[Slot], slots: list[Slot]) -> list[Real]:
     """Score a trial's slots with a copy of the detector that has been used on another trial."""
-    if entry.time_limit is not None or isinstance(entry.detector, MatlabDetector):
-        return _scores(entry, slots)
-    detector, scores = private_copy(entry.detector), list[Real]()
+    caller, scores = Caller(entry, 0, 0, one_copy=True), list[Real]()
     for trial in (other, slots):
-        receiver, scores = None, []
-        for slot, drawn in trial:
-            with one_thread(), seeded(0, 0, purpose_of(slot), entry.generators):
-                if receiver is None:
-                    receiver = detector_kinds.detecting(
-                        detector.start() if detector_kinds.keeps_state(detector) else detector
-                    )
-                answer = receiver(private_copy(drawn.problem))
-            scores.append(as_detection(answer, len(drawn.active)).scores)
+        caller.start_again()
+        scores = [caller.detect_untimed(drawn.problem, slot, drawn.active).scores for slot, drawn in trial]
     return scores
 
 

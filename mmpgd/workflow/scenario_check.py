@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 import os
 import traceback
 from collections.abc import Iterator, Mapping
@@ -9,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from mmpgd.numerics.arrays import Mask, energy
+from mmpgd.numerics.arrays import Complex, Mask, energy
 from mmpgd.numerics.native import one_thread
 from mmpgd.plugins.faults import raise_if_machine_fault
 from mmpgd.plugins.isolation import private_copy, seeded
 from mmpgd.plugins.remote import Remote
-from mmpgd.scenarios.base import Drawable
+from mmpgd.scenarios.base import BuiltInScenario, Drawable, as_inherited
 from mmpgd.scenarios.realization import Realization
 from mmpgd.sweep.point import Point, checked
 from mmpgd.sweep.scenario_choice import scenario_with
@@ -25,13 +26,16 @@ DRAWS = [(0, 0), (0, 1), (1, 0), (1, 1), (0, 2), (2, 0), (0, 10), (0, 100), (0, 
 """Seeds and trials. The far trials meet seed 1 where a generator is seeded with ``1000 * seed + trial`` or the like."""
 MOST_SLOTS = 4
 """So many scored slots of a trial are checked, and as many of its warm-up."""
+_WRONG_ON_PURPOSE = ("noise_error_db", "gain_error_db", "impulse_rate")
+log = logging.getLogger("mmpgd")
 
 
 def check_scenario(scenario: Drawable | str | os.PathLike[str], *, fields: Mapping[str, Any] | None = None) -> None:
     """Raise ``InputError``, with every fault found, unless a scenario is fit for a sweep.
 
     It must return realizations of the right shapes. Each must depend on its seed and its trial, and on nothing else:
-    not on earlier draws, a global random generator, or the process. A stated K must be the true one.
+    not on earlier draws, a global random generator, or the process. A stated K must be the true one. Where it gives
+    the channels, a noise variance or channel powers that they contradict get a warning.
 
     If a trial has several slots, the same holds for them. They must differ from one another, ``draw`` must return the
     first scored one, and ``start`` must only skip slots.
@@ -73,6 +77,7 @@ def _faults(scenario: Drawable) -> Iterator[str]:
         )
         return
     yield from _ignored_arguments(drawn)
+    _warn_of_wrong_powers(scenario, list(drawn.values()))
     _warn_of_a_fixed_answer(type(scenario).__name__, [one.active for one in drawn.values()])
     try:
         yield from _faults_of_slots(scenario, drawn[1, 1])
@@ -91,7 +96,7 @@ def _faults(scenario: Drawable) -> Iterator[str]:
 
 def _warn_of_a_fixed_answer(name: str, answers: list[Mask]) -> None:
     if 0 < answers[0].sum() < len(answers[0]) and all(np.array_equal(answers[0], other) for other in answers):
-        logging.getLogger("mmpgd").warning(
+        log.warning(
             "%s makes the same devices active in every trial. Equal scores gain nothing from that, but a detector that "
             "is trained, keeps state or visits the devices in order can. Draw the active devices at random.",
             name,
@@ -135,13 +140,60 @@ def _wrong_contents(drawn: dict[tuple[int, int], Realization]) -> Iterator[str]:
         if one.problem.n_active not in (None, count := int(one.active.sum())):
             yield f"with seed {seed}, trial {trial} has {count} active devices, but n_active is {one.problem.n_active}"
             break
-    in_step = [one for one in drawn.values() if one.problem.pool.signatures is None]
-    known = [(one.problem, one.channels) for one in in_step if one.channels is not None]
-    left = sum(energy(problem.received - problem.pool.pilots @ channels).sum() for problem, channels in known)
+    known = [(one.problem, rest) for one in drawn.values() if (rest := _noise_of(one)) is not None]
+    left = sum(energy(rest).sum() for _, rest in known)
     whole = sum(energy(problem.received).sum() for problem, _ in known)
     noise = sum(problem.noise_variance * problem.received.size for problem, _ in known)
     if left > 1.2 * whole and left > 2 * noise and sum(problem.received.size for problem, _ in known) >= 500:
         yield "its channels are not those in received: taking pilots @ channels away adds energy to it"
+
+
+def _noise_of(drawn: Realization) -> Complex | None:
+    """Return Y − S X, if a draw says what every device has sent."""
+    problem, pool = drawn.problem, drawn.problem.pool
+    labels = () if drawn.signature_labels is None else drawn.signature_labels  # a grid of offsets repeats them
+    is_named = pool.sends != "all" and drawn.signature is not None and len(set(labels)) == len(labels)
+    if drawn.channels is None or not (pool.signatures is None or is_named):
+        return None
+    P, N, M = pool.subcarriers, pool.n_devices, problem.received.shape[1]
+    sent = pool.sequences(drawn.signature).reshape(P, -1, N) @ drawn.channels.reshape(N, P, M).swapaxes(0, 1)
+    rest: Complex = problem.received - sent.reshape(-1, M)
+    return rest
+
+
+def _warn_of_wrong_powers(scenario: Drawable, draws: list[Realization]) -> None:
+    """Compare the powers that detectors are told with those that the channels show. A study may want them to differ."""
+    name, inherited = type(scenario).__name__, as_inherited(scenario)
+    if isinstance(inherited, BuiltInScenario) and any(getattr(inherited, one, 0) for one in _WRONG_ON_PURPOSE):
+        return
+    rests = [(one.problem, rest) for one in draws if (rest := _noise_of(one)) is not None]
+    if excess := _excess_db([np.mean(abs(rest) ** 2) / problem.noise_variance for problem, rest in rests], 1):
+        log.warning(
+            "%s: received − pilots @ channels has %.1f dB %s power than noise_variance states. That is the variance of "
+            "one complex entry, and the channels include the transmit power. Ignore this if the mismatch is intended.",
+            *(name, abs(excess), "more" if excess > 0 else "less"),
+        )
+    ratios = [
+        np.mean(abs(one.channels[device]) ** 2) / power
+        for one in draws
+        for device, power in enumerate(one.problem.pool.channel_power)
+        if one.channels is not None and one.active[device] and power > 0
+    ]
+    if excess := _excess_db(ratios, 2.5):
+        log.warning(
+            "%s: the active devices' channels have %.1f dB %s power than the pool's statistics state. Those give the "
+            "power at one antenna. Ignore this if the mismatch is intended.",
+            *(name, abs(excess), "more" if excess > 0 else "less"),
+        )
+
+
+def _excess_db(ratios: list[Any], least_db: float) -> float | None:
+    """Return the mean of some ratios in dB, if it is farther from 0 than this, and than chance allows."""
+    if len(ratios) < 5:
+        return None
+    mean, error = max(float(np.mean(ratios)), 1e-30), float(np.std(ratios, ddof=1)) / math.sqrt(len(ratios))
+    excess = 10 * math.log10(mean)
+    return excess if abs(excess) > least_db and abs(math.log(mean)) > 4 * error / mean else None
 
 
 def _ignored_arguments(drawn: dict[tuple[int, int], Realization]) -> Iterator[str]:

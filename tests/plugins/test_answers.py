@@ -176,7 +176,7 @@ def test_check_scenario_warns_of_an_answer_that_never_changes(caplog):
 @pytest.fixture
 def clock(monkeypatch):
     now = [0.0]
-    monkeypatch.setattr(calling.time, "perf_counter", lambda: now[0])
+    monkeypatch.setattr("time.perf_counter", lambda: now[0])
     return now
 
 

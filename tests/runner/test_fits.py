@@ -152,6 +152,27 @@ def test_the_check_trains_it_and_names_an_attempt_to_list_all_draws():
         mmpgd.check_detector(Greedy())
 
 
+def test_a_data_loader_with_workers_gets_no_draw_twice(capsys):
+    data = pytest.importorskip("torch.utils.data")
+
+    class Stream(data.IterableDataset):
+        def __init__(self, draws):
+            self.draws = draws
+
+        def __iter__(self):
+            return (one.checksum for one in itertools.islice(self.draws, 3))
+
+    class Loads(Learns):
+        def fit(self, draws):
+            super().fit(draws)
+            loader = data.DataLoader(Stream(draws), num_workers=2, multiprocessing_context="fork")
+            Path("loaded").write_text(" ".join(str(int(one)) for _ in range(2) for one in loader))
+
+    assert not store(learning(1, axis={}, detectors=[Loads()])).failed
+    assert len({*fits()[0].split(), *Path("loaded").read_text().split()}) == 5 + 2 * 2 * 3
+    assert "num_workers" in capsys.readouterr().err
+
+
 def test_the_pytorch_example_beats_chance_by_far_on_ray_and_tops_up_without_training(monkeypatch):
     pytest.importorskip("torch")
     monkeypatch.setenv("XDG_CACHE_HOME", str(Path("cache").resolve()))

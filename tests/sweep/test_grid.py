@@ -13,9 +13,9 @@ from support import TINY, TINY_FLAGS, Matched, raw, store, tiny
 import mmpgd
 from mmpgd.cli import main
 from mmpgd.cli.grids import parse_settings
+from mmpgd.plugins.options import with_options
 from mmpgd.report.view import View
 from mmpgd.results.records import Records
-from mmpgd.sweep.options import with_options
 from mmpgd.tracking.runs import sweep_runs
 
 SIZES = {name: value for name, value in TINY.items() if name not in ("n_devices", "pilot_length")}
@@ -103,6 +103,50 @@ def test_what_a_constructor_computes_follows_the_option_and_later_state_is_kept(
     ridge._weight = 5
     with pytest.raises(mmpgd.InputError, match="_weight would be replaced"):
         with_options(ridge, {"decibels": 10})
+
+
+class KeepsMethod:
+    def __init__(self):
+        self.order, self.solve, self.partly = 2, self.plain, functools.partial(self.plain)
+
+    def plain(self, problem):
+        return power(problem, self.order)
+
+    def detect(self, problem):
+        return self.solve(problem).scores + self.partly(problem).scores
+
+
+class Caches:
+    def __init__(self, order=2):
+        self.order = order
+
+    @functools.cached_property
+    def exponent(self):
+        return 1.0 * self.order
+
+    def detect(self, problem):
+        return power(problem, self.exponent)
+
+
+@pytest.mark.parametrize("kind", [KeepsMethod, Caches])
+def test_an_option_reaches_bound_methods_and_cached_properties(kind, caplog):
+    (used := kind()).detect(tiny().points[0].draw(0).problem)
+    store(tiny(name="hand", axis={"power.order": [1, 4]}, detectors=[power]))
+    store(tiny(axis={f"{kind.__name__}.order": [1, 4]}, detectors=[used]))
+    assert mmpgd.Results().summary("tiny")["auc"].tolist() == mmpgd.Results().summary("hand")["auc"].tolist()
+    assert "is swept" not in caplog.text
+
+
+def test_an_attribute_from_which_the_constructor_derives_a_value_is_named(caplog):
+    class Derives(Plain):
+        def __init__(self):
+            self.prepare()
+
+        def prepare(self):
+            self.half = self.order / 2
+
+    tiny(axis={"Derives.order": [1, 4]}, detectors=[Derives()])
+    assert caplog.text.count("Derives.order is swept, but the constructor reads") == 1
 
 
 def test_an_attribute_is_an_option_and_a_detector_that_sets_the_option_is_a_reference():

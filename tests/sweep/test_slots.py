@@ -179,7 +179,7 @@ def test_the_time_is_that_of_a_slot_with_the_warm_up_and_without_compiling(monke
     entry = Entry.of(StartsOnly())
     entry = replace(entry, identity=replace(entry.identity, id="timed slots"))
     monkeypatch.setattr(Averaging, "detect", detect)
-    monkeypatch.setattr("mmpgd.sweep.calling.time.perf_counter", lambda: clock[0])
+    monkeypatch.setattr("time.perf_counter", lambda: clock[0])
     monkeypatch.setattr("mmpgd.sweep.calling.compilations", lambda: compiled[0])
     assert run_trial(Point(Cell(), 0), 0, [entry]).outcomes[0].seconds == 3.5
 

@@ -55,7 +55,7 @@ def test_first_calls_and_compilations_are_not_timed(monkeypatch):
         return mmpgd.Detection(np.zeros(24))
 
     monkeypatch.setattr(Matched, "detect", detect)
-    monkeypatch.setattr(calling.time, "perf_counter", lambda: clock[0])
+    monkeypatch.setattr("time.perf_counter", lambda: clock[0])
     monkeypatch.setattr(calling, "compilations", lambda: compiled[0])
     assert [trial.run_trial(POINT, t, [entry]).outcomes[0].seconds for t in range(3)] == [1, 2, 3]
 

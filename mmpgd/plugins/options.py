@@ -1,27 +1,22 @@
-"""The options of any kind of detector, and a copy of it that has other values for some of them."""
+"""The options of a user's detector in Python, and a copy of it that has other values for some of them."""
 
-import copy
-import dataclasses
+import dis
 import functools
 import inspect
+import logging
 import types
 from collections.abc import Mapping
 from typing import Any
 
 from mmpgd.plugins import detector_kinds
+from mmpgd.plugins.bytecode import nested
 from mmpgd.plugins.fingerprint import Fingerprint
-from mmpgd.plugins.isolation import seeded
-from mmpgd.plugins.octave.detector import MatlabDetector
-from mmpgd.sweep.detector_text import BUILT_IN
+from mmpgd.plugins.isolation import private_copy, seeded
 from mmpgd.validation import InputError
 
 
 def option_names(detector: Any) -> list[str]:
     """List a function's arguments after the problem, or an object's constructor arguments and plain attributes."""
-    if isinstance(detector, MatlabDetector):
-        return sorted(detector.option_names())
-    if type(detector) in BUILT_IN.values():
-        return [field.name for field in dataclasses.fields(detector)]
     if isinstance(detector, types.MethodType):
         return option_names(detector.__self__)
     if isinstance(detector, type | types.ModuleType):
@@ -36,10 +31,6 @@ def option_names(detector: Any) -> list[str]:
 
 def with_options(detector: Any, options: Mapping[str, object]) -> Any:
     """Return the detector that the user would have made with these options. The given one stays as it is."""
-    if isinstance(detector, MatlabDetector):
-        return detector.with_options(options)
-    if type(detector) in BUILT_IN.values():
-        return dataclasses.replace(detector, **options)
     if isinstance(detector, types.MethodType):
         return types.MethodType(detector.__func__, with_options(detector.__self__, options))
     if _takes_keywords(detector):
@@ -51,13 +42,55 @@ def with_options(detector: Any, options: Mapping[str, object]) -> Any:
     changed = _rebuilt(detector, {name: value for name, value in options.items() if name in arguments})
     for name in options.keys() - arguments.keys():
         object.__setattr__(changed, name, options[name])
+        if _is_read_by_constructor(type(detector), name):
+            _warn_of_derived_values(type(detector).__name__, name)
+    for name in [name for name in getattr(changed, "__dict__", ()) if _is_cached(detector, name)]:
+        del vars(changed)[name]
     return changed
+
+
+def _is_cached(detector: Any, name: str) -> bool:
+    return isinstance(inspect.getattr_static(type(detector), name, None), functools.cached_property)
+
+
+def _is_read_by_constructor(kind: type, name: str) -> bool:
+    """Follow the constructor through the methods and properties of its class that it names."""
+    members = {key: member for base in kind.__mro__[::-1] for key, member in vars(base).items()}
+    waiting, seen = ["__init__", "__post_init__"], set[str]()
+    while waiting:
+        seen.add(key := waiting.pop())
+        member = members.get(key)
+        if code := getattr(getattr(member, "fget", member), "__code__", None):
+            if name in (loaded := _loaded_attributes(code)):
+                return True
+            waiting += [one for one in loaded - seen if one in _called(code) or isinstance(members.get(one), property)]
+    return False
+
+
+def _loaded_attributes(code: types.CodeType) -> set[str]:
+    steps = (step for part in nested(code) for step in dis.get_instructions(part))
+    return {step.argval for step in steps if step.opname in ("LOAD_ATTR", "LOAD_METHOD")}
+
+
+def _called(code: types.CodeType) -> set[str]:
+    """Name the methods that code calls, and not those that it only keeps, as in ``self.solve = self.plain``."""
+    steps = (step for part in nested(code) for step in dis.get_instructions(part))
+    return {step.argval for step in steps if step.opname == "LOAD_METHOD" or "NULL|self" in step.argrepr}
+
+
+@functools.cache
+def _warn_of_derived_values(kind: str, name: str) -> None:
+    logging.getLogger("mmpgd").warning(
+        "%s.%s is swept, but the constructor reads that attribute, and what it computes from it keeps its first value. "
+        "Make %s an argument of the constructor.",
+        *(kind, name, name),
+    )
 
 
 def is_in_label(detector: Any, option: str) -> bool:
     """Say whether a detector's label follows an option. That of an object has only the arguments that it keeps."""
     owner = detector.__self__ if isinstance(detector, types.MethodType) else detector
-    if isinstance(owner, MatlabDetector) or _takes_keywords(owner):
+    if _takes_keywords(owner):
         return True
     return option in _arguments(type(owner)) and hasattr(owner, option)
 
@@ -78,9 +111,10 @@ def _rebuilt(detector: Any, options: Mapping[str, object]) -> Any:
     """Copy an object, and replace the attributes that its constructor computes from these options.
 
     The constructor runs with the old and with the new values, and the attributes that differ depend on the options. All
-    others are kept, such as weights that were loaded after the object was made.
+    others are kept, such as weights that were loaded after the object was made. The copy is deep, so that a bound
+    method among its attributes is one of the copy.
     """
-    kind, changed = type(detector), copy.copy(detector)
+    kind, changed = type(detector), private_copy(detector)
     if not options:
         return changed
     kept = {name: getattr(detector, name) for name in _arguments(kind) if hasattr(detector, name)}
