@@ -92,11 +92,13 @@ def _sweep(pilots: Complex, mean: Complex, power: Real, residual: Complex, white
     """
     L, M = residual.shape
     decrease = 0.0
+    u, u_h, row = np.empty(L, np.complex128), np.empty(L, np.complex128), np.empty(L, np.complex128)
+    z = np.empty(M, np.complex128)
     for n in range(len(activity)):
         h, g = mean[n], power[n]
-        u = whitener @ pilots[n]
-        u_h = u.conj()
-        z = u_h @ residual
+        np.dot(whitener, pilots[n], u)
+        np.conjugate(u, u_h)
+        np.dot(u_h, residual, z)
         c, direct = np.vdot(u, u).real, np.vdot(h, h).real
         correlation = 2 * np.vdot(h, z).real + g * np.vdot(z, z).real
         quadratic, linear, constant = g * c * c * direct, M * (g * c) ** 2 + 2 * c * direct, M * g * c - correlation
@@ -111,13 +113,14 @@ def _sweep(pilots: Complex, mean: Complex, power: Real, residual: Complex, white
             activity[n] = target
             t = 1 + step * g * c
             decrease -= M * np.log1p(step * g * c) + step * (step * c * direct - correlation) / t
-            shrink, row = step * g / (t + np.sqrt(t)), u_h @ whitener
+            shrink, moved = step * g / (t + np.sqrt(t)), step / np.sqrt(t)
+            np.dot(u_h, whitener, row)
             row *= shrink
             for m in range(M):
-                z[m] = shrink * z[m] + step / np.sqrt(t) * h[m]
-            for i in range(L):
+                z[m] = shrink * z[m] + moved * h[m]
+            for i, entry in enumerate(u):
                 for j in range(L):
-                    whitener[i, j] -= u[i] * row[j]
+                    whitener[i, j] -= entry * row[j]
                 for m in range(M):
-                    residual[i, m] -= u[i] * z[m]
+                    residual[i, m] -= entry * z[m]
     return decrease
