@@ -15,7 +15,7 @@ from mmpgd.detectors import DETECTORS
 from mmpgd.scenarios.base import BuiltInScenario
 
 MEMBERS_FOR_USERS = {
-    BuiltInScenario: ["draw", "slots"],
+    BuiltInScenario: ["draw", "slots", "cell_generator"],
     mmpgd.Pool: ["from_samples", "n_devices", "n_signatures", "channel_power", "sequences"],
     mmpgd.Sweep: ["with_values", "variant"],
     mmpgd.Until: [],
