@@ -42,6 +42,9 @@ TRIALS = {
     "unknown-phases": build("partial-csi", **SIZES, n_antennas=4, snr_db=-5),
     "learning": build(**WIDE, rician_db=5, statistics="none", warmup_slots=20),
     "moves": build(**WIDE, rician_db=5, max_delay=1, move_rate=0.05, warmup_slots=12),
+    "subcarriers": build("rayleigh", **RAYLEIGH | {"pilot_length": 4, "n_antennas": 2}, n_subcarriers=3),
+    "ofdm": build("ofdm", **SIZES, n_antennas=4, n_subcarriers=2, snr_db=0),
+    "persistence": build("rayleigh", **RAYLEIGH | {"activity": "bernoulli"}, persistence=0.8, warmup_slots=4),
     "learning-link-gains": build("cell-free", **CELL_FREE, statistics="none", warmup_slots=12),
 }
 """Every detector meets trial 0 of each. They are small and hard, so that detectors err. Add more; never change one."""
