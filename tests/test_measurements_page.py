@@ -1,0 +1,34 @@
+"""The page of measurements is what its script makes of the stored files."""
+
+import importlib
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+
+@pytest.fixture
+def script(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "analysis")
+    return importlib.import_module("update_measurements")
+
+
+def test_the_page_is_up_to_date(script):
+    assert script.PAGE.read_text() == script.page(), "run analysis/update_measurements.py"
+    stored = {name for name, section in script.sections().items() if "table" not in section}
+    assert {path.stem for path in script.STORED.glob("*.txt")} == stored
+
+
+def test_measuring_replaces_one_sections_figures_and_names_the_machine(script, monkeypatch):
+    shutil.copytree(script.STORED, "stored")
+    sections = script.sections()
+    sections["driver"]["command"], sections["octave"]["command"] = "python -c 'print(6 * 7)'", "python $NOT_SET"
+    for name, value in {"STORED": Path("stored"), "PAGE": Path("page.md"), "sections": lambda: sections}.items():
+        monkeypatch.setattr(script, name, value)
+    monkeypatch.setattr(sys, "argv", ["update", "driver", "octave", "--machine", "a laptop"])
+    script.main()
+    page = Path("page.md").read_text()
+    assert "```text\n42\n```\n\nThe output of `python -c 'print(6 * 7)'`, with mmpgd " in page
+    assert page.count(", on a laptop.") == 1
