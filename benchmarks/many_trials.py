@@ -11,8 +11,10 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
@@ -71,7 +73,7 @@ def summary(folder: Path) -> None:
     for sweep in sweeps:
         Records(folder).save(Record.of(sweep))
         for point in sweep.points:
-            parts, (N, K) = PointFiles(folder, point.id), (point.scenario.n_devices, point.scenario.n_active)
+            parts, (N, K) = PointFiles(folder, point.id), (point.fields["n_devices"], point.fields["n_active"])
             if made.setdefault((N, K), parts) is not parts:
                 if not parts.folder.exists():
                     parts.folder.symlink_to(made[N, K].folder)
@@ -107,7 +109,7 @@ def store_one_point(folder: Path, trials: int) -> None:
         count = min(5000, trials - start)
         scores, active = random.normal(size=(count, 200)), random.random((count, 200)).argpartition(25)[:, :25]
         scores[np.arange(count)[:, None], active] += 5
-        columns = {name: random.random(count) for name in ("seconds", "cpu_seconds", "error_energy", "channel_energy")}
+        columns: dict[str, Any] = {name: random.random(count) for name in ("seconds", "error_energy", "channel_energy")}
         columns |= {name: random.poisson(1, count) for name in ("threshold_misses", "threshold_false_alarms")}
         columns |= {
             "detector": ["cwo"] * count,
@@ -141,4 +143,5 @@ def memory(folder: Path, trials: str) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        {"driver": driver, "summary": summary, "memory": memory}[sys.argv[1]](Path(scratch), *sys.argv[2:])
+        parts: dict[str, Callable[..., None]] = {"driver": driver, "summary": summary, "memory": memory}
+        parts[sys.argv[1]](Path(scratch), *sys.argv[2:])

@@ -8,10 +8,11 @@ import pandas as pd
 from mmpgd import catalogue, scenarios
 from mmpgd.catalogue.results import Results
 from mmpgd.experiments import EXPERIMENTS
-from mmpgd.publishing.presentation import Presentation, SweepPresentation
+from mmpgd.metrics import metric_name
+from mmpgd.publishing.presentation import Presentation, Showing, SweepPresentation
 from mmpgd.report import labels
 from mmpgd.report.exports import read_csv
-from mmpgd.report.view import FALSE_ALARM_TARGET, View
+from mmpgd.report.view import View
 from mmpgd.results.records import Record, Records
 from mmpgd.results.summary import COLUMNS
 from mmpgd.sweep.fields import from_stored
@@ -38,29 +39,29 @@ class ResultsSummaries:
         records = Records(self.results.folder).load(name)
         return ([record for record in records if record.file_name == name] or records)[-1]
 
-    def presentation(self, name: str) -> Presentation:
+    def presentation(self, name: str, showing: Showing | None = None) -> Presentation:
         """Return an experiment's main variant."""
         if other := catalogue.stored_as(self.results, name):
             return other.stored(self.results)[0]
-        return SweepPresentation.of(self.results, self.record(name))
+        return SweepPresentation.of(self.results, self.record(name), showing)
 
-    def variants(self, name: str, false_alarm_target: float = FALSE_ALARM_TARGET) -> Iterator[Presentation]:
+    def variants(self, name: str, showing: Showing | None = None) -> Iterator[Presentation]:
         """Yield all of an experiment's variants, oldest first."""
         if other := catalogue.stored_as(self.results, name):
             yield from other.stored(self.results)
             return
         self.results.variants(name := find_name(name, self.names()) or name)
         for record in Records(self.results.folder).load(name):
-            yield SweepPresentation.of(self.results, record, false_alarm_target)
+            yield SweepPresentation.of(self.results, record, showing)
 
     def view(self, name: str) -> View:
         """Return the summary of an experiment's main variant, and its layout."""
         return self.presentation(name).view
 
-    def paired(self, name: str, first: str, second: str) -> pd.DataFrame:
+    def paired(self, name: str, first: str, second: str, metric: str = "p_md") -> pd.DataFrame:
         """Return ``Results.paired``."""
         variant = None if catalogue.stored_as(self.results, name) else self.record(name).variant
-        return self.results.paired(name, first, second, variant=variant)
+        return self.results.paired(name, first, second, variant=variant, metric=metric)
 
     def papers_tables(self, seed: int) -> dict[str, pd.DataFrame]:
         """Return what is stored at the paper's own points, from whichever variant."""
@@ -98,8 +99,8 @@ class CsvSummaries:
         """Return a saved summary, and its layout."""
         return self.presentation(name).view
 
-    def presentation(self, name: str) -> Presentation:
-        """Return a sweep or a study."""
+    def presentation(self, name: str, showing: Showing | None = None) -> Presentation:
+        """Return a sweep or a study. No scores are saved, so ``showing`` can add no false-alarm rate."""
         name = match_name("saved experiment", name, self.names())
         summary = read_csv(self._folder / f"{name}.csv")
         if other := catalogue.named(name):
@@ -118,8 +119,10 @@ class CsvSummaries:
         )
         return SweepPresentation(view, name, name)
 
-    def paired(self, name: str, first: str, second: str) -> pd.DataFrame:
+    def paired(self, name: str, first: str, second: str, metric: str = "p_md") -> pd.DataFrame:
         """Return the saved rows of ``Results.paired``. Other pairs need the trials, which are not saved."""
+        if metric_name(metric) != "p_md":
+            raise InputError(f"the saved summaries hold differences in p_md only. For those in {metric}, run {name}.")
         table = read_csv(self._folder / "paired.csv")
         name = find_name(name, self.names()) or name
         first, second = (find_name(one, {*table["first"], *table["second"]}) or one for one in (first, second))

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from decimal import Decimal
 
 from mmpgd.files.containers import SIZE_LIMIT_GB
-from mmpgd.metrics import METRICS
+from mmpgd.metrics import NAMES
 from mmpgd.scenarios import SCENARIOS
 from mmpgd.system.version import VERSION
 from mmpgd.validation import InputError, match_name
@@ -48,7 +48,15 @@ def main_parser() -> argparse.ArgumentParser:
     export.add_argument("--formats", action="append", metavar="A,B", help="default: csv,mat,latex,pgfplots")
     export.add_argument("--output", metavar="DIR", help="default: exports/ in the results folder")
     _metric_option(export)
+    _p_fa_option(export)
     _results_option(export)
+
+    paired = command("paired", "stored.paired", "print one detector's metric minus another's, on the same trials")
+    paired.add_argument("experiment", help="a stored sweep")
+    paired.add_argument("first", help="a detector; it may name a value of a swept option, as in cwo:sweeps=5")
+    paired.add_argument("second", help="the detector whose metric is subtracted")
+    paired.add_argument("--metric", default="p_md", metavar="NAME", help="such as p_md_at_0.001; default: %(default)s")
+    _results_option(paired)
 
     compare = command("compare", "stored.compare", "compare results with the paper's values and trends, in Markdown")
     compare.add_argument(
@@ -196,8 +204,17 @@ def _showing_options(parser: argparse.ArgumentParser) -> None:
         "--long-table", action="store_true", help="print a line per point and detector, with the 95%% interval"
     )
     parser.add_argument("--one-column", action="store_true", help="stack the panels in one 3.5-inch column")
+    _p_fa_option(parser)
+
+
+def _p_fa_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--p-fa", type=_number(0, 1), default=0.01, metavar="X", help="a ROC's false-alarm target; default: 0.01"
+        "--p-fa",
+        type=_rates,
+        action="extend",
+        default=[],
+        metavar="X[,X...]",
+        help="add P_MD at these false-alarm rates; the first is shown along an axis, and marked on a ROC (else 0.01)",
     )
 
 
@@ -205,7 +222,8 @@ def _metric_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--metric",
         metavar="NAME",
-        help=f"what the table and the figure show: {', '.join(METRICS)}, or a script's own; default: mostly p_md",
+        help=f"what the table and the figure show: {', '.join(NAMES)} or at another P_FA, or a script's own; "
+        "default: mostly p_md",
     )
 
 
@@ -227,6 +245,13 @@ def _batch(text: str) -> int | str:
         return "auto" if text.lower() == "auto" else _whole(1)(text)
     except argparse.ArgumentTypeError:
         raise argparse.ArgumentTypeError(f"must be 'auto' or a whole number of at least 1, not {text!r}") from None
+
+
+def _rates(text: str) -> list[float]:
+    try:
+        return [_number(0, 1)(word) for word in text.strip("[] ").replace(",", " ").split() or [text]]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be rates such as 1e-2,1e-3, not {text!r}") from None
 
 
 def _scenario(text: str) -> str:

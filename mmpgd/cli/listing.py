@@ -9,7 +9,7 @@ from typing import Any
 from mmpgd.catalogue import OTHERS
 from mmpgd.cli.lists import names
 from mmpgd.experiments import ALL, FURTHER
-from mmpgd.metrics import METRICS
+from mmpgd.metrics import NAMES
 from mmpgd.scenarios import SCENARIOS
 from mmpgd.scenarios.base import SHARED_FIELDS, BuiltInScenario
 from mmpgd.sweep.detector_text import BUILT_IN
@@ -43,7 +43,7 @@ def everything(_: Namespace) -> int:
         _print_fields(field for field in _defaults(model) if field.partition("=")[0] not in SHARED_FIELDS)
     print("  All of them also have these, for devices that are out of step and for a cell that lasts")
     _print_fields(_defaults(BuiltInScenario))
-    print(f"\nMetrics, for --metric\n  {'  '.join(METRICS)}")
+    print(f"\nMetrics, for --metric\n  {'  '.join(NAMES)} (or at another P_FA)")
     return 0
 
 

@@ -4,6 +4,7 @@ import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,8 @@ from mmpgd import catalogue
 from mmpgd.cli.grids import Takes, parse_settings
 from mmpgd.cli.lists import detector_names
 from mmpgd.experiments import ALL, EXPERIMENTS
-from mmpgd.metrics import METRICS
+from mmpgd.metrics import METRICS, targets_in
+from mmpgd.metrics.operating_point import as_targets, operating_point
 from mmpgd.publishing.experiment import Experiment
 from mmpgd.results.location import results_folder
 from mmpgd.runner.driver import Placement
@@ -83,6 +85,8 @@ def _chosen(options: Namespace) -> tuple[list[tuple[Sweep, Sweep]], list[Experim
     if isinstance(name, Experiment):
         if options.metric is not None:
             match_name("metric", options.metric, METRICS)
+        if options.p_fa:
+            print(f"--p-fa has no effect on the table and the figure of {name.name}.", file=sys.stderr)
         changes, flags = _as_arguments(options, *_settings(options, []), name.detectors)
         return [], [name.changed(changes, flags)]
     if isinstance(name, Sweep):
@@ -164,9 +168,14 @@ def _plain_changes(options: Namespace, detectors: Sequence[DetectorLike]) -> dic
 def _changed(sweep: Sweep, options: Namespace, values: dict[Names, list[Any]], axis: Names | None) -> Sweep:
     changes = _plain_changes(options, sweep.detectors)
     changed = sweep.with_values(values, axis=axis, scenario=options.scenario, **changes)
-    if options.metric is not None:
-        changed.metric_named(options.metric)
-    return changed
+    p_fa = as_targets([rate for rate in options.p_fa if 0 < rate < 1])
+    shown = operating_point(p_fa[0]).name if p_fa and changed.axis else changed.metric
+    shown = shown if options.metric is None else changed.metric_named(options.metric)
+    if not (p_fa := (*p_fa, *targets_in(shown, changed.metrics))):
+        return changed
+    # A stopping rule follows the sweep's metric, so it must know the operating point that is shown.
+    metric = shown if changed.until and targets_in(shown, changed.metrics) else changed.metric
+    return replace(changed, p_fa=(*p_fa, *changed.p_fa), metric=metric)
 
 
 def _replay(text: str, sweeps: list[Sweep], folder: Path) -> int:

@@ -1,4 +1,4 @@
-"""The commands that read stored results: ``report``, ``export`` and ``compare``."""
+"""The commands that read stored results: ``report``, ``export``, ``paired`` and ``compare``."""
 
 from argparse import Namespace
 from dataclasses import replace
@@ -12,6 +12,7 @@ from mmpgd.publishing.presentation import Showing
 from mmpgd.publishing.publisher import Publisher
 from mmpgd.report.comparison import comparison_page
 from mmpgd.report.exports import FORMATS
+from mmpgd.report.tables import paired_table
 from mmpgd.validation import InputError, find_name
 
 
@@ -21,7 +22,7 @@ def publisher(folder: Path, options: Namespace) -> Publisher:
         one_column=options.one_column,
         long_table=options.long_table,
         metric=options.metric,
-        false_alarm_target=options.p_fa,
+        p_fa=tuple(options.p_fa),
     )
     return Publisher(folder, showing, mlflow=not options.no_mlflow)
 
@@ -38,7 +39,7 @@ def report(options: Namespace) -> int:
             f"{results.folder} has no results of {options.experiment!r} (it has: {', '.join(stored) or 'nothing'})"
         )
     for name in stored if chosen == "all" else [chosen]:
-        for variant in source.variants(name, options.p_fa):
+        for variant in source.variants(name, shown.showing):
             shown.publish(variant)
             passed &= variant.passes_check() and not variant.has_failed_trials()
     if shown.unlogged:
@@ -52,7 +53,9 @@ def export(options: Namespace) -> int:
     """Write every stored variant of a sweep in the chosen formats."""
     results, formats = Results(options.results), names("format", options.formats or FORMATS, FORMATS)
     folder = Path(options.output).expanduser().resolve() if options.output else results.folder / "exports"
-    variants = [one for one in ResultsSummaries(results).variants(options.experiment) if not one.view.summary.empty]
+    showing = Showing(metric=options.metric, p_fa=tuple(options.p_fa))
+    stored = ResultsSummaries(results).variants(options.experiment, showing)
+    variants = [one for one in stored if not one.view.summary.empty]
     if not variants:
         raise InputError(f"no trial of {options.experiment} is stored yet")
     taken = set()
@@ -61,7 +64,14 @@ def export(options: Namespace) -> int:
             variant = replace(variant, file_name=f"{variant.view.name}-{variant.variant}")
         taken.add(variant.file_name)
         for name in formats:
-            print(variant.export(name, Showing(metric=options.metric), folder))
+            print(variant.export(name, showing, folder))
+    return 0
+
+
+def paired(options: Namespace) -> int:
+    """Print the difference of two detectors at each point of every stored variant."""
+    results = Results(options.results)
+    print(paired_table(results.paired(options.experiment, options.first, options.second, metric=options.metric)))
     return 0
 
 

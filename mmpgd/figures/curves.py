@@ -61,11 +61,11 @@ def draw_rate_axis(axes: Axes, axis: RateAxis) -> None:
         axes.axhspan(axis.bottom, axis.start, color="0.88", linewidth=0, zorder=1.9)
 
 
-def paired_figure(paired: pd.DataFrame, axis: str, panels: Sequence[str]) -> Figure:
+def paired_figure(paired: pd.DataFrame, axis: str, panels: Sequence[str], quantity: str) -> Figure:
     """Draw the rows of ``Results.paired``. Where an interval excludes zero, the detectors differ."""
     first, second = paired["first"].iloc[0], paired["second"].iloc[0]
     with style.journal():
-        figure, drawn, height = _panels(paired, axis, panels, r"Difference in $P_\mathrm{MD}$", one_column=False)
+        figure, drawn, height = _panels(paired, axis, panels, f"Difference in {quantity}", one_column=False)
         styles, places = looks([first]), labels.positions(list(paired[axis]))
         for axes, rows in drawn:
             rows = rows.sort_values(axis, key=lambda values: values.map(places))

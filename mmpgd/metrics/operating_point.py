@@ -37,7 +37,8 @@ def as_targets(p_fa: object) -> tuple[float, ...]:
     >>> as_targets([1e-2, 1 / 3, 0.01]), as_targets(1e-5)
     ((0.01, 0.333333), (1e-05,))
     """
-    given = p_fa if isinstance(p_fa, Iterable) and not isinstance(p_fa, str) and getattr(p_fa, "ndim", 1) else [p_fa]
+    is_one = isinstance(p_fa, str) or getattr(p_fa, "ndim", None) == 0
+    given = p_fa if isinstance(p_fa, Iterable) and not is_one else [p_fa]
     targets = tuple(dict.fromkeys(float(format(as_number("p_fa", one), "g")) for one in given))
     if wrong := [one for one in targets if not 0 < one < 1]:
         raise InputError(f"p_fa must be above 0 and below 1, such as 1e-3, not {wrong[0]:g}")

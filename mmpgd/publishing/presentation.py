@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 from mmpgd.report import tables
 from mmpgd.report.exports import FORMATS
-from mmpgd.report.view import FALSE_ALARM_TARGET, View
+from mmpgd.report.view import View
 from mmpgd.results.reader import Results
 from mmpgd.results.records import Record
 from mmpgd.tracking.runs import Run, sweep_runs
@@ -18,12 +18,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Showing:
-    """The user's choices of presentation. Without a ``metric``, a sweep shows its own."""
+    """The user's choices of presentation. Without a ``metric``, a sweep shows its own. See ``View.of``."""
 
     one_column: bool = False
     long_table: bool = False
     metric: str | None = None
-    false_alarm_target: float = FALSE_ALARM_TARGET
+    p_fa: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,13 +74,14 @@ class SweepPresentation(Presentation):
     record: Record | None = None
 
     @classmethod
-    def of(cls, results: Results, record: Record, false_alarm_target: float = FALSE_ALARM_TARGET) -> Self:
+    def of(cls, results: Results, record: Record, showing: Showing | None = None) -> Self:
         """Summarise one stored variant."""
-        return cls(View.of(results, record, false_alarm_target), record.file_name, record.variant, record)
+        showing = showing or Showing()
+        return cls(View.of(results, record, showing.p_fa, showing.metric), record.file_name, record.variant, record)
 
     def table(self, showing: Showing) -> str:
         table = tables.long_table if showing.long_table else tables.sweep_table
-        return table(self.view.showing(showing.metric), showing.false_alarm_target)
+        return table(self.view.showing(showing.metric), self.view.false_alarm_target)
 
     def figure(self, showing: Showing) -> "Figure":
         from mmpgd.figures.curves import sweep_figure
@@ -88,7 +89,7 @@ class SweepPresentation(Presentation):
 
         view = self.view.showing(showing.metric).for_drawing()
         if view.shows_roc:
-            return roc_figure(view, showing.false_alarm_target)
+            return roc_figure(view, view.false_alarm_target)
         return sweep_figure(view, one_column=showing.one_column)
 
     def runs(self) -> list[Run]:

@@ -46,7 +46,7 @@ class Publisher:
 
     def sweep(self, record: Record) -> View:
         """Show a stored variant of a sweep."""
-        shown = SweepPresentation.of(Results(self.folder), record, self.showing.false_alarm_target)
+        shown = SweepPresentation.of(Results(self.folder), record, self.showing)
         self.publish(shown)
         return shown.view
 

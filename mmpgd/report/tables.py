@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from mmpgd.metrics import METRICS
 from mmpgd.metrics.base import Metric
 from mmpgd.report import labels
 from mmpgd.report.view import View
@@ -39,13 +38,24 @@ def sweep_table(view: View, false_alarm_target: float) -> str:
     """Return a block per panel, with the axis across and the detectors down. Without an axis it is the long table."""
     if view.axis is None or view.summary.empty:
         return long_table(view, false_alarm_target)
+    views = [view.showing(name) for name in dict.fromkeys([view.metric, *view.operating_points])]
+    key = "Seconds are the mean time of one detection. The CSV file and --long-table have the 95% intervals."
+    notes = [key, *["0: no error was seen in these trials."] * any(one.series["bound"].any() for one in views)]
+    notes += [f"* {labels.COARSE_NOTE}."] * bool(_coarse(view, [one.metric for one in views]).any())
+    notes += ["! marks the values with failed trials."] * bool(view.summary["failures"].any())
+    blocks = (block for one in views for block in _panel_blocks(one))
+    return "\n\n".join([_heading(view), *blocks, "\n".join([*notes, *_notes(view)])])
+
+
+def _panel_blocks(view: View) -> list[str]:
+    assert view.axis is not None
     summary, metric, series = view.summary, view.shown, view.series
     coarse = _coarse(view, [metric.name])
     marked = zip(series["value"], summary["failures"] > 0, coarse, strict=True)
     texts = [_number(metric, value) + "!" * failed + "*" * star for value, failed, star in marked]
     shown = summary.copy()
     shown[" cell"], shown[" theory"] = texts, series["theory"]  # no other column starts with a space
-    blocks = [_heading(view)]
+    blocks = []
     for panel, rows in labels.by_panel(shown, view.panels):
         columns = [rows[rows[view.axis] == value] for value in labels.positions(list(rows[view.axis]))]
         names = [view.axis, *view.with_axis]
@@ -62,11 +72,7 @@ def sweep_table(view: View, false_alarm_target: float) -> str:
             lines.append(["trials", *(" to ".join(map(str, ends)) for ends in counts), ""])
         title = " at ".join(filter(None, [metric.heading, labels.plain_setting(panel)]))
         blocks.append(f"{title}\n{_wrapped(lines)}")
-    key = "Seconds are the mean time of one detection. The CSV file and --long-table have the 95% intervals."
-    notes = [key, *["0: no error was seen in these trials."] * bool(series["bound"].any())]
-    notes += [f"* {labels.COARSE_NOTE}."] * bool(coarse.any())
-    notes += ["! marks the values with failed trials."] * bool(summary["failures"].any())
-    return "\n\n".join([*blocks, "\n".join([*notes, *_notes(view)])])
+    return blocks
 
 
 def _wrapped(lines: Sequence[Sequence[str]]) -> str:
@@ -87,19 +93,19 @@ def long_table(view: View, false_alarm_target: float) -> str:
     summary, axis, metric = view.summary, [view.axis, *view.with_axis] if view.axis else [], view.shown
     if summary.empty:
         return f"{view.name}: no trial is stored yet."
-    blocks, coarse = [_heading(view)], _coarse(view, [metric.name, *metric.beside])
+    names = list(dict.fromkeys([metric.name, *metric.beside, *view.operating_points]))
+    blocks = [_heading(view)]
     columns = [(field, [labels.value_text(value, field) for value in summary[field]]) for field in axis]
     columns += [("detector", list(summary["detector"])), ("trials", list(map(str, summary["trials"])))]
     columns += [("failed", list(map(str, summary["failures"])))] * bool(summary["failures"].any())
-    for shown in (metric, *(METRICS[name] for name in metric.beside)):
-        stars = [" *"[star] * (shown.name in ("auc", "p_equal")) for star in coarse]
-        columns.append(
-            (shown.heading, [_number(shown, x) + s for x, s in zip(summary[shown.name], stars, strict=True)])
-        )
-        if shown is metric:
-            columns.append(("95% interval", [_interval(metric, row) for row in view.series.to_dict("records")]))
-            if view.series["theory"].notna().any():
-                columns.append((labels.THEORY, [_number(metric, value) for value in view.series["theory"]]))
+    for one in map(view.showing, names):
+        stars = [" *"[star] * _is_of_the_roc(view, one.metric) for star in _coarse(view, names)]
+        marked = zip(summary[one.metric], stars, strict=True)
+        columns.append((one.shown.heading, [_number(one.shown, value) + star for value, star in marked]))
+        if one.metric in (metric.name, *view.operating_points):
+            columns.append(("95% interval", [_interval(one.shown, row) for row in one.series.to_dict("records")]))
+        if one.metric == metric.name and view.series["theory"].notna().any():
+            columns.append((labels.THEORY, [_number(metric, value) for value in view.series["theory"]]))
     columns.append(("seconds", list(map(_seconds, summary["seconds"]))))
     header, lines = [name for name, _ in columns], list(zip(*(cells for _, cells in columns), strict=True))
     for values, rows in labels.by_panel(summary.reset_index(drop=True), view.panels):
@@ -109,8 +115,22 @@ def long_table(view: View, false_alarm_target: float) -> str:
         blocks.append(
             _thresholds(view.roc[view.roc["p_fa_target"] == false_alarm_target], view.panels, false_alarm_target)
         )
-    notes = [f"* {labels.COARSE_NOTE}."] * bool(coarse.any()) + _notes(view)
+    notes = [f"* {labels.COARSE_NOTE}."] * bool(_coarse(view, names).any()) + _notes(view)
     return "\n\n".join([*blocks, "\n".join(notes)]).strip()
+
+
+def paired_table(paired: pd.DataFrame) -> str:
+    """Return the rows of ``Results.paired``, with the fields that vary."""
+    fields = [one for one in paired.columns[: list(paired.columns).index("first")] if paired[one].nunique() > 1]
+    fields = ["setup"] if "setup" in fields and "scenario" in fields else fields
+    values = list(paired.loc[:, "trials":].columns[1:])
+    header = [*fields, "trials", paired["first"].iloc[0], paired["second"].iloc[0], "difference", "95% interval"]
+    lines = []
+    for row in paired.to_dict("records"):
+        *numbers, low, high = (rate(row[column]) for column in values)
+        interval = "-" if math.isnan(row["difference"]) else f"{low} to {high}"
+        lines.append([*(labels.value_text(row[one], one) for one in fields), str(row["trials"]), *numbers, interval])
+    return f"{values[0].removesuffix('_first')}, on the same trials\n{aligned([header, *lines], len(fields))}"
 
 
 def _heading(view: View) -> str:
@@ -121,7 +141,12 @@ def _heading(view: View) -> str:
 
 def _coarse(view: View, metrics: Sequence[str]) -> "pd.Series[bool]":
     """Mark the rows in which one of these metrics comes from a coarse ROC."""
-    return view.summary["detector"].map(labels.base_name).isin(labels.GREEDY) & bool({"auc", "p_equal"} & set(metrics))
+    of_the_roc = any(_is_of_the_roc(view, name) for name in metrics)
+    return view.summary["detector"].map(labels.base_name).isin(labels.GREEDY) & of_the_roc
+
+
+def _is_of_the_roc(view: View, metric: str) -> bool:
+    return metric in ("auc", "p_equal", *view.operating_points)
 
 
 def _notes(view: View) -> list[str]:
@@ -152,7 +177,7 @@ def _thresholds(best: pd.DataFrame, panels: Sequence[str], target: float) -> str
         [
             *(labels.value_text(row[f], f) for f in panels),
             row["detector"],
-            f"{row['threshold']:.6g}",
+            "-" if math.isnan(row["threshold"]) else f"{row['threshold']:.6g}",
             rate(row["p_fa"]),
             rate(row["p_md"]),
         ]

@@ -13,7 +13,7 @@ from mmpgd import scenarios
 from mmpgd.metrics import built_in_metric, metric_name, targets_in
 from mmpgd.metrics.base import Metric
 from mmpgd.metrics.intervals import EMPTY
-from mmpgd.metrics.operating_point import is_shown
+from mmpgd.metrics.operating_point import as_targets, is_shown, operating_point
 from mmpgd.metrics.users import summary_columns
 from mmpgd.report import labels
 from mmpgd.report.rate_axis import ZERO_NOTE, RateAxis
@@ -39,6 +39,7 @@ class View:
         with_axis: the columns that move together with the axis.
         own_metrics: the names of the user's own metrics.
         levels: the labels of the detectors that do not depend on the axis, since it is another's option.
+        false_alarm_target: the rate whose best threshold is marked on the ROC.
     """
 
     name: str
@@ -53,20 +54,23 @@ class View:
     with_axis: Sequence[str] = ()
     own_metrics: Sequence[str] = ()
     levels: Sequence[str] = ()
+    false_alarm_target: float = FALSE_ALARM_TARGET
 
     @classmethod
-    def of(
-        cls,
-        results: Results,
-        record: Record,
-        false_alarm_target: float = FALSE_ALARM_TARGET,
-        p_fa: Sequence[float] = (),
-    ) -> "View":
-        """Summarise one stored variant. ``p_fa`` is as for ``Results.summary``."""
-        summary = results.summary(record.name, variant=record.variant, p_fa=p_fa)
+    def of(cls, results: Results, record: Record, p_fa: Sequence[float] = (), metric: str | None = None) -> "View":
+        """Summarise one stored variant.
+
+        Args:
+            p_fa: false-alarm rates to add to the sweep's own. The first is shown along an axis, and marked on a ROC.
+            metric: one that will be shown, and may need a further rate.
+        """
+        own_names, inner = [one.name for one in record.metrics], as_targets([x for x in p_fa if 0 < x < 1])
+        summary = results.summary(record.name, variant=record.variant, p_fa=[*inner, *targets_in(metric, own_names)])
         inactive, axis = summary["silent_total"].min(), {record.axis, *record.with_axis}
-        targets = sorted({*(rate for rate in FALSE_ALARM_RATES if is_shown(rate, inactive)), false_alarm_target})
-        own_metrics = [metric.name for metric in record.metrics if metric.name in summary]
+        marked = [*p_fa, *record.p_fa, FALSE_ALARM_TARGET][0]
+        targets = sorted({*(rate for rate in FALSE_ALARM_RATES if is_shown(rate, inactive)), marked})
+        shown = operating_point(inner[0]).name if inner and record.axis else record.metric
+        own_metrics = [name for name in own_names if name in summary]
         curves = [(found, curve) for found in record.detectors for curve in found.curves or [Curve(found.label, {})]]
         has_levels = all(name and is_option(name) for name in axis)
         return cls(
@@ -76,12 +80,13 @@ class View:
             record.panels,
             summary,
             roc=None if record.axis else results.roc(record.name, targets, variant=record.variant),
-            metric=record.metric if record.metric in summary else "p_md",
+            metric=shown if shown in summary else "p_md",
             scenario=record.scenario.name if record.scenario.built_in else None,
             users=[curve.label for found, curve in curves if not found.built_in],
             with_axis=record.with_axis,
             own_metrics=own_metrics,
             levels=[curve.label for _, curve in curves if has_levels and not axis & set(curve.options)],
+            false_alarm_target=marked,
         )
 
     def showing(self, metric: str | None) -> Self:

@@ -103,7 +103,8 @@ class Results:
         """
         cells = self._cells(name, variant)
         targets = as_targets([*(target for cell in cells for target in cell.p_fa), *as_targets(p_fa)])
-        lines, fits, more, known = [], [], list[str](), dict[tuple[str, str, int], dict[str, Any]]()
+        lines, fits, more = list[dict[str, Any]](), [], list[str]()
+        known: dict[tuple[str, str, int], dict[str, Any]] = {}
         for cell, rows in self._rows(name, cells, []):
             own: dict[str, float] = {}
             for metric in cell.metrics:

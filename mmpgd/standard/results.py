@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mmpgd.metrics import metric_name
 from mmpgd.metrics.intervals import rate
+from mmpgd.metrics.operating_point import as_targets
 from mmpgd.metrics.ranks import MissCounts, clearly_better, difference
 from mmpgd.report.labels import BUILT_IN_SUFFIX
 from mmpgd.results.reader import Results
 from mmpgd.results.records import Records
-from mmpgd.results.summary import COLUMNS
+from mmpgd.results.summary import COLUMNS, columns_with
 from mmpgd.standard.set_ups import FAILURES_TO_GIVE_UP, FULL_NAME, NAME, SEED, SET_UPS, VERSION, SetUp
 from mmpgd.standard.shipped import shipped
 from mmpgd.sweep.detector_text import BUILT_IN, used_by
@@ -24,7 +26,7 @@ from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.fields import from_stored
 from mmpgd.sweep.identity import Identity
 from mmpgd.sweep.stopping import assumed_active
-from mmpgd.validation import InputError, match_name
+from mmpgd.validation import InputError, find_name, match_name
 
 RANK_COLUMNS = ["shipped", "rank", "rank_worst", "tied_with", "cannot_run", "told"]
 """What the benchmark's summary has beyond a sweep's, after ``detector``."""
@@ -71,8 +73,8 @@ class StandardResults:
         """Return its one variant."""
         return [VERSION]
 
-    def summary(self) -> pd.DataFrame:
-        """Return a row for each set-up and detector, with its rank."""
+    def summary(self, *, p_fa: Sequence[float] | float = ()) -> pd.DataFrame:
+        """Return a row for each set-up and detector, with its rank. No scores are shipped, so those lack ``p_fa``."""
         lines = []
         for set_up in SET_UPS:
             rows, keys = self.rows[set_up.name], _keys(set_up)
@@ -83,7 +85,11 @@ class StandardResults:
                 line["told"] = set_up.told(used_by(own.label)) if own.built_in else set_up.told()
                 unranked = {"rank": math.nan, "rank_worst": math.nan, "tied_with": ""}
                 lines.append(keys | line | ranks.get(own.label, unranked) | row.values)
-        return _fields_first(pd.DataFrame(lines), ["detector", *RANK_COLUMNS, *COLUMNS])
+        table = _fields_first(pd.DataFrame(lines), ["detector", *RANK_COLUMNS, *COLUMNS])
+        if not (added := columns_with(as_targets(p_fa))[len(COLUMNS) :]):
+            return table
+        computed = self._joined(lambda name: self._results.summary(name, p_fa=p_fa)).assign(shipped=False)
+        return table.merge(computed[["setup", "detector", "shipped", *added]], how="left")
 
     def trials(self, *, scores: bool = True) -> pd.DataFrame:
         """Return ``Results.trials`` of the detectors that were computed in this folder."""
@@ -93,8 +99,10 @@ class StandardResults:
         """Return ``Results.roc`` of the detectors that were computed in this folder. No scores are shipped."""
         return self._joined(lambda name: self._results.roc(name, p_fa))
 
-    def paired(self, first: str, second: str) -> pd.DataFrame:
-        """Return ``Results.paired``, for computed and shipped detectors alike."""
+    def paired(self, first: str, second: str, *, metric: str = "p_md") -> pd.DataFrame:
+        """Return ``Results.paired``. In ``p_md``, that is for computed and shipped detectors alike."""
+        if (metric := metric_name(metric)) != "p_md":
+            return self._paired_here(first, second, metric)
         known = dict.fromkeys(row.identity.label for rows in self.rows.values() for row in rows)
         first, second, lines = match_name("detector", first, known), match_name("detector", second, known), []
         for set_up in SET_UPS:
@@ -108,6 +116,20 @@ class StandardResults:
         if not lines:
             raise InputError(f"{first} and {second} have no trial of {self.name} in common")
         return _fields_first(pd.DataFrame(lines), list(line))
+
+    def _paired_here(self, first: str, second: str, metric: str) -> pd.DataFrame:
+        frames = []
+        for set_up in self.recorded:
+            labels = [row.identity.label for row in self.computed[set_up.name] if not row.cannot_run]
+            if find_name(first, labels) and find_name(second, labels):
+                found = self._results.paired(set_up.sweep_name, first, second, metric=metric)
+                frames.append(found.assign(setup=set_up.name, scenario=set_up.scenario))
+        if not frames:
+            raise InputError(
+                f"a difference in {metric} needs the trials of {first} and {second} in this folder, since only their "
+                f"misses are shipped. Run {self.name} with both as --detectors, and name a built-in one in --recompute."
+            )
+        return _fields_first(pd.concat(frames, ignore_index=True), list(found.loc[:, "first":].columns))
 
     @cached_property
     def rows(self) -> dict[str, list[Row]]:

@@ -40,7 +40,8 @@ class Run:
 
 def sweep_runs(view: View, record: Record) -> list[Run]:
     """Return a sweep's runs."""
-    runs, own_columns = [], [column for name in view.own_metrics for column in summary_columns(name)[:3]]
+    runs, more = [], [*view.operating_points, *view.own_metrics]
+    own_columns = [column for name in more for column in summary_columns(name)[:3]]
     steps, meaning = steps_of(view.summary, view.axis)
     for panel, rows in labels.by_panel(view.summary, view.panels):
         for label, own in rows.groupby("detector", sort=False):

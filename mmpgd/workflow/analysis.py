@@ -65,22 +65,26 @@ class Analysis:
             one_column: whether to stack the panels, for one column of a journal's page.
             metric: the metric to draw. The default is the sweep's own.
         """
-        return self._tables.presentation(name).figure(Showing(one_column=one_column, metric=metric))
+        showing = Showing(one_column=one_column, metric=metric)
+        return self._tables.presentation(name, showing).figure(showing)
 
-    def paired(self, name: str, first: str, second: str) -> pd.DataFrame:
-        """Return P_MD(first) − P_MD(second) on the same trials, with its 95% interval, in a row for each point.
+    def paired(self, name: str, first: str, second: str, *, metric: str = "p_md") -> pd.DataFrame:
+        """Return one detector's metric minus another's on the same trials, with its 95% interval, for each point.
 
-        ``first`` and ``second`` are the labels of two detectors. The fields that never vary are left out.
+        The arguments are those of ``Results.paired``. The fields that never vary are left out.
         """
-        table = self._tables.paired(name, first, second)
-        return table.drop(columns=[field for field in labels.scenario_fields(table) if table[field].nunique() == 1])
+        table = self._tables.paired(name, first, second, metric)
+        return table.drop(columns=[field for field in labels.scenario_fields(table) if table[field].nunique() <= 1])
 
-    def paired_figure(self, name: str, first: str, second: str) -> Figure:
+    def paired_figure(self, name: str, first: str, second: str, *, metric: str = "p_md") -> Figure:
         """Draw the difference that ``paired`` returns, along the sweep's axis."""
-        view = self._tables.view(name)
-        table = self._tables.paired(name, first, second)
+        view = self._tables.presentation(name, Showing(metric=metric)).view.showing(metric)
+        table = self._tables.paired(name, first, second, metric)
         table = table.assign(first=table["first"].map(view.titled), second=table["second"].map(view.titled))
-        return paired_figure(table, view.axis or str(table.columns[0]), view.panels)
+        # An option whose values the two labels name is no longer a part of the grid.
+        grid = [field for field in (view.axis, *view.panels) if field and table[field].notna().all()]
+        axis = grid.pop(0) if view.axis and grid else str(table.columns[0])
+        return paired_figure(table, axis, grid, view.metric_title())
 
     def time_figure(self, name: str, **point: object) -> Figure:
         """Draw each detector's P_MD against its time, at one point.
