@@ -60,7 +60,7 @@ class Look:
 class Limits:
     """The problems that a built-in detector is good for. ``mmpgd detect`` warns of observations outside them.
 
-    docs/your-observation.md has the measurements behind the values.
+    docs/measurements.md has the measurements behind the values.
 
     Args:
         power_range_db: the largest ratio of the strongest device's power to the weakest's, in dB.

@@ -29,7 +29,7 @@ def read_samples(source: str | os.PathLike[str]) -> Complex:
     Args:
         source: a NumPy, MATLAB, Octave or HDF5 file. A folder, or a pattern such as ``set/user*.mat``, gives one file
             for each device, in the order of the numbers in their names. Options follow as a detector's do, as in
-            ``scene.mat:layout=NMT:array=H:size_limit=8``; see docs/your-channels.md.
+            ``scene.mat:layout=NMT:array=H:size_limit=8``; see docs/input-files.md.
     """
     path, options = _with_options(os.fspath(source))
     limit = SizeLimit(as_positive("size_limit", _number(options.get("size_limit", str(SIZE_LIMIT_GB)))))

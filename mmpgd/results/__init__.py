@@ -1,1 +1,1 @@
-"""Trial rows in Parquet, and their summaries. docs/results.md describes the format."""
+"""Trial rows in Parquet, and their summaries. docs/results-folder.md describes the format."""

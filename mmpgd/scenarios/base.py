@@ -73,17 +73,22 @@ class BuiltInScenario(CheckedFields, abc.ABC):
     A point's id omits the fields that are at their defaults, so a default must never change.
 
     Args:
+        pilots: ``"qpsk"``, ``"phase"`` (uniform phases), ``"gaussian"`` (then scaled to one norm) or ``"iid-gaussian"``
+            (not scaled). Your own, such as Zadoff–Chu sequences, are an array (L, N) or a NumPy or MATLAB file. Their
+            shape sets L and N, and each column is scaled to the norm of the scenario's own pilots.
+        activity: with ``"fixed"``, exactly K devices are active. With ``"bernoulli"``, each is active with the
+            probability K / N, and the detectors are told only that rate.
         max_delay: D. Each device is late by 0 to D whole symbols, and Y has L + D rows.
         max_frequency_offset: each device's phase rotates by up to this many cycles over L symbols, in either direction.
         data_bits: each device has 2^bits pilots, and sends one of them.
         impulse_rate: the probability that an impulse hits the noise. The detectors are not told.
         impulse_db: how much stronger the noise is where it is hit.
         impulses: an impulse hits one ``"sample"`` of Y, or one ``"symbol"`` on all antennas.
-        deployment: a whole number from which alone the geometry, the pilots and the stored statistics come.
-            None draws them anew in each trial.
+        deployment: a whole number from which alone the geometry, the gains, the pilots and the stored statistics come.
+            They are then the same for every seed and trial. None draws them anew in each trial.
         n_slots: a trial has this many scored slots in one cell, each with new activity, fading and noise.
         warmup_slots: slots before those. A detector that keeps state sees them, and they are not scored.
-        statistics: ``"stored"``, or ``"none"`` for a pool that has only the pilots.
+        statistics: ``"stored"``, or ``"none"`` for a pool that has only the pilots and their signatures.
         move_rate: the probability that a device moves to a new random place, in each slot after the first.
         load_swing: the expected K is ``n_active`` · (1 + ``load_swing`` · sin(2π slot / 100)), and the detectors are
             told neither K nor a rate.

@@ -43,8 +43,6 @@ class CellFreeScenario(BuiltInScenario):
         shadowing_db: the standard deviation of the shadowing.
         max_power_mw: a device that would need more than this does not transmit, and counts as inactive.
         noise_dbm: the noise power against which that need is computed.
-        pilots: as in ``RayleighScenario``.
-        activity: ``"bernoulli"`` with probability K / N, or ``"fixed"``.
 
     Examples:
         >>> problem = CellFreeScenario().draw(seed=0, trial=7).problem

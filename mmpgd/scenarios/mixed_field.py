@@ -32,31 +32,30 @@ class Scenario(BuiltInScenario):
 
     Args:
         n_devices: N, the number of devices.
-        n_active: K, the number of active devices.
+        n_active: K, the number of active devices, or its mean.
         n_antennas: M, the number of antennas.
         pilot_length: L, the number of symbols in a pilot.
         snr_db: the received signal's energy over the noise's energy, in each realization.
-        rician_db: κ, the line of sight's power over the scattered power. ``-inf`` gives Rayleigh fading.
+        rician_db: κ, the line of sight's power over the scattered power. ``-inf``, or ``rayleigh`` in ``--set``,
+            gives Rayleigh fading.
         near_fraction: η_NF, the fraction of devices inside the Rayleigh distance.
         n_scatterers: L_n, the number of scattered paths of a near-field device.
         scatterers: ``"shared"`` by all near-field devices, or drawn ``"per-device"``.
         carrier_hz: f_c, the carrier frequency.
-        cell_radius_m: R, the cell's radius.
+        cell_radius_m: R, the cell's radius. It must exceed the Rayleigh distance, which grows with M².
         scatterer_radius_m: R_sc, the radius of the disk in which the scatterers lie.
-        angle_error_deg: Δθ. The stored line-of-sight angles are off by up to this much.
-        gain_error_db: Δρ. The stored powers are off by up to this much.
-        power_spread_db: Δ. The true and the stored powers differ from nominal by up to this much.
+        angle_error_deg: Δθ. The stored angle of each line of sight has a uniform error within ± this.
+        gain_error_db: Δρ. Each stored power has a uniform error within ± this.
+        power_spread_db: Δ. Each device's true power is uniform in dB within ± this, and is stored correctly.
         phase_error_deg: Δφ. Each line of sight differs from the stored one by its own phase, of up to this much.
             180 is an unknown phase.
-        moved_fraction: the fraction of the scatterers (of each set, rounded half up) that is stored at other positions.
+        moved_fraction: the fraction of the scatterers (of each set, rounded half up) that is stored at other positions,
+            with the old path weights.
         noise_error_db: the detectors are told a noise variance that is this much too high.
         path_correlation: ρ. On a shared scatterer, a device's fading is √ρ of a draw that is common to all devices,
-            plus √(1 − ρ) of its own. The detectors are not told.
-        pilots: ``"qpsk"``, ``"gaussian"`` (then scaled to unit norm), ``"iid-gaussian"`` (not scaled), ``"phase"``
-            (uniform phases), or an array (L, N) or its file, whose columns are scaled to unit norm.
-        activity: ``"fixed"``, or ``"bernoulli"`` with probability K / N. Detectors are then told only that rate.
+            plus √(1 − ρ) of its own. The detectors are not told. It has no effect on per-device scatterers.
 
-    ``BuiltInScenario`` has the fields for devices that are out of step, and for a cell that lasts.
+    ``BuiltInScenario`` describes ``pilots``, ``activity`` and the other fields that every scenario has.
 
     Examples:
         >>> realization = Scenario(n_devices=20, n_active=3).draw(seed=0, trial=7)

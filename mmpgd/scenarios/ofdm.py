@@ -41,8 +41,6 @@ class OfdmScenario(BuiltInScenario):
         most_paths: the largest Q.
         delay_spread_s: the largest τ.
         bandwidth_hz: B.
-        pilots: as in ``RayleighScenario``.
-        activity: ``"fixed"``, or ``"bernoulli"`` with probability K / N.
 
     Examples:
         >>> drawn = OfdmScenario(n_subcarriers=4).draw(seed=0, trial=7)

@@ -30,8 +30,6 @@ class PartialCsiScenario(BuiltInScenario):
         snr_db: the SNR of one device, on one pilot symbol and one antenna: σ² = 10^(−snr_db / 10).
         csi_error: λ, the amplitude of the unknown part.
         phase_error_deg: each g differs from the stored one by its own phase, of up to this much.
-        pilots: as in ``RayleighScenario``.
-        activity: ``"bernoulli"`` with probability K / N, or ``"fixed"``.
     """
 
     notation: ClassVar[Mapping[str, Notation]] = {"csi_error": Notation("Unknown part of the channel", r"\lambda")}

@@ -35,9 +35,6 @@ class RayleighScenario(BuiltInScenario):
         n_antennas: M, the number of antennas.
         pilot_length: L, the number of symbols in a pilot.
         snr_db: the SNR of one device, on one pilot symbol and one antenna: g / σ² = L · 10^(snr_db / 10).
-        pilots: ``"qpsk"``, ``"gaussian"`` (then scaled to unit norm), ``"iid-gaussian"`` (not scaled), ``"phase"``
-            (uniform phases), or an array (L, N) or its file, whose columns are scaled to unit norm.
-        activity: ``"fixed"``, or ``"bernoulli"`` with probability K / N. Detectors are then told only that rate.
         power_spread_db: Δ. Gains are uniform in dB within ± this.
         path_loss_exponent: gains fall with distance to this power, and ``snr_db`` holds at the cell's edge.
             0 is perfect power control.
@@ -48,7 +45,7 @@ class RayleighScenario(BuiltInScenario):
             the pilots then have P L rows, and so must an array given as ``pilots``.
         cell_shape: ``"round"``, or ``"square"`` for a square with the sides 2 R around the base station.
 
-    ``BuiltInScenario`` has the fields for devices that are out of step, and for a cell that lasts.
+    ``BuiltInScenario`` describes ``pilots``, ``activity`` and the other fields that every scenario has.
 
     Examples:
         >>> scenario = RayleighScenario(n_devices=20, n_active=3, pilot_length=10, snr_db=10)

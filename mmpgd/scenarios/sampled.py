@@ -35,23 +35,21 @@ class SampledScenario(BuiltInScenario):
     Args:
         channels: complex (N, samples, M) in any units, or a file of them. Results know it by a hash of its values.
         n_devices: N. These devices are drawn anew in each trial. None takes all.
-        n_active: K, the number of active devices.
+        n_active: K, the number of active devices, or its mean.
         n_antennas: M. The first M antennas of the samples are used. None takes all.
         pilot_length: L, the number of symbols in a pilot.
         snr_db: the received signal's energy over the noise's energy, in each realization.
         training_samples: how many samples of each device are learnt from. None takes half of the median device's.
         split: ``"random"`` picks them anew in each trial; ``"first"`` takes the first ones, which is the fairer test
             where neighbouring samples are correlated.
-        rank: as in ``Pool.from_samples``.
+        rank: the number of directions in each learnt covariance. MM-PGD's time grows with its cube.
         power_control: scale each device to unit power over its training samples. Otherwise all share one scale.
         phase_error_deg: each channel differs from the learnt mean by its own phase, of up to this much.
         noise_error_db: the detectors are told a noise variance that is this much too high.
-        pilots: ``"qpsk"``, ``"gaussian"`` (then scaled to unit norm), ``"iid-gaussian"`` (not scaled), ``"phase"``
-            (uniform phases), or an array (L, N) or its file, whose columns are scaled to unit norm.
-        activity: ``"fixed"``, or ``"bernoulli"`` with probability K / N. Detectors are then told only that rate.
 
-    ``BuiltInScenario`` has the fields for devices that are out of step, and for a cell that lasts. Each slot takes one
-    of a device's other samples at random, so samples repeat. A device that moves takes those of any device of the file.
+    ``BuiltInScenario`` describes ``pilots``, ``activity`` and the other fields that every scenario has.
+    Each slot takes one of a device's other samples at random, so samples repeat. A device that moves takes those of
+    any device of the file.
 
     Examples:
         >>> samples = np.random.default_rng(0).normal(size=(20, 10, 4))

@@ -212,9 +212,3 @@ def notices(code: Mapping[str, tuple[str, list[Scope]]]) -> Iterator[str]:
             more = f" and {len(places) - MOST_PLACES} more places" if len(places) > MOST_PLACES else ""
             where = "; ".join(places[:MOST_PLACES]) + more
             yield f"may not compute what MATLAB would ({where}). {difference.construct}: {difference.effect}"
-
-
-def as_table() -> str:
-    """Return the manual's table."""
-    rows = [f"| {one.construct} | {one.effect} | {'Yes' if one.find else ''} |" for one in DIFFERENCES]
-    return "\n".join(["| In the code | What happens | Warning |", "|---|---|---|", *rows])

@@ -1,4 +1,4 @@
-"""The page of measurements is what its script makes of the stored files."""
+"""The manual's generated pages are what their scripts make."""
 
 import importlib
 import shutil
@@ -15,8 +15,14 @@ def script(monkeypatch):
     return importlib.import_module("update_measurements")
 
 
-def test_the_page_is_up_to_date(script):
-    assert script.PAGE.read_text() == script.page(), "run analysis/update_measurements.py"
+@pytest.mark.usefixtures("script")
+@pytest.mark.parametrize("name", ["update_measurements", "update_fields", "update_matlab"])
+def test_a_page_is_up_to_date(name):
+    module = importlib.import_module(name)
+    assert module.PAGE.read_text() == module.page(), f"run analysis/{name}.py"
+
+
+def test_each_stored_measurement_has_a_section(script):
     stored = {name for name, section in script.sections().items() if "table" not in section}
     assert {path.stem for path in script.STORED.glob("*.txt")} == stored
 
