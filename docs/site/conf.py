@@ -22,6 +22,7 @@ extensions = [
     "manual_navigation",
     "manual_formulas",
     "manual_reference",
+    "manual_search",
 ]
 
 myst_enable_extensions = ["dollarmath", "html_image"]

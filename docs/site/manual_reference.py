@@ -12,6 +12,7 @@ from sphinx.application import Sphinx
 
 import mmpgd
 from mmpgd.detectors import DETECTORS
+from mmpgd.metrics import METRICS
 from mmpgd.scenarios.base import BuiltInScenario
 
 MEMBERS_FOR_USERS = {
@@ -64,12 +65,11 @@ def constructor_signature(app: Sphinx, kind: str, name: str, thing: type, *_: ob
     return str(inspect.Signature([parameter.replace(annotation=parameter.empty) for parameter in parameters])), None
 
 
-def add_shared_fields(app: Sphinx, kind: str, name: str, thing: type, options: object, lines: list[str]) -> None:
-    """End the first built-in scenario's docstring with the fields that all of them have, and refer to it in others."""
-    if thing is mmpgd.Scenario:
-        lines += ["", *inspect.cleandoc(BuiltInScenario.__doc__).splitlines(), ""]
-    elif kind == "class" and issubclass(thing, BuiltInScenario):
-        lines += ["", "The fields that every built-in scenario has are described under :class:`mmpgd.Scenario`.", ""]
+def link_to_fields(app: Sphinx, kind: str, name: str, thing: type, options: object, lines: list[str]) -> None:
+    """Leave out a built-in scenario's fields, which have a page of their own."""
+    if kind == "class" and issubclass(thing, BuiltInScenario):
+        text = re.sub(r"``BuiltInScenario`` describes [^.]*\.\s*", "", "\n".join(lines))
+        lines[:] = re.sub(r"Args:\n(.+\n)+", "Its arguments are its :doc:`fields <fields>`.\n", text).split("\n")
 
 
 def as_restructured_text(app: Sphinx, kind: str, name: str, thing: object, options: object, lines: list[str]) -> None:
@@ -95,16 +95,29 @@ def set_indices(app: Sphinx, tree: nodes.document) -> None:
     """Set the indices in a docstring's formulas, such as those of ``s_n^H``, below and above the line."""
     for content in tree.findall(desc_content):
         for text in list(content.findall(nodes.Text)):
-            parts = INDEX.split(text.astext())
-            if len(parts) > 1 and isinstance(text.parent, nodes.paragraph | nodes.literal_block):
-                kinds = {"_": nodes.subscript, "^": nodes.superscript}
-                pieces = [kinds[part[0]]("", part[1:]) if i % 2 else nodes.Text(part) for i, part in enumerate(parts)]
+            if is_prose_or_formula(text.parent):
+                parts = INDEX.split(text.astext())
+                pieces = [
+                    as_index(part) if i % 2 and parts[i - 1][-1:] + part not in METRICS else nodes.Text(part)
+                    for i, part in enumerate(parts)
+                ]
                 text.parent.replace(text, pieces)
+
+
+def is_prose_or_formula(node: nodes.Element) -> bool:
+    """An indented block is a formula, unless it has what only code has: quotation marks, a prompt or a method."""
+    is_block = isinstance(node, nodes.literal_block)
+    return isinstance(node, nodes.paragraph) or (is_block and not re.search(r'"|>>>|\w\.[a-z_]{2}', node.astext()))
+
+
+def as_index(text: str) -> nodes.Element:
+    kind = nodes.subscript if text[0] == "_" else nodes.superscript
+    return kind("", "", nodes.inline("", text[0], classes=["index-sign"]), nodes.Text(text[1:]))
 
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", add_entries)
     app.connect("autodoc-process-signature", constructor_signature)
-    app.connect("autodoc-process-docstring", add_shared_fields, priority=300)
+    app.connect("autodoc-process-docstring", link_to_fields, priority=300)
     app.connect("autodoc-process-docstring", as_restructured_text, priority=400)  # before Napoleon reads the sections
     app.connect("doctree-read", set_indices)
