@@ -1,8 +1,8 @@
 """Keeping an MLflow experiment equal to the stored results."""
 
-import dataclasses
 import functools
 import hashlib
+import json
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -12,13 +12,12 @@ from typing import Any
 from mmpgd.results.format import log
 from mmpgd.sweep.identity import stable_id
 from mmpgd.tracking.database import local_folder, metrics_of
-from mmpgd.tracking.panels import VIEW, by_panel, save_views
-from mmpgd.tracking.runs import Run
+from mmpgd.tracking.panels import RANKING, VIEW, by_panel, save_views
+from mmpgd.tracking.replacing import NAME, REPLACED, retire, shown_tags
+from mmpgd.tracking.runs import PARTS, Run
 from mmpgd.tracking.store import Store
 
 METRICS_A_CALL = 900
-REPLACED = "mmpgd.replaced"
-"""The tag of a run that its folder has deleted. MLflow itself forgets that when it deletes the whole experiment."""
 
 
 def log_runs(
@@ -49,25 +48,29 @@ def log_runs(
     for run in runs:
         between_runs()
         tags = {"mmpgd.source": source, "mmpgd.variant": variant, "mmpgd.key": run.name}
-        tags["mmpgd.content"] = stable_id(dataclasses.asdict(run))
-        tags |= {"mlflow.runColor": run.colour} if run.colour else {}
+        tags["mmpgd.content"] = stable_id([run.params, run.metrics])
+        tags |= {RANKING: json.dumps(run.ranking)} if run.ranking else {}
         earlier = [found for found in stale.values() if found.data.tags.get("mmpgd.key") == run.name]
         same = [old for old in earlier if tags.items() <= old.data.tags.items() and _holds_numbers(store, old, run)]
-        if not same:
+        if same:
+            for key, text in shown_tags(run, same[0]).items() - same[0].data.tags.items():
+                client.set_tag(same[0].info.run_id, key, text)
+        else:
             kept = {
                 k: v for old in earlier for k, v in old.data.tags.items() if not k.startswith(("mmpgd.", "mlflow."))
             }
-            same = [_create(client, experiment.experiment_id, run, kept | tags)]
+            whole = next(filter(_is_current, earlier), None)
+            same = [_create(client, experiment.experiment_id, run, kept | tags | shown_tags(run, whole))]
         stale.pop(same[0].info.run_id, None)
         can_upload = can_upload and _attach(store, same[0], files, contents, digest)
         for old in earlier:
             if old.info.run_id in stale:
-                _remove(client, stale.pop(old.info.run_id))
+                retire(client, stale.pop(old.info.run_id), same[0])
     revisions = dict(pair for run in runs for pair in _revisions(run.params))
     for found in ours:
         edited = any(revisions.get(code, revision) != revision for code, revision in _revisions(found.data.params))
         if found.info.run_id in stale or (edited and found.data.tags.get("mmpgd.variant") != variant):
-            _remove(client, found)
+            retire(client, found)
     now = all_runs(store, [experiment.experiment_id], source)
     save_views(client, experiment, [found for found in now if found.data.tags.get("mmpgd.variant") == variant], charts)
     for panel in by_panel(ours).keys() - by_panel(now).keys():
@@ -80,6 +83,14 @@ def all_runs(store: Store, experiments: Sequence[str], source: str | None = None
     """Return the active runs of some experiments: those of one results folder, or everyone's."""
     condition = "" if source is None else f"tags.`mmpgd.source` = '{source}'"
     return all_pages(functools.partial(store.client.search_runs, list(experiments), condition))
+
+
+def values_by_step(store: Store, run: Any, metric: str) -> dict[int, float]:
+    """Read a run's metric back. Where the run has ``PARTS``, the steps count those."""
+    if PARTS not in run.data.params:
+        return {one.step: one.value for one in store.client.get_metric_history(run.info.run_id, metric)}
+    names = enumerate(f"{metric}/{part}" for part in run.data.params[PARTS].split(","))
+    return {step: run.data.metrics[name] for step, name in names if name in run.data.metrics}
 
 
 def all_pages(search: Callable[..., Any]) -> list[Any]:
@@ -121,7 +132,7 @@ def _restore(store: Store, experiment: str) -> None:
     for run in sorted(all_runs(store, [experiment]), key=lambda run: -run.info.start_time):
         place = tuple(run.data.tags.get(f"mmpgd.{name}") for name in ("source", "variant", "key"))
         if REPLACED in run.data.tags or place in filled:
-            _remove(store.client, run)
+            retire(store.client, run)
         elif all(place) and _is_current(run):
             filled.add(place)
 
@@ -146,7 +157,7 @@ def _holds_numbers(store: Store, found: Any, run: Run) -> bool:
 def _create(client: Any, experiment: str, run: Run, tags: dict[str, str]) -> Any:
     from mlflow.entities import Metric, Param
 
-    created = client.create_run(experiment, tags=tags | {"mlflow.note.content": run.description}, run_name=run.name)
+    created = client.create_run(experiment, tags=tags, run_name=tags[NAME])
     run_id, status, now = created.info.run_id, "FAILED", int(time.time() * 1000)
     try:
         client.log_batch(run_id, params=[Param(key, value) for key, value in run.params.items()])
@@ -181,10 +192,3 @@ def _holds_files(client: Any, run: Any, contents: dict[str, bytes]) -> bool:
         return all((folder / name).is_file() and (folder / name).read_bytes() == one for name, one in contents.items())
     sizes = {found.path: found.file_size for found in client.list_artifacts(run.info.run_id)}
     return all(sizes.get(name) == len(content) for name, content in contents.items())
-
-
-def _remove(client: Any, run: Any) -> None:
-    if run.info.status == "RUNNING":  # its driver was killed
-        client.set_terminated(run.info.run_id, "KILLED")
-    client.set_tag(run.info.run_id, REPLACED, "true")
-    client.delete_run(run.info.run_id)

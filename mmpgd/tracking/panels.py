@@ -15,6 +15,8 @@ from urllib.parse import quote
 from mmpgd.sweep.identity import stable_id
 
 PANEL = "mmpgd.panel"
+RANKING = "mmpgd.ranking"
+"""The tag that lists the metrics of ``Run.ranking``."""
 VIEW = "mlflow.sharedViewState."
 """The start of the name of an experiment's tag that holds a saved view."""
 CHARTS = ("p_md", "auc", "seconds")
@@ -73,12 +75,20 @@ def save_views(client: Any, experiment: Any, runs: Sequence[Any], charts: Sequen
         for run in members:
             if run.data.tags.get(PANEL) != panel.id:
                 client.set_tag(run.info.run_id, PANEL, panel.id)
-        state = {"searchFilter": f"tags.`{PANEL}` = '{panel.id}'", "runsHiddenMode": "SHOW_ALL"}
-        if any(CHARTS[0] in run.data.metrics for run in members):
+        state: dict[str, object] = {"searchFilter": f"tags.`{PANEL}` = '{panel.id}'", "runsHiddenMode": "SHOW_ALL"}
+        if ranking := _ranking(members):
+            widths = {f"metrics.`{name}`": 30 + 8 * len(name) for name in ranking}  # in pixels
+            state |= {"selectedColumns": list(widths), "columnWidths": widths}
+            state["chartsSearchFilter"] = f"^({'|'.join(map(re.escape, charts or CHARTS[:1]))})/"
+        elif any(CHARTS[0] in run.data.metrics for run in members):
             names = "|".join(map(re.escape, dict.fromkeys([*CHARTS, *charts])))
             state["chartsSearchFilter"] = f"^({names})$"
         if experiment.tags.get(VIEW + panel.view) != json.dumps(state):
             client.set_experiment_tag(experiment.experiment_id, VIEW + panel.view, json.dumps(state))
+
+
+def _ranking(runs: Sequence[Any]) -> list[str]:
+    return list(json.loads(runs[0].data.tags.get(RANKING, "[]")))
 
 
 def has_view(experiment: Any, panel: Panel, runs: Sequence[Any]) -> bool:
@@ -88,7 +98,7 @@ def has_view(experiment: Any, panel: Panel, runs: Sequence[Any]) -> bool:
 
 def links(base: str, experiment: Any, groups: dict[Panel, list[Any]]) -> list[tuple[str, str]]:
     """Return each panel's link and title. A panel without a saved view is filtered by the ids of its present runs."""
-    page = f"{base}/#/experiments/{experiment.experiment_id}/runs?workflowType=machine_learning&compareRunsMode=CHART"
+    page = f"{base}/#/experiments/{experiment.experiment_id}/runs?workflowType=machine_learning"
     titles, found = Counter(panel.title for panel in groups), []
     for panel, runs in groups.items():
         ids = ",".join(f"'{run.info.run_id}'" for run in runs)
@@ -96,5 +106,6 @@ def links(base: str, experiment: Any, groups: dict[Panel, list[Any]]) -> list[tu
         if has_view(experiment, panel, runs):
             choice = f"viewStateShareKey={panel.view}"
         title = f"{panel.title} [{panel.variant}]" if titles[panel.title] > 1 else panel.title
-        found.append((f"{page}&{choice}", title.strip()))
-    return found or [(page, "")]
+        mode, title = ("TABLE", "the ranking in each set-up; 1 is best") if _ranking(runs) else ("CHART", title)
+        found.append((f"{page}&compareRunsMode={mode}&{choice}", title.strip()))
+    return found or [(f"{page}&compareRunsMode=CHART", "")]

@@ -3,11 +3,12 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import pandas as pd
 
+from mmpgd.detectors import DETECTORS
 from mmpgd.metrics import METRICS
 from mmpgd.metrics.users import summary_columns
 from mmpgd.report import labels
@@ -25,24 +26,31 @@ SWEEP_METRICS = (
     "trials",
     "failures",
 )
+PARTS = "parts"
+"""The parameter that lists a run's parts, if each has metrics of its own, such as ``p_md/paper``."""
 
 
 @dataclass(frozen=True)
 class Run:
-    """Its name is unique within a variant. A metric is (name, value, step)."""
+    """Its name is unique within a variant. A metric is (name, value, step).
+
+    Args:
+        ranking: the metrics that rank the runs. If there are any, the link opens on a table of them, and not on charts.
+    """
 
     name: str
     params: dict[str, str]
     metrics: list[tuple[str, float, int]]
     description: str
     colour: str = ""
+    ranking: tuple[str, ...] = ()
 
 
 def sweep_runs(view: View, record: Record) -> list[Run]:
     """Return a sweep's runs."""
     runs, more = [], [*view.operating_points, *view.own_metrics]
     own_columns = [column for name in more for column in summary_columns(name)[:3]]
-    steps, meaning = steps_of(view.summary, view.axis)
+    (steps, meaning), colours = steps_of(view.summary, view.axis), colours_of(view)
     for panel, rows in labels.by_panel(view.summary, view.panels):
         for label, own in rows.groupby("detector", sort=False):
             label, members = str(label), _members(record, str(label), panel)
@@ -52,7 +60,7 @@ def sweep_runs(view: View, record: Record) -> list[Run]:
                 "detector_name": found.name,
                 "detector_id": ",".join(x.id for x in members)[:6000],
             }
-            params |= {"detector_revision": _revision(found), "axis": view.axis or "none"}
+            params |= {"detector_revision": _revision(found), "axis": view.axis or "none"} | option_params(members)
             if not record.scenario.built_in:
                 params |= {"scenario_name": record.scenario.name, "scenario_revision": _revision(record.scenario)}
             elif record.scenario.name != implied_by(list(own.columns)):
@@ -62,8 +70,32 @@ def sweep_runs(view: View, record: Record) -> list[Run]:
             note = meaning + f" This detector {labels.COARSE_NOTE}." * (found.name in labels.GREEDY)
             columns = [*SWEEP_METRICS, *{"fit_seconds"} & set(own), *own_columns, *view.with_axis]
             run = run_of(name, own, params, view.axis, steps, columns, note)
-            runs.append(replace(run, colour=next(iter(looks([view.titled(label)]).values()))["color"]))
+            runs.append(replace(run, colour=colours[label]))
     return runs
+
+
+def colours_of(view: View) -> dict[str, str]:
+    """Return each detector's colour in the figure, which depends on the others that are drawn."""
+    titled = {label: view.titled(label) for label in view.summary["detector"]}
+    chosen = looks(list(titled.values()))
+    return {label: chosen[title]["color"] for label, title in titled.items()}
+
+
+def option_params(members: Sequence[Identity]) -> dict[str, str]:
+    """Return the options of the detectors on one curve as parameters. One that is swept lists its values."""
+    values: dict[str, dict[str, None]] = {}
+    for name, text in (pair for one in members for pair in _options(one).items()):
+        values.setdefault(logged_name(f"option_{name}"), {})[text] = None
+    return {name: ",".join(texts)[:6000] for name, texts in values.items()}
+
+
+def _options(found: Identity) -> dict[str, str]:
+    """Return the options that a label names, and the others at their defaults."""
+    kind = DETECTORS.get(found.name.removesuffix(labels.BUILT_IN_SUFFIX)) if found.built_in else None
+    defaults = {one.name: getattr(kind(), one.name) for one in fields(kind) if one.init} if kind else {}
+    named = re.findall(r":(\w+)=(.*?)(?=:\w+=|\Z)", found.label.removeprefix(found.name))
+    texts = {name: labels.value_text(value) for name, value in defaults.items()} | dict(named)
+    return {name: text.lower() if text in ("True", "False", "None") else text for name, text in texts.items()}
 
 
 def _members(record: Record, label: str, panel: Mapping[str, Any]) -> list[Identity]:

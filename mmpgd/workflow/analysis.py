@@ -14,7 +14,7 @@ from mmpgd.figures.style import Figure
 from mmpgd.publishing.presentation import Showing
 from mmpgd.report import labels
 from mmpgd.sweep.rounding import meant, same
-from mmpgd.tracking.mirror import all_runs
+from mmpgd.tracking.mirror import all_runs, values_by_step
 from mmpgd.tracking.runs import SWEEP_METRICS, logged_name
 from mmpgd.tracking.store import Store
 from mmpgd.validation import InputError, find_name, match_name
@@ -108,7 +108,7 @@ class Analysis:
     def mlflow_metric(self, name: str, metric: str = "p_md") -> pd.DataFrame:
         """Read a sweep's metric back from MLflow, with a row for each run and a column for each step.
 
-        The table is empty if nothing has been logged.
+        The table is empty if nothing has been logged. In the standard benchmark, the steps count the set-ups.
         """
         folder = self._stored.results.folder
         if not (folder / "mlflow.db").exists() and not os.environ.get("MLFLOW_TRACKING_URI"):
@@ -117,5 +117,5 @@ class Analysis:
         metric = logged_name(find_name(metric, SWEEP_METRICS) or metric)
         found = store.client.get_experiment_by_name(store.experiment_name(name))
         runs = all_runs(store, [found.experiment_id]) if found else []
-        values = [{m.step: m.value for m in store.client.get_metric_history(run.info.run_id, metric)} for run in runs]
+        values = [values_by_step(store, run, metric) for run in runs]
         return pd.DataFrame(values, index=[run.info.run_name for run in runs]).sort_index().sort_index(axis=1)

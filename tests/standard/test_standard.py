@@ -240,8 +240,11 @@ def test_figure_mlflow_and_exports(table_only, monkeypatch):
         for one in all_runs(store, [store.client.get_experiment_by_name("standard").experiment_id])
     }
     assert set(runs) == set(summary["detector"])
-    logged = store.client.get_metric_history(runs["=a_b & $c%"].info.run_id, "rank")
-    assert {NAMES[one.step]: one.value for one in logged} == rows_of(summary, "=a_b & $c%")["rank"].dropna().to_dict()
+    ranks, logged = rows_of(summary, "=a_b & $c%")["rank"].dropna().to_dict(), runs["=a_b & $c%"].data.metrics
+    assert {name.removeprefix("rank/"): logged[name] for name in logged if name.startswith("rank/")} == ranks
+    assert "p_md" not in logged
+    by_step = mmpgd.Analysis().mlflow_metric("standard", "rank").loc["=a_b & $c%"].dropna()
+    assert {NAMES[step]: rank for step, rank in by_step.items()} == ranks
 
     assert main(["export", "standard", "--output", "out"]) == 0
     assert list(read_csv(Path("out/standard.csv"))["detector"]) == list(summary["detector"])

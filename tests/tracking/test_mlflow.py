@@ -14,8 +14,10 @@ from support import Matched, store, tiny
 
 import mmpgd
 from mmpgd.cli import main
-from mmpgd.tracking import database, mirror
-from mmpgd.tracking.runs import Run
+from mmpgd.report.view import View
+from mmpgd.results.records import Records
+from mmpgd.tracking import database, mirror, replacing
+from mmpgd.tracking.runs import Run, sweep_runs
 from mmpgd.tracking.store import Store
 
 pytestmark = pytest.mark.usefixtures("no_drawing")
@@ -67,6 +69,33 @@ def test_runs_hold_the_summary_and_are_never_duplicated():
     assert main(["report", "tiny", "--results", "moved to 100%"]) == 0
     assert not Path("results").exists()
     assert mmpgd.Analysis("moved to 100%").mlflow_metric("tiny").shape == (6, 2)
+
+
+def test_a_users_name_description_and_colour_pass_to_the_run_that_replaces_theirs():
+    mmpgd.run(tiny(trials=2), serial=True)
+    old, own = runs(), {"mlflow.runColor": "#123456", "mlflow.note.content": "The step is snr_db. For Fig. 3."}
+    client().update_run(old["cwo"].info.run_id, name="Baseline")
+    for key, text in own.items():
+        client().set_tag(old["cwo"].info.run_id, key, text)
+    assert main(["report", "tiny"]) == 0
+    assert set(ids(runs()).values()) == set(ids(old).values())
+    for trials in (3, 4):
+        mmpgd.run(tiny(trials=trials), serial=True)
+        assert set(runs()) == {"Baseline", "mm-pgd"}
+        assert own.items() <= runs()["Baseline"].data.tags.items()
+        assert runs()["mm-pgd"].data.tags["mlflow.note.content"] == "The step is snr_db."
+    assert client().get_run(old["cwo"].info.run_id).info.run_name == "[outdated] Baseline"
+
+
+def test_options_are_parameters_and_each_detector_has_its_own_colour():
+    users = [Matched(f"mine {number}", order=1) for number in range(5)]
+    store(tiny(axis={"cwo.sweeps": [1, 2]}, detectors=["cwo", "mm-pgd:iterations=2", *users], trials=1))
+    (record,) = Records(Path("results")).load("tiny")
+    made = {run.name: run for run in sweep_runs(View.of(mmpgd.Results(), record), record)}
+    assert made["cwo"].params["option_sweeps"] == "1,2"
+    assert {"option_iterations": "2", "option_evaluator": "auto"}.items() < made["mm-pgd:iterations=2"].params.items()
+    assert made["mine 0:order=1"].params["option_order"] == "1"
+    assert len({run.colour for run in made.values()}) == 7
 
 
 def test_a_deleted_experiment_is_restored(caplog):
@@ -127,7 +156,7 @@ def test_restoring_an_experiment_leaves_a_colleague_s_replaced_runs_deleted(shar
 
     with monkeypatch.context() as patch:
         if not tagged:  # as an earlier release
-            patch.setattr(mirror, "REPLACED", "another tag")
+            patch.setattr(replacing, "REPLACED", "another tag")
         log("colleague", ("a", 0.9), *[("dropped", 0.8)] * tagged)
         log("colleague", ("a", 0.1))
     log("mine", ("a", 0.2))
