@@ -41,7 +41,8 @@ class GmmvAmp(BuiltIn):
         r = log(D / (D + τ)) + |C|² / D − |C − μ|² / (D + τ).
 
     Then λ_n becomes the device's mean of π over all antennas and subcarriers. That is its score, and the threshold is
-    0.5. If the recursion overflows, the round before is the answer, and the status says ``diverged``.
+    0.5. With short pilots the recursion can diverge. Its answer is then the authors' too, but is of no use, and the
+    status says ``diverged``.
 
     Args:
         iterations: the most rounds.
@@ -94,6 +95,8 @@ class GmmvAmp(BuiltIn):
                 noise = np.mean((scaled.real**2 + scaled.imag**2) * noise**2 + V * precision * noise, 1, keepdims=True)
                 x, activity, noise, rounds = updated, belief, np.maximum(noise, least_noise), rounds + 1
                 status = "converged" if change < self.tolerance**2 * size else status
+            if not energy(Y - S @ x).sum() < 2 * powers.sum():
+                status = "diverged"
         return Detection(
             activity,
             iterations=rounds,
@@ -137,7 +140,9 @@ def _denoise(
                 pi = 0.0 if pi < 1e-200 else pi  # far below rounding, and subnormal numbers are slow
                 shift, B = off * (tau * precision * share), tau * share
                 A = mu + shift
-                x[p, n, m], v[p, n, m] = pi * A, pi * ((1 - pi) * (A.real**2 + A.imag**2) + B)
+                # The authors' π (|A|² + B) − |x|² loses a B so small to rounding, and that is what halts a divergence.
+                power = A.real**2 + A.imag**2
+                x[p, n, m], v[p, n, m] = pi * A, pi * ((1 - pi) * power + (B if 2.0**-53 * power < B else 0.0))
                 count[m] += pi
                 first[m] += pi * shift
                 second[m] += pi * (shift.real**2 + shift.imag**2 + B)

@@ -44,6 +44,13 @@ def test_its_output_is_the_authors(name, options):
     np.testing.assert_allclose(found.channels, peer[f"{name}_channels"].transpose(1, 0, 2), atol=1e-8, rtol=0)
 
 
+def test_a_divergence_is_named_and_halts_as_in_the_plain_iteration():
+    drawn = mmpgd.experiment("ofdm-paper").with_values({"n_subcarriers": [4], "pilot_length": [20]}).points[0].draw(9)
+    found = mmpgd.detector("gmmv-amp").detect(drawn.problem)
+    assert (found.status, found.converged, found.iterations) == ("diverged", False, 200)
+    assert 50 < np.count_nonzero((found.scores > 0.5) != drawn.active) < 150  # the plain iteration has about 100
+
+
 def test_it_copes_with_other_units_a_dead_antenna_long_pilots_and_silence():
     detect, problem = mmpgd.detector("gmmv-amp").detect, problem_of(*instance(2))
     changed = [replace(problem, received=problem.received * scale) for scale in (1e-7, 1e7, [1, 1, 0, 1])]
