@@ -47,8 +47,9 @@ def detect(options: Namespace) -> int:
             print(json.dumps(answer | ({} if signature is None else {"signature": signature.tolist()})))
             continue
         if index == 0:
-            (L, M), N = problem.received.shape, problem.pool.n_devices
-            print(f"{entry.identity.label} on N = {N} devices, L = {L} pilot symbols, M = {M} antennas.")
+            (rows, M), N, P = problem.received.shape, problem.pool.n_devices, problem.pool.subcarriers
+            symbols = f"L = {rows // P} pilot symbols" + f" on each of P = {P} subcarriers" * (P > 1)
+            print(f"{entry.identity.label} on N = {N} devices, {symbols}, M = {M} antennas.")
             print("Indices start at 0; add 1 for MATLAB.")
         which = f"Observation {index}: " * (len(problems) > 1)
         print(f"{which}{len(active)} active ({rule}; {found.status}): {' '.join(map(str, active))}")

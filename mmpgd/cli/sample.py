@@ -37,7 +37,8 @@ def sample(options: Namespace) -> int:
     point = Point(_scenario(options), options.seed)
     if point.built_in is not None:
         sizes, count = point.built_in.sizes(), sum(slot_counts(point.scenario))
-        SizeLimit(SIZE_LIMIT_GB).check(f"the signal of {count} slots", count * sizes.pilot_length * sizes.n_antennas)
+        entries = count * sizes.subcarriers * sizes.pilot_length * sizes.n_antennas
+        SizeLimit(SIZE_LIMIT_GB).check(f"the signal of {count} slots", entries)
     arrays = _arrays(slot for _, slot in slots_of(point, options.trial, warm_up=True))
     with atomic_file(path) as file:
         if path.suffix.lower() == ".mat":
@@ -90,5 +91,6 @@ def _arrays(slots: Iterable[Realization]) -> dict[str, Any]:
         is_shared = len(rows) == 1 or (np.ndim(first) == 0 and all(row[name] == first for row in rows))
         arrays[name] = first if is_shared else np.array([row[name] for row in rows])
     arrays["sends"] = None if pool.signatures is None else pool.sends
+    arrays["subcarriers"] = pool.subcarriers if pool.subcarriers > 1 else None
     arrays = {name: value for name, value in arrays.items() if value is not None and np.size(value)}
     return arrays | ({"mmpgd_layout": layout} if (layout := stated_if_needed(arrays)) else {})

@@ -12,6 +12,7 @@ import numpy as np
 from mmpgd.detectors import DETECTORS
 from mmpgd.detectors.base import Limits
 from mmpgd.detectors.inputs import Input, holds
+from mmpgd.likelihood.blocks import by_subcarrier
 from mmpgd.numerics.arrays import Indices, energy
 from mmpgd.problem import Pool, Problem
 
@@ -30,6 +31,8 @@ def warnings(name: str, problems: Sequence[Problem], declared: Sequence[Indices]
     if name in DETECTORS and (ignored := _ignored_part(name, problems[0])):
         yield ignored
         return  # the other warnings would only be its consequences
+    subcarriers, problems = pool.subcarriers, [by_subcarrier(problem)[0] for problem in problems]
+    pool = problems[0].pool  # the signs below are looked for on the first subcarrier
     powers = pool.channel_power[pool.channel_power > 0]
     spread = 10 * math.log10(powers.max() / powers.min()) if len(powers) else 0
     if spread > limits.power_range_db + 0.01:
@@ -39,9 +42,9 @@ def warnings(name: str, problems: Sequence[Problem], declared: Sequence[Indices]
         )
     count, L = max(map(len, declared)), len(pool.pilots)
     could_do_better = len(powers) or not limits.best_without_statistics
-    if could_do_better and count > limits.active_per_symbol * L:
+    if could_do_better and count > limits.active_per_symbol * L * subcarriers:
         better = BETTER if len(powers) else "Try --detector cwo"
-        yield f"{count} active devices are too many for {name} with {L} pilot symbols. {better}."
+        yield f"{count} active devices are too many for {name} with {L * subcarriers} pilot symbols. {better}."
     if limits.trusts_statistics and len(powers):
         if level := _power_mismatch(pool, problems):
             yield (
@@ -68,6 +71,7 @@ def _ignored_part(name: str, problem: Problem) -> str | None:
     signs = {
         Input.SIGNATURES: f"each device has {pool.n_signatures} signatures, but {name} sees only its pilot",
         Input.LINK_GAINS: f"{name} ignores the link gains, and takes all access points as one array",
+        Input.SUBCARRIERS: f"{name} runs on each of the {pool.subcarriers} subcarriers alone, and adds its scores",
     }
     if pool.link_gains is not None and not np.ptp(pool.link_gains):
         del signs[Input.LINK_GAINS]

@@ -24,7 +24,11 @@ LAYOUTS = {
 
 MATLAB drops the last axes of an array where their size is 1, so the shorter layouts serve for r, Q or A = 1.
 """
-_LEGEND = "L pilot symbols, N devices, M antennas, T observations, r columns, Q signatures, A access points"
+BY_SUBCARRIER = LAYOUTS | {"received": ("TPLM", "LMPT", "PLM", "LMP"), "pilots": ("PLN", "LNP")}
+"""The axes that are tried where the pilots have three."""
+_LEGEND = (
+    "L pilot symbols, N devices, M antennas, T observations, r columns, Q signatures, A access points, P subcarriers"
+)
 
 
 def parse_layouts(text: str) -> dict[str, str]:
@@ -41,12 +45,13 @@ def parse_layouts(text: str) -> dict[str, str]:
 
 def arrange(arrays: Mapping[str, NDArray[Any]], chosen: Mapping[str, str]) -> dict[str, NDArray[Any]]:
     """Return the arrays in their canonical layouts, if just one reading fits their sizes and the chosen layouts."""
-    chosen = {role: match_name(f"layout of {role}", layout, _orders(role)) for role, layout in chosen.items()}
+    known = BY_SUBCARRIER if arrays["pilots"].ndim == 3 else LAYOUTS
+    chosen = {role: match_name(f"layout of {role}", layout, _orders(known[role])) for role, layout in chosen.items()}
     arrays = {  # MATLAB may have dropped some of the stated axes
         role: array.reshape(array.shape + (1,) * (len(chosen.get(role, "")) - array.ndim))
         for role, array in arrays.items()
     }
-    options = [(chosen[role],) if role in chosen else LAYOUTS[role] for role in arrays]
+    options = [(chosen[role],) if role in chosen else known[role] for role in arrays]
     readings = [dict(zip(arrays, layouts, strict=True)) for layouts in itertools.product(*options)]
     readings = [reading for reading in readings if _fits(arrays, reading)]
     if not readings:
@@ -56,7 +61,9 @@ def arrange(arrays: Mapping[str, NDArray[Any]], chosen: Mapping[str, str]) -> di
         raise InputError(
             f"the shapes disagree ({_LEGEND}): {shapes}. Any other order can be stated, as in --layout received=ML"
         )
-    first, *others = ({role: _canonical(role, arrays[role], reading[role]) for role in arrays} for reading in readings)
+    first, *others = (
+        {role: _canonical(arrays[role], reading[role], known[role][0]) for role in arrays} for reading in readings
+    )
     for role in arrays:
         if any(not np.array_equal(first[role], other[role]) for other in others):
             choices = " or ".join(f"--layout {role}={layout}" for layout in dict.fromkeys(r[role] for r in readings))
@@ -77,8 +84,8 @@ def stated_if_needed(arrays: Mapping[str, Any]) -> str | None:
     return None
 
 
-def _orders(role: str) -> list[str]:
-    return list(dict.fromkeys("".join(order) for axes in LAYOUTS[role] for order in itertools.permutations(axes)))
+def _orders(layouts: tuple[str, ...]) -> list[str]:
+    return list(dict.fromkeys("".join(order) for axes in layouts for order in itertools.permutations(axes)))
 
 
 def _fits(arrays: Mapping[str, NDArray[Any]], reading: Mapping[str, str]) -> bool:
@@ -90,8 +97,7 @@ def _fits(arrays: Mapping[str, NDArray[Any]], reading: Mapping[str, str]) -> boo
     )
 
 
-def _canonical(role: str, array: NDArray[Any], layout: str) -> NDArray[Any]:
-    wanted = LAYOUTS[role][0]
+def _canonical(array: NDArray[Any], layout: str, wanted: str) -> NDArray[Any]:
     layout += "".join(axis for axis in wanted if axis not in layout)
     array = array.reshape(array.shape + (1,) * (len(layout) - array.ndim))
     return array.transpose(np.argsort([wanted.index(axis) for axis in layout], kind="stable"))

@@ -20,6 +20,7 @@ SPELLINGS = {
     "signatures": ("signatures",),
     "sends": ("sends",),
     "link_gains": ("link_gains",),
+    "subcarriers": ("subcarriers",),
     "activity_rate": ("activity_rate",),
     "mmpgd_layout": ("mmpgd_layout",),
     "channels": ("channels",),

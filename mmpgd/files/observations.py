@@ -13,12 +13,13 @@ from mmpgd.files.containers import SIZE_LIMIT_GB, opened
 from mmpgd.files.covariances import split_covariances
 from mmpgd.files.layouts import LAYOUTS, arrange, parse_layouts
 from mmpgd.files.names import SPELLINGS, TEXTS, find
+from mmpgd.files.subcarriers import fold_subcarriers
 from mmpgd.files.variables import Value, as_text
 from mmpgd.numerics.arrays import Real, energy
 from mmpgd.problem import Pool, Problem
 from mmpgd.validation import InputError, as_array, as_count, as_positive, match_name
 
-SCALARS = ("noise_variance", "n_active", "activity_rate")
+SCALARS = ("noise_variance", "n_active", "activity_rate", "subcarriers")
 
 
 def load_problems(
@@ -33,8 +34,8 @@ def load_problems(
     The file needs ``received`` or ``Y`` (L, M), ``pilots`` or ``S`` (L, N), and ``noise_variance`` or ``sigma2``. The
     page "Your observation" of the manual lists the other arrays that it may hold.
 
-    The problems have unit-norm pilots and channels of unit mean power per antenna. That changes no likelihood ratio,
-    and makes the detectors whose constants assume those units independent of the file's units.
+    The problems have channels of unit mean power per antenna, and pilots of unit energy per subcarrier. That changes no
+    likelihood ratio, and makes the detectors whose constants assume those units independent of the file's units.
 
     Args:
         path: the file.
@@ -93,7 +94,10 @@ def _problems(
     if "isotropic" in arrays:
         arrays["isotropic"] = arrays["isotropic"].squeeze()
         floor = arrays.pop("isotropic") if arrays["isotropic"].ndim == 0 else None
+    if arrays["pilots"].ndim == 3 and isinstance(values["received"][1], list):
+        layouts["received"] = "PLM"
     arrays = arrange(arrays, layouts)
+    P = fold_subcarriers(arrays, scalars)
     if floor is not None:
         arrays["isotropic"] = np.full(arrays["pilots"].shape[1], floor)
     stack = arrays.pop("received")
@@ -118,14 +122,14 @@ def _problems(
             "Each active device is taken to send one of its signatures. For a channel's taps, add sends = 'all'."
         )
 
-    pool, scale = _in_standard_units(Pool(**arrays, sends=sends or "one"))
+    pool, scale = _in_standard_units(Pool(**arrays, sends=sends or "one", subcarriers=P))
     problems = []
     each = (np.resize(given, len(stack)) for given in scalars.values())
     for received, variance, count, rate in zip(stack, *each, strict=True):
         variance, K = as_positive("noise_variance", variance), None if count is None else as_count("n_active", count, 0)
         # Without statistics, the power of an active device is estimated from the observation.
         signal = max(float(energy(received).sum()) / received.shape[1] - len(received) * variance, variance)
-        power = scale or signal / (K or 1)
+        power = scale or signal / (P * (K or 1))
         scale = power if as_slots else scale
         received, variance = received / power**0.5, variance / power
         problems.append(Problem(pool=pool, received=received, noise_variance=variance, n_active=K, activity_rate=rate))
@@ -142,7 +146,8 @@ def _stacked(label: str, role: str, cells: list[NDArray[Any]]) -> NDArray[Any]:
     """Stack a cell array along a new first axis. Empty cells are zero, and factors are padded with zero columns."""
     if any(not isinstance(cell, np.ndarray) or cell.dtype.kind not in "biufc" for cell in cells):
         raise InputError(f"every cell of {label} must be an array of numbers")
-    if role not in ("covariance", "factors", "received", "signatures"):
+    by_subcarrier = role == "pilots" and all(cell.ndim == 2 and min(cell.shape) > 1 for cell in cells)
+    if role not in ("covariance", "factors", "received", "signatures") and not by_subcarrier:
         cells = [cell.ravel() for cell in cells]
     shapes = {cell.shape for cell in cells if cell.size}
     if len({(len(shape), shape[0]) if role == "factors" else shape for shape in shapes}) > 1:
@@ -156,7 +161,7 @@ def _stacked(label: str, role: str, cells: list[NDArray[Any]]) -> NDArray[Any]:
 
 def _in_standard_units(pool: Pool) -> tuple[Pool, float]:
     """Move the pilots' norms into the channels, and divide by the mean channel power, which is returned too."""
-    norm = np.linalg.norm(pool.pilots, axis=0)
+    norm = np.linalg.norm(pool.pilots, axis=0) / pool.subcarriers**0.5
     power = float((pool.channel_power * norm**2).mean())
     gain = norm / (power or 1) ** 0.5
     scaled = replace(

@@ -14,9 +14,8 @@ INTERPRETER_BYTES = 270e6
 def base_bytes(sizes: Sizes) -> float:
     """Estimate what a process holds before a detector starts its own work: a few copies of the problem."""
     N, M, L = sizes.n_devices, sizes.n_antennas, sizes.pilot_length
-    entries = (
-        sizes.samples + N * M * (3 * sizes.rank + 10) + (4 + 4 * sizes.signatures) * N * L + 8 * L * (L + M) + 3 * M * M
-    )
+    of_subcarrier = N * M * (3 * sizes.rank + 10) + (4 + 4 * sizes.signatures) * N * L + 8 * L * M
+    entries = sizes.samples + sizes.subcarriers * of_subcarrier + 8 * L * L + 3 * M * M
     return INTERPRETER_BYTES + 16.0 * entries
 
 

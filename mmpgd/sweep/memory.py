@@ -8,7 +8,7 @@ from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
 from mmpgd.validation import InputError
 
-SIZE_FIELDS = {"max_delay": 0, "max_frequency_offset": 0, "data_bits": 0, "n_taps": 1, "n_slots": 1}
+SIZE_FIELDS = {"max_delay": 0, "max_frequency_offset": 0, "data_bits": 0, "n_taps": 1, "n_subcarriers": 1, "n_slots": 1}
 """The further fields that a trial's memory grows with, and the values at which they cost none."""
 
 

@@ -102,6 +102,8 @@ class MatlabDetector:
             raise
         named = zip(("threshold", "iterations", "converged", "channels"), others[:4], strict=True)
         more: dict[str, Any] = {name: value for name, value in named if value.size}
+        if (*others[3].shape, 1) == problem.channel_shape:  # MATLAB drops a last axis of size 1
+            more["channels"] = others[3][..., None]
         if (chosen := others[4]).size:
             more["signature"] = from_one_based(chosen, problem.pool)
         for member in exchange.members(others[5:]):
@@ -147,6 +149,7 @@ def _fields(problem: Problem) -> dict[str, ArrayLike | None]:
         "signatures": pool.signatures,
         "sends": pool.sends,
         "link_gains": pool.link_gains,
+        "subcarriers": pool.subcarriers,
     }
 
 

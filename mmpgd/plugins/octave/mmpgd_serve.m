@@ -81,7 +81,8 @@ function reply = respond(request, octave)
 name = as_text(request{1}, octave);
 is_detector = request{4};
 if is_detector
-    fields = {'Y', 'S', 'sigma2', 'K', 'g', 'hbar', 'factors', 'activity_rate', 'signatures', 'sends', 'link_gains'};
+    fields = {'Y', 'S', 'sigma2', 'K', 'g', 'hbar', 'factors', 'activity_rate', 'signatures', 'sends', ...
+              'link_gains', 'subcarriers'};
     problem = cell2struct(request(4 + (1:numel(fields))), fields, 2);
     problem.sends = as_text(problem.sends, octave);
     structs = as_structs(request(5 + numel(fields):end), octave);

@@ -23,6 +23,7 @@ _SHAPES = {
     "sigma2": "",
     "K": "",
     "activity_rate": "",
+    "subcarriers": "",
     "g": "N",
     "hbar": "NM",
     "factors": "NMr",
@@ -90,6 +91,7 @@ class TrialStruct:
                 signatures=arrays.get("signatures"),
                 sends=sends.value if sends and isinstance(sends.value, str) and sends.value else "one",
                 link_gains=arrays.get("link_gains"),
+                subcarriers=arrays.get("subcarriers", 1),
             )
             problem = Problem(
                 pool=pool,
@@ -114,7 +116,8 @@ class TrialStruct:
         """Yield the arrays that are not empty, each with the axes that Python expects."""
         sizes: dict[str, int] = {}
         sources: dict[str, str] = {}
-        for name, axes in _SHAPES.items():
+        shapes = dict(_SHAPES)
+        for name, axes in shapes.items():
             member = self._members.get(name)
             array: Any = member and member.value
             if member is None or (array.size == 0 and name not in REQUIRED):
@@ -128,6 +131,8 @@ class TrialStruct:
             if array.ndim != len(axes) or not array.size or any(sizes.get(axis, size) != size for axis, size in pairs):
                 raise InputError(f"trial.{name} must be {_wanted(axes, sizes, sources)}, but is {member.description}")
             sizes, sources = sizes | dict(pairs), dict.fromkeys(axes, name) | sources
+            if name == "subcarriers" and array.item() != 1:
+                shapes["channels"] = "NPM"
             yield name, array if axes else array.item()
 
     def _active(self, n_devices: int) -> Mask:
@@ -195,7 +200,11 @@ def _in_matlab(message: str) -> str:
     def from_one(found: re.Match[str]) -> str:
         return re.sub(r"\d+", lambda number: str(int(number[0]) + 1), found[1]).replace(",)", ")")
 
-    message = re.sub(r"((?:signature \d+ of )?device \d+) \((?:both )?0-based\)", from_one, message)
+    message = re.sub(
+        r"((?:signature \d+ of )?device \d+(?: is all zero on subcarrier \d+)?) \((?:both )?0-based\)",
+        from_one,
+        message,
+    )
     message = re.sub(r"0-based (index \(.*\))", from_one, message)
     for python, matlab in {
         "isotropic=B.mean(1)": "g = mean(B, 2)",
