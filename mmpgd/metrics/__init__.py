@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from mmpgd.metrics.base import Metric
 from mmpgd.metrics.best_k import P_EXACT, P_FA, P_MD
+from mmpgd.metrics.messages import P_MESSAGE, THRESHOLD_P_MESSAGE
 from mmpgd.metrics.nmse import NMSE
 from mmpgd.metrics.operating_point import PREFIX, operating_point, target_of
 from mmpgd.metrics.own_threshold import P_ERROR, THRESHOLD_P_FA, THRESHOLD_P_MD
@@ -15,7 +16,7 @@ METRICS: dict[str, Metric] = {
     metric.name: metric
     for metric in (
         *(P_MD, P_FA, AUC, P_EXACT, THRESHOLD_P_MD, THRESHOLD_P_FA, P_ERROR, P_EQUAL, NMSE),
-        *(P_SIGNATURE, THRESHOLD_P_SIGNATURE),
+        *(P_SIGNATURE, THRESHOLD_P_SIGNATURE, P_MESSAGE, THRESHOLD_P_MESSAGE),
     )
 }
 NAMES = (*METRICS, f"{PREFIX}0.001")

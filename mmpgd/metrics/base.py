@@ -40,6 +40,10 @@ class Trials:
     threshold_false_alarms: Real
     error_energy: Real
     channel_energy: Real
+    message_p_md: Real
+    message_p_fa: Real
+    threshold_message_p_md: Real
+    threshold_message_p_fa: Real
     ranking: Ranking | None
     stops_on_width: bool = False
 

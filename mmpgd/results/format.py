@@ -15,6 +15,10 @@ ADDED = [
     ("threshold_signature_misses", pa.int32()),
     ("wrong_signature", pa.list_(pa.int32())),
     ("slot_misses", pa.list_(pa.int32())),
+    ("message_p_md", pa.float64()),
+    ("message_p_fa", pa.float64()),
+    ("threshold_message_p_md", pa.float64()),
+    ("threshold_message_p_fa", pa.float64()),
 ]
 """The columns that files of earlier releases may lack. They read as empty there."""
 SCHEMA = pa.schema(

@@ -22,6 +22,7 @@ from mmpgd.sweep.stopping import Until, assumed_active, assumed_slots
 _MEASURES = (
     *("threshold_misses", "threshold_false_alarms", "signature_misses", "threshold_signature_misses"),
     *("error_energy", "channel_energy"),
+    *("message_p_md", "message_p_fa", "threshold_message_p_md", "threshold_message_p_fa"),
 )
 _MEANS = ("seconds", "cpu_seconds", "iterations")
 COUNT_READS = ["active", "checksum"]

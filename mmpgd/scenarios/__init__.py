@@ -10,6 +10,7 @@ from mmpgd.scenarios.ofdm import OfdmScenario
 from mmpgd.scenarios.partial_csi import PartialCsiScenario
 from mmpgd.scenarios.rayleigh import RayleighScenario
 from mmpgd.scenarios.sampled import SampledScenario
+from mmpgd.scenarios.unsourced import UnsourcedScenario
 
 SCENARIOS: dict[str, type[BuiltInScenario]] = {
     "mixed-field": Scenario,
@@ -18,6 +19,7 @@ SCENARIOS: dict[str, type[BuiltInScenario]] = {
     "cell-free": CellFreeScenario,
     "partial-csi": PartialCsiScenario,
     "ofdm": OfdmScenario,
+    "unsourced": UnsourcedScenario,
 }
 DEFAULT = "mixed-field"
 NOTATION = SHARED_NOTATION | {field: form for kind in SCENARIOS.values() for field, form in kind.notation.items()}

@@ -30,6 +30,7 @@ _TAKEN = {
         "wrong_signature",
         "slot_misses",
     ),
+    *("message_p_md", "message_p_fa", "threshold_message_p_md", "threshold_message_p_fa"),
     *(column for metric in METRICS.values() for column in metric.columns),
 }
 """The columns that results have beside a scenario's fields."""

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mmpgd.numerics.arrays import Indices, Real, largest
 from mmpgd.problem import Detection
+from mmpgd.scenarios.frame import Frame, FrameSlot
 from mmpgd.scenarios.realization import Realization
 from mmpgd.sweep.channel_errors import ChannelErrors
 
@@ -16,6 +17,14 @@ _SUMS = (
     *("misses", "threshold_misses", "threshold_false_alarms"),
     *("signature_misses", "threshold_signature_misses", "error_energy"),
 )
+
+
+class Listed(NamedTuple):
+    """The columns that one slot of a frame gives the decoder: the best-scored, and those above the threshold."""
+
+    frame: Frame
+    best: Indices
+    decided: Indices | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +39,11 @@ class Outcome:
         signature_misses: the active devices that are not among the K best, or have a wrong signature.
         threshold_signature_misses: those that are not above its own threshold, or have a wrong signature.
         slot_misses: the misses of each scored slot, if there are several.
+        message_p_md: in unsourced access, the share of the sent messages that the best-scored columns do not lead to.
+        message_p_fa: the share of the messages that they lead to, and that nobody sent.
+        threshold_message_p_md: as ``message_p_md``, from the columns above its own threshold.
+        threshold_message_p_fa: as ``message_p_fa``, from those columns.
+        listed: of one slot of a frame, until ``added`` decodes them all.
         metrics: the count and the total of each of the user's own metrics.
         notices: what the user should be told of the detector. They are not stored.
     """
@@ -43,6 +57,11 @@ class Outcome:
     scores: Real | None = None
     wrong_signature: list[int] | None = None
     slot_misses: list[int] | None = None
+    message_p_md: float | None = None
+    message_p_fa: float | None = None
+    threshold_message_p_md: float | None = None
+    threshold_message_p_fa: float | None = None
+    listed: Listed | None = None
     seconds: float | None = None
     cpu_seconds: float | None = None
     iterations: int | None = None
@@ -64,7 +83,10 @@ def storable(text: str) -> str:
 
 def best_k(detection: Detection, realization: Realization, tie_order: Indices | None) -> Indices:
     """Return the K best-scored devices, K being the true count. ``tie_order`` is that of ``score``."""
-    scores, count = detection.scores, int(np.count_nonzero(realization.active))
+    return _best(detection.scores, int(np.count_nonzero(realization.active)), tie_order)
+
+
+def _best(scores: Real, count: int, tie_order: Indices | None) -> Indices:
     return largest(scores, count) if tie_order is None else tie_order[largest(scores[tie_order], count)]
 
 
@@ -90,6 +112,9 @@ def score(detection: Detection, realization: Realization, errors: ChannelErrors,
         found["signature_misses"] = count - int((active & right)[best].sum())
         if decided is not None:
             found["threshold_signature_misses"] = count - int((active & right & decided).sum())
+    if isinstance(realization, FrameSlot):
+        frame, above = realization.frame, None if decided is None else np.flatnonzero(decided)
+        found["listed"] = Listed(frame, _best(scores, frame.list_size, tie_order), above)
     return Outcome(
         **found,
         error_energy=errors.of(detection, best),
@@ -102,8 +127,23 @@ def score(detection: Detection, realization: Realization, errors: ChannelErrors,
 
 def added(slots: Sequence[Outcome], sizes: Sequence[int]) -> Outcome:
     """Add up the outcomes of slots with these numbers of devices. A count that one slot lacks is empty."""
-    if len(slots) == 1:
-        return slots[0]
+    whole = slots[0] if len(slots) == 1 else _summed(slots, sizes)
+    listed = [slot.listed for slot in slots if slot.listed is not None]
+    return _decoded(whole, listed) if listed else whole
+
+
+def _decoded(outcome: Outcome, listed: Sequence[Listed]) -> Outcome:
+    """Add the errors of a frame's messages."""
+    frame, decided = listed[0].frame, [slot.decided for slot in listed if slot.decided is not None]
+    missed, false = frame.errors([slot.best for slot in listed])
+    outcome = replace(outcome, message_p_md=missed, message_p_fa=false, listed=None)
+    if len(decided) < len(listed):
+        return outcome
+    missed, false = frame.errors(decided)
+    return replace(outcome, threshold_message_p_md=missed, threshold_message_p_fa=false)
+
+
+def _summed(slots: Sequence[Outcome], sizes: Sequence[int]) -> Outcome:
     each = {name: [getattr(slot, name) for slot in slots] for name in vars(slots[0])}
     found: dict[str, Any] = {name: None if None in each[name] else sum(each[name]) for name in _SUMS}
     if found["signature_misses"] is not None:

@@ -45,6 +45,8 @@ def known_answers():
         "nmse_db": 10 * np.log10(p_md + 0.05 * (1 - p_md)),
         "p_signature": 1 - (1 - p_md) * (1 - WRONG),
         "threshold_p_signature": 1 - (1 - missed) * (1 - WRONG),
+        "p_message": 2 * p_md,
+        "threshold_p_message": missed + false,
     }
 
 
@@ -69,6 +71,10 @@ def run(random, count, until):
         threshold_false_alarms=above[:, K:].sum(1),
         error_energy=(energies * np.where(best, 0.05, 1)).sum(1),
         channel_energy=energies.sum(1),
+        message_p_md=(~best).mean(1),
+        message_p_fa=(~best).mean(1),
+        threshold_message_p_md=(~above[:, :K]).mean(1),
+        threshold_message_p_fa=above[:, K:].mean(1),
         ranking=Ranking.of(scores.ravel(), np.tile(np.arange(N) < K, count), np.full(count, N)),
         stops_on_width=bool(until and until.width),
     )

@@ -81,7 +81,7 @@ def test_a_difference_of_any_metric_is_that_of_the_summary():
     for name in ["found", *mmpgd.metrics.METRICS]:
         row = results.paired("s", "cwo", "cwo:sweeps=1", metric=name).iloc[0]
         assert row[[f"{name}_first", f"{name}_second"]].tolist() == pytest.approx(summary[name].tolist(), nan_ok=True)
-        if "signature" not in name:
+        if "signature" not in name and "message" not in name:
             assert row["difference"] == pytest.approx(summary[name][0] - summary[name][1])
             assert row["difference_low"] < row["difference"] < row["difference_high"]
             widths = summary[f"{name}_high"] - summary[f"{name}_low"]

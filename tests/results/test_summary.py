@@ -41,7 +41,12 @@ def test_every_metric_follows_from_the_trials_when_k_varies():
     assert {name: own[name] for name in expected} == pytest.approx(expected)
     curve = np.array([[(scores[~active] > t).mean(), (scores[active] <= t).mean()] for t in [-1, *np.unique(scores)]])
     assert own["p_equal"] == pytest.approx(np.interp(0, curve[:, 1] - curve[:, 0], curve[:, 1]))
-    for name in mmpgd.metrics.METRICS.keys() - {"p_signature", "threshold_p_signature"}:
+    for name in mmpgd.metrics.METRICS.keys() - {
+        "p_signature",
+        "threshold_p_signature",
+        "p_message",
+        "threshold_p_message",
+    }:
         assert own[f"{name}_low"] < own[name] < own[f"{name}_high"]
     assert np.isnan([bare["threshold_p_md"], bare["threshold_p_fa_high"], bare["p_error"]]).all()
     assert mmpgd.Results().paired("sparse", "CWO", "matched")["difference"][0] == pytest.approx(
