@@ -11,21 +11,22 @@ from mmpgd.sweep.definition import Sweep
 
 @dataclass(frozen=True)
 class MainPoint:
-    """The point of a sweep at which the comparison shows ``amp-robust`` beside the paper's own detector."""
+    """The point of a sweep at which the comparison shows one of our detectors beside the paper's own."""
 
     sweep: Sweep
     detector: str
     where: Mapping[str, object]
+    ours: str = "amp-robust"
 
     def sentence(self, tables: Mapping[str, pd.DataFrame]) -> str:
         """Give the sweep's metric for both detectors, or raise ``NotRunError``."""
         if self.sweep.name not in tables:
             raise NotRunError
         table, metric = tables[self.sweep.name], self.sweep.metric
-        ours, theirs = (line(table, detector=name, **self.where) for name in ("amp-robust", self.detector))
+        ours, theirs = (line(table, detector=name, **self.where) for name in (self.ours, self.detector))
         point = ", ".join(f"{field}={value}" for field, value in self.where.items())
         return (
-            f"At {point}, `amp-robust` has a `{metric}` of {with_interval(ours, metric)}, and\n"
+            f"At {point}, `{self.ours}` has a `{metric}` of {with_interval(ours, metric)}, and\n"
             f"`{self.detector}` has {with_interval(theirs, metric)}."
         )
 

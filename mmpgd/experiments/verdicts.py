@@ -10,6 +10,7 @@ import pandas as pd
 
 STANDARD_ERRORS = 3.0
 AGREES, DIFFERS, UNRESOLVED, NOT_RUN = "agrees", "**differs**", "unresolved", "not run"
+PRINTED, FROM_CODE, TRANSCRIBED = "printed", "from the authors' code", "from a transcription of their code"
 Line = dict[Any, Any]
 
 
@@ -105,12 +106,16 @@ def value_claim(
     value: float,
     value_error: float,
     shown_as: str | None = None,
+    source: str = "",
 ) -> Claim:
-    """Claim that a detector has this value of a metric, at the point that has these fields."""
+    """Claim that a detector has this value of a metric, at the point that has these fields.
+
+    ``source`` says where the value comes from, if a paper's values have several sources.
+    """
     point = ", ".join(f"{field}={given}" for field, given in where.items())
     return Claim(
         experiment,
-        f"{shown_as or detector}, {point}, {column}: {value}",
+        f"{shown_as or detector}, {point}, {column}: {value}" + f" ({source})" * bool(source),
         lambda table: against_value(line(table, detector=detector, **where), column, value, value_error),
     )
 

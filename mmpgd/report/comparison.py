@@ -7,6 +7,8 @@ from importlib import resources
 
 import pandas as pd
 
+from mmpgd.detectors import DETECTORS
+from mmpgd.detectors.inputs import Input
 from mmpgd.experiments import ALL, EXPERIMENTS, OTHER_PAPERS
 from mmpgd.experiments.paper import Paper
 from mmpgd.experiments.verdicts import AGREES, DIFFERS, NOT_RUN, UNRESOLVED, Claim, Finding, NotRunError
@@ -15,6 +17,7 @@ from mmpgd.experiments.wang.runtime import RUNTIME_AXES
 from mmpgd.report.labels import base_name, knowledge_note
 from mmpgd.report.tables import markdown_table
 
+_KEEP_STATE = [name for name, kind in DETECTORS.items() if Input.EARLIER_SLOTS in kind.uses]
 _METHOD = """\
 - A value **agrees** if it differs from the paper's by at most three standard errors (s.e.) of the difference. That
   includes the paper's own sampling error, on the assumption that its trials vary as much as ours.
@@ -76,10 +79,10 @@ def comparison_page(tables: Mapping[str, pd.DataFrame], seed: int) -> str:
 
 
 def _beside_ours(paper: Paper, tables: Mapping[str, pd.DataFrame]) -> list[str]:
-    """Return a paragraph on amp-robust and the paper's own detector, if both were run at its main point."""
+    """Return a paragraph on our detector and the paper's own detector, if both were run at its main point."""
     with contextlib.suppress(NotRunError):
         if main := paper.main_point:
-            return [f"{main.sentence(tables)}\n{knowledge_note(['amp-robust', main.detector])}"]
+            return [f"{main.sentence(tables)}\n{knowledge_note([main.ours, main.detector])}".strip()]
     return []
 
 
@@ -106,7 +109,7 @@ def _cost(tables: Mapping[str, pd.DataFrame]) -> str:
         if name in tables:
             table, fields = tables[name], [*sweep.points[0].fields, "detector"]
             table = table[table["detector"].isin(sweep.detectors)].dropna(subset="cpu_seconds")
-            keeps_state = table["detector"].map(base_name) == "amp-online"
+            keeps_state = table["detector"].map(base_name).isin(_KEEP_STATE)
             slots = table.get("n_slots", 1) + table.get("warmup_slots", 0) * keeps_state  # a row's time is of one slot
             hours = table["cpu_seconds"] * slots * sweep.trials / 3600
             for key, cost in zip(table[fields].itertuples(index=False), hours * (name in ALL), strict=True):
