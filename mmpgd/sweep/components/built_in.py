@@ -51,7 +51,7 @@ class BuiltInCode(Component):
 
         def detect(detector: Any) -> Detection:
             if instance.receiver is None:
-                instance.receiver = detector.start() if hasattr(detector, "start") else detector
+                instance.receiver = start() if callable(start := getattr(detector, "start", None)) else detector
             found: Detection = (detector.score if isinstance(given, Realization) else instance.receiver.detect)(given)
             return found
 
