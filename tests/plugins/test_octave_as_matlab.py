@@ -141,6 +141,7 @@ SMALL_DIFFERENCES = {
     "corrcoef(P(:, :, 1))": np.corrcoef(P[..., 0].T).conj(),
     "[size(nthargout(3, @svd, ones(2, 5), 0)), size(nthargout(1, 3, @svd, ones(5, 2), 0))]": [5, 5, 5, 2],
     "[db(10), db(-10i, 100), db(100, 'power'), db(10, 'voltage', 10), feature('numCores')]": [20, 0, 20, 10, 1],
+    "[physconst('LightSpeed'), physconst('boltzmann') * 1e23]": [299792458, 1.380649],
     "qammod(0:15, 16)": GRAY_16,
     "qammod(0:15, 16, UnitAveragePower=true)": np.divide(GRAY_16, 10**0.5),
     "[qammod(0:3, 16, 'bin'), qammod([0 1], 2), qammod(4, 8), qammod(0, 4, [1 0 2 3])]": [
@@ -326,6 +327,7 @@ def has_package(name):
     ("package", "code", "expected"),
     [
         ("statistics", "chi2inv(0.9, 4)", scipy.stats.chi2.ppf(0.9, 4)),
+        ("statistics", "sum(randsample(4, 4))", 10),
         ("communications", "imag(feval('pskmod', 1, 4))", 1),
         ("image", "padarray(5, 1)(2)", 5),
         ("image", "feval('padarray', 5, 1)(2)", 5),

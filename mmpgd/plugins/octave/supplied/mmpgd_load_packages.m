@@ -9,7 +9,9 @@ end
 for package = pkg('list')
     try
         provided = [pkg('describe', package{1}.name){1}.provides{:}];
-        found = intersect(lacking, [provided.functions]);
+        % A package's index can lack some of its files, such as randsample.
+        files = glob(strcat(strsplit(genpath(package{1}.dir), pathsep), '/*.m'));
+        found = intersect(lacking, [provided.functions, regexprep(files(:).', '^.*/|\.m$', '')]);
         if any(ismember(found, needed))
             pkg('load', package{1}.name);
         end
