@@ -4,7 +4,7 @@ import functools
 import hashlib
 from pathlib import Path
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
 """The release. ``pyproject.toml`` and the manual read it here, and a test compares ``CITATION.cff`` with it."""
 SOURCES = (".py", ".m")
 
