@@ -13,7 +13,7 @@ from pathlib import Path
 import mmpgd
 from mmpgd.report.pages import filled
 from mmpgd.report.tables import markdown_table
-from mmpgd.runner.driver import Placement
+from mmpgd.runner.placement import Placement
 from mmpgd.standard.figure import standard_figure
 from mmpgd.standard.results import StandardResults
 from mmpgd.standard.set_ups import SET_UPS

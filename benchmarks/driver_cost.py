@@ -22,10 +22,11 @@ import psutil
 from many_trials import tiny_sweep
 
 import mmpgd
-from mmpgd.results.records import Record
 from mmpgd.runner import batching, driver
 from mmpgd.runner.cluster import open_cluster
 from mmpgd.runner.messages import Done
+from mmpgd.runner.placement import Placement
+from mmpgd.sweep.run import Run
 from mmpgd.sweep.trial import run_trial
 
 WORKERS, CORES_STOOD_FOR = 4, 1000
@@ -66,9 +67,9 @@ def cost(sweep: mmpgd.Sweep, batch: batching.BatchSize, workers: int, stand_in: 
                 yield cluster
             note()
 
-    with tempfile.TemporaryDirectory() as folder, mock.patch.object(driver, "open_cluster", open_measured):
-        placement = driver.Placement(workers=workers, batch=batch)
-        trials = driver.compute([sweep], [Record.of(sweep)], Path(folder), placement).computed
+    with tempfile.TemporaryDirectory() as folder, mock.patch("mmpgd.runner.workers.open_cluster", open_measured):
+        placement = Placement(workers=workers, batch=batch)
+        trials = driver.compute([Run.of(sweep)], Path(folder), placement).computed
     times = [pickle.loads(result).seconds for result in results]
     return (cpu[1] - cpu[0]) / trials, float(np.median(np.repeat([sum(t) for t in times], [len(t) for t in times])))
 

@@ -26,7 +26,9 @@ from mmpgd.experiments import EXPERIMENTS
 from mmpgd.results.format import SCHEMA
 from mmpgd.results.point_files import PointFiles
 from mmpgd.results.records import Record, Records
-from mmpgd.runner.driver import Placement, compute
+from mmpgd.runner.driver import compute
+from mmpgd.runner.placement import Placement
+from mmpgd.sweep.run import Run
 from mmpgd.system.version import code_version
 
 
@@ -54,7 +56,7 @@ def driver(folder: Path) -> None:
     threading.Thread(target=watch).start()
     wall = time.perf_counter()
     try:
-        trials = compute([sweep], [Record.of(sweep)], folder, Placement(batch="auto")).computed
+        trials = compute([Run.of(sweep)], folder, Placement(batch="auto")).computed
     finally:
         done.set()
     print(f"{trials} trials, {trials / (time.perf_counter() - wall):.0f} a second")
@@ -71,7 +73,7 @@ def summary(folder: Path) -> None:
     detectors = {entry.identity for sweep in sweeps for entry in sweep.entries()}
     random, made = np.random.default_rng(0), dict[tuple[int, int], PointFiles]()
     for sweep in sweeps:
-        Records(folder).save(Record.of(sweep))
+        Records(folder).save(Record.of(Run.of(sweep)))
         for point in sweep.points:
             parts, (N, K) = PointFiles(folder, point.id), (point.fields["n_devices"], point.fields["n_active"])
             if made.setdefault((N, K), parts) is not parts:
@@ -103,7 +105,7 @@ def summary(folder: Path) -> None:
 def store_one_point(folder: Path, trials: int) -> None:
     """Store made-up rows with normal scores, in files of the size that a run leaves."""
     sweep = mmpgd.Sweep(name="rare", fixed={"n_devices": 200, "n_active": 25}, detectors=["cwo"], trials=trials)
-    Records(folder).save(Record.of(sweep))
+    Records(folder).save(Record.of(Run.of(sweep)))
     files, random = PointFiles(folder, sweep.points[0].id), np.random.default_rng(0)
     for start in range(0, trials, 5000):
         count = min(5000, trials - start)

@@ -10,10 +10,13 @@ from pathlib import Path
 
 import mmpgd
 from mmpgd.results.writer import Writer
-from mmpgd.runner import driver
+from mmpgd.runner.driving import Tally, drive
+from mmpgd.runner.placement import Placement
 from mmpgd.runner.plan import Plan
 from mmpgd.runner.recomputing import Recomputer
 from mmpgd.runner.worker_check import WorkerCheck
+from mmpgd.runner.workers import Workers
+from mmpgd.sweep.run import Run
 from mmpgd.sweep.trial import run_trial
 from mmpgd.system.signals import StopRequest
 
@@ -33,18 +36,18 @@ def main(trials: int) -> None:
         tempfile.TemporaryDirectory() as folder,
         multiprocessing.get_context("spawn").Pool(2) as pool,
         StopRequest() as stop,
-        driver._executor(Plan([sweep]), driver.Placement(workers=2), stop) as executor,
+        Workers(Placement(workers=2), stop) as workers,
+        workers.executor(Plan([Run.of(sweep)])) as executor,
     ):
 
         def in_processes() -> None:
             pool.map(plain, [range(0, trials, 2), range(1, trials, 2)], 1)
 
         def on_ray() -> None:
-            plan = Plan([sweep])
-            check = WorkerCheck(
-                plan, Recomputer(stop, lambda entry: entry, None), {}, draws_apart=False
-            )  # nothing is compared
-            driver._drive(plan, executor, Writer(Path(folder)), stop, driver.Tally(), check, set())
+            plan = Plan([Run.of(sweep)])
+            check = WorkerCheck(Recomputer(stop, lambda entry: entry, None), draws_apart=False)  # nothing is compared
+            check.take(plan, [])
+            drive(plan, executor, Writer(Path(folder)), stop, Tally(), check, set())
 
         for _ in range(1 + ROUNDS):  # they take turns, and the first round is start-up
             for name, contestant in (("plain", in_processes), ("ray", on_ray)):

@@ -14,8 +14,8 @@ import pandas as pd
 import psutil
 
 import mmpgd
-from mmpgd.results.records import Record
 from mmpgd.runner.driver import Placement, compute
+from mmpgd.sweep.run import Run
 from mmpgd.system import ports
 
 ROOT = Path(__file__).parents[1]
@@ -51,7 +51,7 @@ def tiny(**changes):
 
 def store(*sweeps, folder="results"):
     """Compute serially, without showing anything."""
-    return compute(sweeps, [Record.of(sweep) for sweep in sweeps], Path(folder).resolve(), Placement(serial=True))
+    return compute(list(map(Run.of, sweeps)), Path(folder).resolve(), Placement(serial=True))
 
 
 def raw(folder):

@@ -16,15 +16,19 @@ from mmpgd.experiments import ALL, EXPERIMENTS
 from mmpgd.metrics import METRICS, targets_in
 from mmpgd.metrics.operating_point import as_targets, operating_point
 from mmpgd.publishing.experiment import Experiment
+from mmpgd.results.alignment import aligned
 from mmpgd.results.location import results_folder
-from mmpgd.runner.driver import Placement
-from mmpgd.runner.preparation import Trust, as_in_last_run
+from mmpgd.results.records import Records
+from mmpgd.runner.placement import Placement
+from mmpgd.runner.resolving import as_in_last_run
+from mmpgd.runner.trust import Trust
 from mmpgd.scenarios import SCENARIOS
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.editions import edition_of
 from mmpgd.sweep.entry import DetectorLike
 from mmpgd.sweep.fields import allows_text, settable, takes_text
 from mmpgd.sweep.grid import Names
+from mmpgd.sweep.run import Run
 from mmpgd.sweep.slots import describe_slots
 from mmpgd.sweep.stopping import Until
 from mmpgd.sweep.trial import run_trial
@@ -53,10 +57,7 @@ def run(options: Namespace) -> int:
     if options.replay or options.recompute:
         sweeps += [sweep for other in others for sweep in other.sweeps()]
     if options.replay:
-        from mmpgd.results.alignment import aligned
-
-        folder = results_folder(options.results)
-        return _replay(options.replay, [aligned(sweep, folder) for sweep in sweeps], folder)
+        return _replay(options.replay, sweeps, results_folder(options.results))
     shown, passed = publisher(results_folder(options.results), options), True
     labels = {entry.identity.label for sweep in sweeps for entry in sweep.entries()} if options.recompute else set()
     labels |= {name for sweep in sweeps for name in sweep.metrics}
@@ -181,18 +182,20 @@ def _changed(sweep: Sweep, options: Namespace, values: dict[Names, list[Any]], a
 def _replay(text: str, sweeps: list[Sweep], folder: Path) -> int:
     """Run one detector on one trial, and let its exception through to a debugger."""
     point_id, trial, label = [*text.split(":", 2), "", ""][:3]
-    points = {point.id: (point, sweep) for sweep in sweeps for point in sweep.points}
-    entries = {entry.identity.label: entry for sweep in sweeps for entry in sweep.entries()}
+    records = Records(folder).every()
+    runs = [aligned(Run.of(sweep), records) for sweep in sweeps]
+    points = {point.id: (point, run) for run in runs for point in run.points}
+    entries = {entry.identity.label: entry for run in runs for entry in run.entries}
     first = next((one for one in points if edition_of(point_id, one) is not None), point_id)
-    (point, sweep), label = points[match_name("point", first, points)], match_name("detector", label, entries)
-    if point.built_in is None:
+    (point, run), label = points[match_name("point", first, points)], match_name("detector", label, entries)
+    if point.component.is_users:
         point = point.stored_as(edition=edition_of(point_id, first) or "")
     if not trial.isdecimal():
         raise InputError(f"--replay takes POINT:TRIAL:DETECTOR, not {text!r}")
     print(f"Replaying {label} on {describe_slots(point, int(trial))}", flush=True)
     try:
-        entry = as_in_last_run(entries[label], point, sweep, folder)
-        replayed = run_trial(point, int(trial), [entry], sweep.user_metrics(), replay=True)
+        entry = as_in_last_run(entries[label], point, run.name, records)
+        replayed = run_trial(point, int(trial), [entry], run.metrics, replay=True)
     except InputError as error:
         raise RuntimeError(f"{label} or the scenario failed") from error
     outcome = replayed.outcomes[0]

@@ -40,8 +40,8 @@ def ui(options: Namespace) -> int:
 
 def head(options: Namespace) -> int:
     """Run a Ray head."""
-    from mmpgd.runner.driver import Placement
     from mmpgd.runner.head import serve_head
+    from mmpgd.runner.placement import Placement
 
     return serve_head(
         workers=Placement().local_workers if options.workers is None else options.workers,

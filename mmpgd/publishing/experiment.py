@@ -9,8 +9,9 @@ import pandas as pd
 
 from mmpgd.publishing.presentation import Presentation
 from mmpgd.results.reader import Results
-from mmpgd.runner.driver import Placement, Tally
-from mmpgd.runner.preparation import Trust
+from mmpgd.runner.driving import Tally
+from mmpgd.runner.placement import Placement
+from mmpgd.runner.trust import Trust
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.entry import DetectorLike
 from mmpgd.validation import InputError

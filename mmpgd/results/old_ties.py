@@ -10,7 +10,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mmpgd.numerics.arrays import Indices
 from mmpgd.results.format import log
 from mmpgd.results.stored_scores import StoredScores
 
@@ -20,7 +19,7 @@ DEVIATIONS = 4.5
 
 def warn_if_ties_were_unfair(rows: pa.Table, scores: StoredScores) -> None:
     """Hold the misses of one detector's rows against those expected with ties in a random order."""
-    if not _deviations(scores.index_sum, scores.active.sum(), scores.lengths[scores.lengths > 0]) > 3:
+    if not index_bias(scores) > 3:
         return
     counted = pc.and_(pc.is_valid(rows["misses"]), pc.is_null(rows["slot_misses"])).to_numpy()
     expected = variance = 0.0
@@ -38,16 +37,12 @@ def warn_if_ties_were_unfair(rows: pa.Table, scores: StoredScores) -> None:
         _warn(scores.label(), stored, round(expected))
 
 
-def index_bias(rows: pa.Table) -> float:
+def index_bias(scores: StoredScores) -> float:
     """Return by how many standard deviations the active devices' mean index is below the middle. NaN without any."""
-    indices, lengths = pc.list_flatten(rows["active"]).to_numpy(), pc.list_value_length(rows["scores"]).drop_null()
-    return _deviations(int(indices.sum()), len(indices), lengths.to_numpy())
-
-
-def _deviations(index_sum: int, active: int, lengths: Indices) -> float:
+    active, lengths = scores.active.sum(), scores.lengths[scores.lengths > 0]
     if not (active and lengths.any()):
         return math.nan
-    return float((0.5 - (index_sum / active + 0.5) / lengths.mean()) * (12 * active) ** 0.5)
+    return float((0.5 - (scores.index_sum / active + 0.5) / lengths.mean()) * (12 * active) ** 0.5)
 
 
 @functools.cache

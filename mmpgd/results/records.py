@@ -14,13 +14,14 @@ from typing import Any
 from mmpgd import scenarios
 from mmpgd.results.documents import read_document, write_document
 from mmpgd.results.format import DamagedError, log, require
-from mmpgd.sweep.definition import Sweep, check_sweep_name, variant_id
+from mmpgd.sweep.definition import check_sweep_name, variant_id
 from mmpgd.sweep.detector_text import parse_detector
 from mmpgd.sweep.editions import code_part
 from mmpgd.sweep.entry import RESERVED, Entry
 from mmpgd.sweep.fields import from_stored
 from mmpgd.sweep.identity import Identity
 from mmpgd.sweep.point import built_in_id
+from mmpgd.sweep.run import Run
 from mmpgd.sweep.stopping import Until
 
 
@@ -61,26 +62,27 @@ class Record:
     p_fa: list[float] = field(default_factory=list)
 
     @classmethod
-    def of(cls, sweep: Sweep, file_name: str | None = None) -> "Record":
-        """Describe a sweep."""
+    def of(cls, run: Run) -> "Record":
+        """Describe a run."""
+        sweep, variant = run.sweep, run.variant()
         return cls(
             name=sweep.name,
-            variant=sweep.variant(),
-            file_name=file_name or sweep.name,
+            variant=variant,
+            file_name=f"{sweep.name}-{variant}" if run.is_variant else sweep.name,
             title=sweep.title,
             seed=sweep.seed,
             axis=next(iter(sweep.columns(sweep.axis)), None),
             panels=sweep.columns(sweep.panels),
-            points={point.id: point.fields for point in sweep.points},
-            detectors=[entry.identity for entry in sweep.entries()],
+            points={point.id: point.fields for point in run.points},
+            detectors=[entry.identity for entry in run.entries],
             trials=sweep.trials,
             until=sweep.until,
             updated=time.time(),
-            scenario=sweep.scenario_identity(),
+            scenario=run.scenario,
             metric=sweep.metric,
             with_axis=sweep.columns(sweep.axis)[1:],
-            options={point.id: own for point, own in zip(sweep.points, sweep.options(), strict=True) if own[0]},
-            metrics=[metric.identity for metric in sweep.user_metrics()],
+            options={point.id: own for point, own in zip(run.points, run.options, strict=True) if own[0]},
+            metrics=[metric.identity for metric in run.metrics],
             p_fa=list(sweep.p_fa),
         )
 

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from mmpgd.results.old_ties import index_bias
 from mmpgd.results.point_files import PointFiles, latest
+from mmpgd.results.stored_scores import StoredScores
 from mmpgd.sweep.trial import Outcome, Trial
 
 _OUTCOME = ["misses", "threshold_misses", "threshold_false_alarms", "signature_misses", "error_energy"]
@@ -55,10 +56,14 @@ class StoredTrials:
         """
         found = []
         for detector_id in detector_ids:
-            rows = self._read(point_id, [*_OUTCOME, "scores", "active", "checksum", "channel_energy"], detector_id)
-            (row,) = rows.filter(pc.equal(rows["trial"], index)).to_pylist()
+            rows, files = (
+                self._read(point_id, [*_OUTCOME, "checksum", "channel_energy"], detector_id),
+                self._files(point_id),
+            )
+            one = rows.filter(pc.equal(rows["trial"], index))
+            row = one.to_pylist()[0] | next(files.batches(["scores", "active"], detector_id, one))[1].to_pylist()[0]
             best = sorted(row["scores"], reverse=True)[len(row["active"]) - 1 :][:2]
-            if len(best) > len(set(best)) and abs(index_bias(rows)) < 3:
+            if len(best) > len(set(best)) and abs(index_bias(StoredScores(files, detector_id, rows))) < 3:
                 row |= dict.fromkeys(["misses", "signature_misses", "error_energy"])
             found.append(row)
         outcomes = [Outcome(scores=np.array(row["scores"]), **{name: row[name] for name in _OUTCOME}) for row in found]

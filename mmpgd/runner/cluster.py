@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Protocol
 
 from mmpgd.runner.connection import check_reachable, is_private
-from mmpgd.runner.messages import Batch, Broken, Event, WorkerSetup
+from mmpgd.runner.messages import Batch, Broken, Event, NewPlan, WorkerSetup
 from mmpgd.system.mailbox import Mailbox, Sender, in_background, receive
 from mmpgd.system.processes import OWN_GROUP, limits_on_ray
 
@@ -26,8 +26,8 @@ _START_RELAY = (
 class Cluster(Protocol):
     """Workers here or elsewhere. No batch may come before the first event, a ``ClusterSize`` or ``Broken``."""
 
-    def submit(self, batch: Batch) -> None:
-        """Hand out a batch, which leads to one ``Done`` or ``Lost``."""
+    def submit(self, batch: Batch | NewPlan) -> None:
+        """Hand out a batch, which leads to one ``Done`` or ``Lost``, or give the workers another plan."""
 
     def events(self, seconds: float) -> list[Event]:
         """Return what has happened, after waiting at most so long for something to."""
@@ -54,7 +54,7 @@ class _InProcess:
         self._events = Mailbox[Event]()
         self._ray = OnRay(setup, self._events.put)
 
-    def submit(self, batch: Batch) -> None:
+    def submit(self, batch: Batch | NewPlan) -> None:
         self._ray.submit(batch)
 
     def events(self, seconds: float) -> list[Event]:
@@ -84,7 +84,7 @@ class _Relayed:
         self._batches.send((sys.argv, sys.path, address, workers, setup))
         in_background(self._listen)
 
-    def submit(self, batch: Batch) -> None:
+    def submit(self, batch: Batch | NewPlan) -> None:
         self._batches.send(batch)
 
     def events(self, seconds: float) -> list[Event]:

@@ -45,8 +45,8 @@ class Dispatcher:
     """An ``Executor`` whose window follows the cluster's size, as nodes join and leave."""
 
     def __init__(self, plan: Plan, cluster: Cluster, *, most_workers: int | None, batch_size: BatchSize) -> None:
-        self._plan, self._cluster, self._most_workers, self._batch_size = plan, cluster, most_workers, batch_size
-        self._batcher, self._crowding, self._load = Batcher(batch_size, plan.missing()), Crowding(), Load()
+        self._cluster, self._most_workers, self._batch_size = cluster, most_workers, batch_size
+        self._crowding = Crowding()
         self._filling: list[Task] = []
         self._filled = 0.0
         self._waiting: deque[_PendingBatch] = deque()
@@ -55,7 +55,13 @@ class Dispatcher:
         self._early: list[Event] = []
         self._numbers = itertools.count()
         self._size: ClusterSize | None = None
-        self._window, self._heard_at, self._has_warned = 0, time.monotonic(), False
+        self._window, self._has_warned = 0, False
+        self.take(plan)
+
+    def take(self, plan: Plan) -> None:
+        """Go on with another plan, which the cluster has been given."""
+        self._plan, self._batcher, self._load = plan, Batcher(self._batch_size, plan.missing()), Load()
+        self._load.relay_seconds, self._heard_at = self._size.cpu_seconds if self._size else 0.0, time.monotonic()
 
     @property
     def pending(self) -> int:

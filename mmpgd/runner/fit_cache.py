@@ -42,7 +42,7 @@ class FitCache:
     def save(self, point_id: str, stored_id: str, fit: Fit) -> None:
         """Keep a fit. This raises if it cannot be pickled or written."""
         content = io.BytesIO()
-        _Pickler(content, self._live).dump((fit.detector, fit.seconds))
+        _Pickler(content, self._live).dump((fit.detector, fit.seconds, fit.first_scores))
         with atomic_file(folder() / f"{point_id}-{stored_id}.pickle") as file:
             file.write(seal(content.getbuffer()).encode())
             file.write(content.getbuffer())
@@ -53,7 +53,8 @@ class FitCache:
             content = (folder() / f"{point_id}-{stored_id}.pickle").read_bytes()
             if content[:8] != seal(content[8:]).encode():
                 return None
-            return Fit(*_Unpickler(io.BytesIO(content[8:]), self._live).load())
+            detector, seconds, *scores = _Unpickler(io.BytesIO(content[8:]), self._live).load()
+            return Fit(detector, seconds, first_scores=next(iter(scores), None))  # release 0.2.0 kept none
         except Exception as error:
             raise_if_machine_fault(error, "loading a trained detector")
             return None

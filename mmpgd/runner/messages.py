@@ -1,7 +1,8 @@
 """The messages between the driver and a cluster. Nothing here needs Ray.
 
 A task is one trial of one point, with the detectors that it lacks. A batch is a list of tasks that one worker computes
-in one call. The driver sends a ``WorkerSetup`` once, and then batches. It gets an ``Event`` back for each batch.
+in one call. The driver sends a ``WorkerSetup`` once, and then batches and further plans. It gets an ``Event`` back
+for each batch.
 """
 
 import enum
@@ -18,6 +19,13 @@ class WorkerSetup:
     key: str
     data: Any
     variables: dict[str, str]
+
+
+class NewPlan(NamedTuple):
+    """The packed plan of all later batches."""
+
+    key: str
+    data: Any
 
 
 class Batch(NamedTuple):

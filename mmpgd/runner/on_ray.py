@@ -11,7 +11,7 @@ import ray
 from ray import exceptions
 
 from mmpgd.runner import bootstrap
-from mmpgd.runner.messages import Batch, Broken, Cause, ClusterSize, Done, Event, Lost, WorkerSetup
+from mmpgd.runner.messages import Batch, Broken, Cause, ClusterSize, Done, Event, Lost, NewPlan, WorkerSetup
 from mmpgd.system.mailbox import in_background
 from mmpgd.system.ports import why_silent
 
@@ -33,9 +33,12 @@ class OnRay:
         ray.cloudpickle.register_pickle_by_value(bootstrap)
         self._threads = [in_background(self._survey), in_background(self._watch_head)]
 
-    def submit(self, batch: Batch) -> None:
-        """Start a batch. Ray never retries it: the driver decides what a loss means."""
+    def submit(self, batch: Batch | NewPlan) -> None:
+        """Start a batch, or take another plan. Ray never retries a batch: the driver decides what a loss means."""
         try:
+            if isinstance(batch, NewPlan):
+                self._given = *self._given[:2], batch.key, ray.put(batch.data), self._given[4]
+                return
             if batch.cores not in self._functions:
                 self._functions[batch.cores] = ray.remote(num_cpus=batch.cores, max_retries=0)(bootstrap.run)
             function = self._functions[batch.cores]

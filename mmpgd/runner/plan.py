@@ -17,6 +17,7 @@ from mmpgd.results.writer import Writer
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
+from mmpgd.sweep.run import Run
 from mmpgd.sweep.stopping import Until, assumed_active
 from mmpgd.sweep.trial import Trial
 from mmpgd.sweep.user_metric import UserMetric
@@ -38,8 +39,8 @@ class Task:
 class _Goal:
     """What one sweep wants at one point. Its stopping rule sees the trials in index order, never in arrival order."""
 
-    def __init__(self, detectors: list[int], sweep: Sweep) -> None:
-        self.detectors, self.trials, self.until = detectors, sweep.trials, sweep.until
+    def __init__(self, detectors: list[int], trials: int, sweep: Sweep) -> None:
+        self.detectors, self.trials, self.until = detectors, trials, sweep.until
         self.failures_to_give_up = sweep.failures_to_give_up
         self._seen, self._sums = 0, moments(np.zeros((len(detectors), 1)), 0)
         self.p_fa = next(iter(targets_in(sweep.metric, sweep.metrics)), None) if sweep.until else None
@@ -128,19 +129,18 @@ class Plan:
     A detector that is trained has an entry for each point, and so has each edition of a detector.
     """
 
-    def __init__(self, sweeps: Sequence[Sweep]) -> None:
+    def __init__(self, runs: Sequence[Run]) -> None:
         points: dict[str, tuple[Point, list[_Goal]]] = {}
         entries: dict[tuple[str, str], tuple[int, Entry]] = {}
         metrics: dict[str, dict[str, UserMetric]] = {}
-        for sweep in sweeps:
-            own, measured = sweep.entries(), sweep.user_metrics()
-            for point, settings in zip(sweep.points, sweep.options(), strict=True):
-                metrics.setdefault(point.id, {}).update({one.identity.id_at(point.id): one for one in measured})
+        for run in runs:
+            for point, trials, wanted in run.wanted():
+                metrics.setdefault(point.id, {}).update({one.identity.id_at(point.id): one for one in run.metrics})
                 detectors = []
-                for entry in (entry for entry in own if any(map(entry.identity.labels_at, settings))):
+                for entry in wanted:
                     key = entry.identity.id_at(point.id), point.id if point.id in entry.trained else ""
                     detectors.append(entries.setdefault(key, (len(entries), entry.at(point.id)))[0])
-                points.setdefault(point.id, (point, []))[1].append(_Goal(detectors, sweep))
+                points.setdefault(point.id, (point, []))[1].append(_Goal(detectors, trials, run.sweep))
         self.entries, self.points = [entry for _, entry in entries.values()], [point for point, _ in points.values()]
         self.metrics = [tuple(at_point.values()) for at_point in metrics.values()]
         self._progress = [_Progress(point, goals) for point, goals in points.values()]
@@ -233,7 +233,7 @@ class Plan:
         if trial.checksum:
             if progress.checksums[task.trial] not in (0, trial.checksum):
                 advice = "Use the release of mmpgd that stored them"
-                if self.points[task.point].built_in is None:
+                if self.points[task.point].component.is_users:
                     advice = "Its draws do not repeat, or its data have changed. Try mmpgd.check_scenario"
                 raise InputError(
                     f"trial {task.trial} of point {self.points[task.point].id}, drawn on {trial.host}, is not the "

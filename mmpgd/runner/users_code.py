@@ -10,10 +10,10 @@ from mmpgd.plugins.isolation import meddlers
 from mmpgd.results.records import Record
 from mmpgd.runner.packed_plan import end_processes
 from mmpgd.runner.progress import say
-from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.editions import code_part
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.identity import Identity
+from mmpgd.sweep.run import Run
 from mmpgd.validation import InputError
 
 MOST_NAMED = 5
@@ -39,7 +39,7 @@ class Supervisor:
 
     def in_driver(self, entry: Entry, *, serial: bool) -> Entry | None:
         """Return a user's detector as this process would run it, if the run has it run in another."""
-        if entry.identity.built_in or (serial and entry.remote is None) or self._meddles(entry):
+        if not entry.component.is_users or (serial and entry.remote is None) or self._meddles(entry):
             return None
         return entry if entry.remote is None else replace(entry, remote=None, time_limit=None)
 
@@ -59,13 +59,14 @@ class Supervisor:
 
 
 @contextlib.contextmanager
-def supervised(sweeps: Sequence[Sweep], time_limit: float | None) -> Iterator[Supervisor]:
+def supervised(runs: Sequence[Run], time_limit: float | None) -> Iterator[Supervisor]:
     """Enclose a run."""
-    entries = {e.identity.id: e for sweep in sweeps for e in sweep.entries() if not e.identity.built_in}.values()
-    points = {point.id: point for sweep in sweeps for point in sweep.points if point.built_in is None}.values()
+    entries = {e.identity.id: e for run in runs for e in run.entries if e.component.is_users}.values()
+    points = {point.id: point for run in runs for point in run.points if point.component.is_users}.values()
     objects = [*(entry.detector for entry in entries), *(point.scenario for point in points)]
-    metrics = [function for sweep in sweeps for function in sweep.metrics.values()]
-    with running([*objects, *metrics, *map(detector_kinds.template, objects)]):
+    metrics = [metric.function for run in runs for metric in run.metrics]
+    templates = {id(template): template for template in map(detector_kinds.template, objects)}
+    with running([*objects, *metrics, *templates.values()]):
         meddling = set(map(id, meddlers(objects))) if len(objects) > 1 else set()
         supervisor = Supervisor(time_limit, {code_part(e.identity.id) for e in entries if id(e.detector) in meddling})
         try:
@@ -74,10 +75,10 @@ def supervised(sweeps: Sequence[Sweep], time_limit: float | None) -> Iterator[Su
             end_processes(list(supervisor.prepared.values()))
 
 
-def say_what_is_edited(sweeps: Sequence[Sweep], records: Sequence[Record]) -> None:
+def say_what_is_edited(runs: Sequence[Run], records: Sequence[Record]) -> None:
     """Say which detectors have a new id, and why. ``records`` are the folder's."""
     stored = sorted((one for record in records for one in record.detectors), key=lambda one: one.updated)
-    own = [entry.identity for sweep in sweeps for entry in sweep.entries() if not entry.identity.built_in]
+    own = [entry.identity for run in runs for entry in run.entries if entry.component.is_users]
     for notice in filter(None, dict.fromkeys(why_again(one, stored) for one in own)):
         say(notice)
 

@@ -2,11 +2,12 @@
 
 import collections
 import contextlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
+from mmpgd.runner.judging import DRAWS, OUTCOMES, Comparison, Finding, Sample, Verdict
 from mmpgd.runner.plan import Plan, Task
-from mmpgd.runner.recomputing import Compute, Finding, Recomputer, Sample, Verdict, detector_verdict, scenario_verdict
+from mmpgd.runner.recomputing import Recomputer
 from mmpgd.sweep.editions import code_part
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.trial import Trial
@@ -22,16 +23,17 @@ class WorkerCheck:
     The worker goes first, so a detector that crashes or hangs on a trial never does so in the driver.
 
     Args:
-        in_driver: by their places in the plan, the detectors as the driver would run them. None needs no comparison.
         draws_apart: whether another process than the driver draws the trials.
     """
 
-    def __init__(
-        self, plan: Plan, recomputer: Recomputer, in_driver: Mapping[int, Entry | None], *, draws_apart: bool
-    ) -> None:
-        self._plan, self._recomputer, self._draws_apart = plan, recomputer, draws_apart
-        self._own = {index: entry for index, entry in in_driver.items() if entry}
+    def __init__(self, recomputer: Recomputer, *, draws_apart: bool) -> None:
+        self._recomputer, self._draws_apart = recomputer, draws_apart
+        self._plan, self._own = Plan([]), dict[int, Entry]()
         self._hosts = collections.defaultdict[str, list[str]](list)
+
+    def take(self, plan: Plan, in_driver: Sequence[Entry | None]) -> None:
+        """Go on with a plan, given its detectors as the driver would run them. None needs no comparison."""
+        self._plan, self._own = plan, {index: entry for index, entry in enumerate(in_driver) if entry}
 
     def without_due(self, finished: list[tuple[Task, Trial]]) -> list[tuple[Task, Trial]]:
         """Leave out the trials that would have to be compared first, in a run that is stopping."""
@@ -43,11 +45,11 @@ class WorkerCheck:
         for key, place in self._due(task, trial):
             if place is None:
                 name, sample = type(point.scenario).__name__, Sample(point, task.trial, (), trial)
-                verdict = self._verdict(scenario_verdict, sample)
+                verdict = self._verdict(DRAWS, sample)
             else:
                 entry, expected = self._own[task.detectors[place]], replace(trial, outcomes=[trial.outcomes[place]])
                 name, sample = entry.identity.label, Sample(point, task.trial, (entry,), expected)
-                verdict = self._verdict(detector_verdict, sample)
+                verdict = self._verdict(OUTCOMES, sample)
             if verdict.finding is Finding.DIFFERENT:
                 self._hosts.clear()  # every trial that is still in flight is now due, and so is not stored
                 raise InputError(
@@ -61,7 +63,7 @@ class WorkerCheck:
     def _due(self, task: Task, trial: Trial) -> list[tuple[str, int | None]]:
         """List the code that is to be compared, each with its place among the outcomes. The scenario has none."""
         point, found = self._plan.points[task.point], list[tuple[str, int | None]]()
-        if self._draws_apart and point.built_in is None and trial.checksum:
+        if self._draws_apart and point.component.is_users and trial.checksum:
             found.append((type(point.scenario).__name__, None))
         for place, index in enumerate(task.detectors if self._own else ()):
             if index in self._own and trial.outcomes[place].error is None:
@@ -72,7 +74,7 @@ class WorkerCheck:
     def _lacks(hosts: list[str], host: str) -> bool:
         return len(hosts) < FIRST_TRIALS or (len(hosts) < MOST_TRIALS and host not in hosts)
 
-    def _verdict(self, judge: Callable[[Sequence[Sample], Compute], Verdict], sample: Sample) -> Verdict:
+    def _verdict(self, comparison: Comparison, sample: Sample) -> Verdict:
         with contextlib.suppress(InputError):  # the driver may lack the memory, or a file that the workers have
-            return self._recomputer.verdict_here(judge, [sample])
+            return self._recomputer.verdict_here(comparison.judge, [sample])
         return Verdict(Finding.UNKNOWN)

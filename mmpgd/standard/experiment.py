@@ -10,9 +10,11 @@ from mmpgd.publishing.experiment import Experiment
 from mmpgd.publishing.presentation import Presentation, Showing
 from mmpgd.results.reader import Results
 from mmpgd.results.records import Record, Records
-from mmpgd.runner.driver import Failure, Placement, Tally, compute
-from mmpgd.runner.preparation import Trust
+from mmpgd.runner.driver import compute
+from mmpgd.runner.driving import Failure, Tally
+from mmpgd.runner.placement import Placement
 from mmpgd.runner.progress import say
+from mmpgd.runner.trust import Trust
 from mmpgd.standard.latex import STANDARD_FORMATS
 from mmpgd.standard.results import StandardResults, shipped_rows
 from mmpgd.standard.runs import standard_runs
@@ -20,9 +22,10 @@ from mmpgd.standard.set_ups import FULL_NAME, NAME, SEED, SET_UPS, TITLE, VERSIO
 from mmpgd.standard.view import StandardView, terminal_table
 from mmpgd.sweep.definition import MOST_TRIALS, Sweep
 from mmpgd.sweep.entry import DetectorLike, Entry
+from mmpgd.sweep.run import Run
 from mmpgd.sweep.unique_labels import with_own_labels
 from mmpgd.system.locks import locked
-from mmpgd.tracking.runs import Run
+from mmpgd.tracking import runs as tracking
 from mmpgd.validation import InputError, as_count, as_number, match_name, set_fields
 
 if TYPE_CHECKING:
@@ -100,10 +103,10 @@ class Standard(Experiment):
             raise InputError("a detector to compute again must be one of the given detectors")
         print(f"Results: {folder}", flush=True)
         if sweeps:
-            tally = compute(sweeps, [Record.of(sweep) for sweep in sweeps], folder, placement, trust, imports)
+            tally = compute(list(map(Run.of, sweeps)), folder, placement, trust, imports)
         elif self.stored_name(Results(folder)) is None:
             with locked(folder):  # so that the folder lists the benchmark, and exports it
-                Records(folder).save(replace(Record.of(SET_UPS[0].sweep(["cwo"], 1)), detectors=[]))
+                Records(folder).save(replace(Record.of(Run.of(SET_UPS[0].sweep(["cwo"], 1))), detectors=[]))
         results = StandardResults(Results(folder))
         _say_what_is_shown(self, results)
         return _real_failures(tally, results), StandardPresentation.of(results)
@@ -144,7 +147,7 @@ class StandardPresentation(Presentation):
 
         return standard_figure(self.view.showing(showing.metric), one_column=showing.one_column)
 
-    def runs(self) -> list[Run]:
+    def runs(self) -> list[tracking.Run]:
         return standard_runs(self.view)
 
     def export(self, format_name: str, showing: Showing, folder: Path) -> Path:

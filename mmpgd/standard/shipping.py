@@ -7,12 +7,13 @@ import pandas as pd
 
 from mmpgd.detectors import DETECTORS
 from mmpgd.results.reader import Results
-from mmpgd.results.records import Record
-from mmpgd.runner.driver import Placement, compute
+from mmpgd.runner.driver import compute
+from mmpgd.runner.placement import Placement
 from mmpgd.standard import shipped
 from mmpgd.standard.results import StandardResults
 from mmpgd.standard.set_ups import SET_UPS
 from mmpgd.sweep.entry import Entry
+from mmpgd.sweep.run import Run
 from mmpgd.validation import InputError, match_name
 
 
@@ -36,7 +37,7 @@ def ship(names: Sequence[str], folder: Path, placement: Placement, most_trials: 
     for set_up in SET_UPS:
         if able := [name for name in names if not set_up.refusal(Entry.of(name))]:
             sweeps.append(set_up.sweep(able, min(most_trials or set_up.trials, set_up.trials)))
-    compute(sweeps, [Record.of(sweep) for sweep in sweeps], folder, placement)
+    compute(list(map(Run.of, sweeps)), folder, placement)
     results = StandardResults(Results(folder))
     pairs = {shipped.FOLDER / f"{name}-r{DETECTORS[name].revision}": _tables(results, name) for name in names}
     for target, tables in pairs.items():

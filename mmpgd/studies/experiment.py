@@ -14,9 +14,10 @@ from mmpgd.publishing.experiment import Experiment
 from mmpgd.publishing.presentation import Presentation, Showing
 from mmpgd.report.view import View
 from mmpgd.results.reader import Results
-from mmpgd.runner.driver import Placement, Tally, check_fits
-from mmpgd.runner.preparation import Trust
+from mmpgd.runner.driving import Tally
+from mmpgd.runner.placement import Placement, check_fits
 from mmpgd.runner.progress import Progress, say
+from mmpgd.runner.trust import Trust
 from mmpgd.scenarios.base import round_half_up
 from mmpgd.studies import measuring, runs, tables
 from mmpgd.studies.measurements import Measurements

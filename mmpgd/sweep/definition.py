@@ -1,6 +1,5 @@
 """A sweep: a grid of scenarios, and the detectors to compare on it."""
 
-import copy
 import dataclasses
 import json
 import os
@@ -21,7 +20,7 @@ from mmpgd.sweep.grid import Names, is_option, names_in
 from mmpgd.sweep.identity import Identity, stable_id
 from mmpgd.sweep.option_grid import entries_on_grid, exact_option, option_values
 from mmpgd.sweep.point import Point
-from mmpgd.sweep.scenario_choice import ScenarioChoice, as_list
+from mmpgd.sweep.scenario_choice import ScenarioChoice, as_list, scenario_identity
 from mmpgd.sweep.slots import slot_counts
 from mmpgd.sweep.stopping import Until
 from mmpgd.sweep.unique_labels import with_own_labels
@@ -31,6 +30,8 @@ from mmpgd.validation import InputError, as_count, as_number, find_name, set_fie
 PAPER_DETECTORS = ("mm-pgd", "cwo-mmle", "cwo", "cl-mp", "sbl", "sniht", "somp")
 DEFAULT_DETECTORS = (*PAPER_DETECTORS, "amp-map", "genie")
 MOST_TRIALS = 10**8
+Setting = dict[str, Any]
+"""A value for each of the detectors' options that a sweep names."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -90,10 +91,7 @@ class Sweep(CheckedFields):
     title: str = ""
     points: tuple[Point, ...] = field(init=False, repr=False)
     _options: tuple[list[dict[str, Any]], ...] = field(init=False, repr=False)
-    _metrics: tuple[UserMetric, ...] | None = field(init=False, default=None, repr=False)
     _choice: ScenarioChoice = field(init=False, repr=False)
-    _entries: tuple[Entry, ...] | None = field(init=False, default=None, repr=False)
-    _identity: Identity | None = field(init=False, default=None, repr=False)
 
     def __post_init__(self) -> None:
         check_sweep_name(self.name)
@@ -171,32 +169,9 @@ class Sweep(CheckedFields):
         slot_counts(scenario := self._choice.scenario(values))  # refuses a user's scenario whose slots cannot be drawn
         return Point(scenario, self.seed)
 
-    def with_points(self, points: Iterable[Point], identity: Identity | None = None) -> "Sweep":
-        """Return a copy that has these points in place of its own, and perhaps a settled identity of its scenario."""
-        other = copy.copy(self)
-        set_fields(other, points=tuple(points), _identity=identity or self._identity)
-        return other
-
-    def with_entries(self, entries: Iterable[Entry]) -> "Sweep":
-        """Return a copy whose detectors are settled."""
-        other = copy.copy(self)
-        set_fields(other, _entries=tuple(entries))
-        return other
-
-    def with_metrics(self, metrics: Iterable[UserMetric]) -> "Sweep":
-        """Return a copy whose own metrics are settled."""
-        other = copy.copy(self)
-        set_fields(other, _metrics=tuple(metrics))
-        return other
-
-    def settled(self) -> "Sweep":
-        """Return a copy whose scenario, detectors and metrics keep the ids that they have now."""
-        identified = self.with_points(self.points, self.scenario_identity())
-        return identified.with_entries(self.entries()).with_metrics(self.user_metrics())
-
     def entries(self) -> list[Entry]:
-        """Identify the detectors, as their code and options are now, unless they are settled."""
-        return with_own_labels(self.listed_entries()) if self._entries is None else list(self._entries)
+        """Identify the detectors, as their code and options are now."""
+        return with_own_labels(self.listed_entries())
 
     def listed_entries(self) -> list[Entry]:
         """Enter every listed detector with each setting of its swept options, even if two have one id."""
@@ -205,16 +180,14 @@ class Sweep(CheckedFields):
         return entries_on_grid(entries, settings) if settings[0] else entries
 
     def user_metrics(self) -> list[UserMetric]:
-        """Identify the user's own metrics, as their code is now, unless they are settled."""
-        if self._metrics is not None:
-            return list(self._metrics)
+        """Identify the user's own metrics, as their code is now."""
         return [UserMetric.of(name, function) for name, function in self.metrics.items()]
 
     def metric_named(self, name: str) -> str:
         """Return the exact name of a built-in metric or of one of the sweep's own, or refuse another."""
         return metric_name(name, self.metrics)
 
-    def options(self) -> list[list[dict[str, Any]]]:
+    def options(self) -> list[list[Setting]]:
         """List the settings of the detectors' options at each point. Without options there is one, which is empty."""
         return [list(map(_stored, own)) for own in self._options]
 
@@ -224,19 +197,21 @@ class Sweep(CheckedFields):
 
     def scenario_identity(self) -> Identity:
         """Identify the scenario's class by the rules for detectors, with all the files that its points reach."""
-        if self._identity is not None:
-            return self._identity
-        return self._choice.identity(self.points)
+        return scenario_identity(self.points)
 
     def variant(self) -> str:
         """Return an id of the grid, the seed and the stopping rule: what one figure shows."""
+        return self.variant_of(self.points, self.entries() if self.until else ())
+
+    def variant_of(self, points: Sequence[Point], entries: Iterable[Entry]) -> str:
+        """Return that id for its points and detectors as a results folder knows them."""
         rule: list[object] = []
         if self.until is not None:  # where a point stops depends on who runs
-            rule = [dataclasses.asdict(self.until), sorted(entry.identity.label for entry in self.entries())]
+            rule = [dataclasses.asdict(self.until), sorted(entry.identity.label for entry in entries)]
             rule += targets_in(self.metric, self.metrics)
         cells = [
             point.grid_id + (json.dumps(setting, sort_keys=True) if setting else "")
-            for point, own in zip(self.points, self.options(), strict=True)
+            for point, own in zip(points, self.options(), strict=True)
             for setting in own
         ]
         return variant_id(names_in(self.axis), cells, *rule)

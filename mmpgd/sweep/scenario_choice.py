@@ -104,13 +104,14 @@ class ScenarioChoice:
             given = ", ".join(f"{name}={value!r:.80}" for name, value in values.items())
             raise InputError(f"{kind.__name__} cannot be made with {given}: {error!r}") from error
 
-    def identity(self, points: Sequence[Point]) -> Identity:
-        """Identify the scenario's class by the rules for detectors, with all the files that its points depend on."""
-        if (code := points[0].component.class_code(points[0].counted)) is None:
-            return Identity.of_built_in_scenario(str(scenarios.built_in_name(points[0].scenario)))
-        name, revision = self.kind.__name__, code.digest
-        files = {file for point in points if point.code for file in point.code.files}
-        return Identity(name, name, revision, revision, tuple(sorted(files)))
+
+def scenario_identity(points: Sequence[Point]) -> Identity:
+    """Identify the scenario's class by the rules for detectors, with all the files that its points depend on."""
+    first = points[0]
+    if (code := first.component.class_code(first.counted)) is None:
+        return Identity.of_built_in_scenario(str(scenarios.built_in_name(first.scenario)))
+    name, files = type(first.scenario).__name__, {file for point in points if point.code for file in point.code.files}
+    return Identity(name, name, code.digest, code.digest, tuple(sorted(files)), counted=first.counted)
 
 
 def scenario_with(given: Any, fields: Mapping[str, Any] | None) -> Any:

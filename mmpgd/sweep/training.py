@@ -13,6 +13,7 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 
+from mmpgd.numerics.arrays import Real
 from mmpgd.numerics.native import one_thread
 from mmpgd.plugins.detector_kinds import keeps_state
 from mmpgd.plugins.faults import DetectorError, MachineFaultError
@@ -43,11 +44,13 @@ class Fit:
     Args:
         seconds: how long ``fit`` took, without the time of the draws. None if it failed.
         notices: what the user should be told.
+        first_scores: what it gave on trial 0 just after its training.
     """
 
     detector: Any
     seconds: float | None
     notices: tuple[str, ...] = ()
+    first_scores: Real | None = None
 
 
 @dataclass(frozen=True)
@@ -102,7 +105,7 @@ def fit_at(entry: Entry, point: Point, *, replay: bool = False) -> Fit:
             f"The fit of {label} has changed {', '.join(changed)}, which all points share. "
             "Keep all that it learns in its attributes."
         )
-    if point.built_in is None and draws.checksums & {point.draw(trial).checksum for trial in range(3)}:
+    if point.component.is_users and draws.checksums & {point.draw(trial).checksum for trial in range(3)}:
         notices.append(
             f"{label} is trained on trials that are also scored, since {type(point.scenario).__name__} draws the same "
             f"from trial {FIRST_TRIAL} on as before. Its results are too good: give each trial draws of its own."

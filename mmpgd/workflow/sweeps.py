@@ -13,15 +13,17 @@ from mmpgd.experiments import EXPERIMENTS
 from mmpgd.publishing.experiment import Experiment
 from mmpgd.publishing.presentation import Presentation
 from mmpgd.publishing.publisher import Publisher
-from mmpgd.results.alignment import aligned
 from mmpgd.results.location import results_folder
 from mmpgd.results.records import Record, Records
 from mmpgd.runner.batching import BatchSize
-from mmpgd.runner.driver import Placement, Tally, compute
-from mmpgd.runner.preparation import Trust
+from mmpgd.runner.driver import compute
+from mmpgd.runner.driving import Tally
+from mmpgd.runner.placement import Placement
 from mmpgd.runner.progress import say
+from mmpgd.runner.trust import Trust
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.entry import DetectorLike
+from mmpgd.sweep.run import Run
 from mmpgd.system.output import any_text_printable
 from mmpgd.system.plural import counted
 from mmpgd.validation import InputError
@@ -77,8 +79,8 @@ def run(
         mlflow: whether to log.
         batch: the trials in one Ray task, or ``"auto"`` for about a second's worth. It changes no result.
         time_limit: fail a call of your own detector after so many seconds.
-        check: compute a few stored trials of your own detectors and scenario again, and a few of the workers' trials in
-            this process, to see that they agree.
+        check: compute a stored trial of your own code again at each point, and a few of the workers' trials in this
+            process, to see that they agree.
         recompute: detectors whose stored rows are not to be used, each by its label, its name or the object itself.
             The name of your own scenario's class, or of your own metric, works too.
 
@@ -133,15 +135,14 @@ def run_sweeps(
 
     A changed grid or seed gets files of its own, so that a quick look never overwrites a finished figure.
     """
-    records, wanted = [], []
+    runs = []
     for sweep, original in sweeps:
         if any(other.keeps_name and other.name == sweep.name for other in catalogue.OTHERS):
             raise InputError(f"the name {sweep.name} belongs to a built-in experiment that is not a sweep")
         changed = sweep.variant() != EXPERIMENTS.get(sweep.name, original).variant()
-        wanted.append(own := aligned(sweep, publisher.folder).settled())
-        records.append(Record.of(own, f"{own.name}-{own.variant()}" if changed else own.name))
+        runs.append(Run.of(sweep, is_variant=changed))
     print(f"Results: {publisher.folder}", flush=True)
-    tally = compute(wanted, records, publisher.folder, placement, trust, publisher.imports())
+    tally = compute(runs, publisher.folder, placement, trust, publisher.imports())
     summaries = []
     for record in tally.records:
         stored = stored_variant(publisher.folder, record)

@@ -8,11 +8,11 @@ import pytest
 from support import Matched, store, tiny
 
 import mmpgd
-from mmpgd.results.records import Record
 from mmpgd.runner.driver import Placement, compute
 from mmpgd.runner.users_code import why_again
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.identity import Identity
+from mmpgd.sweep.run import Run
 
 HOLDER = """
     import helper
@@ -89,7 +89,7 @@ def test_the_time_limit_stops_any_python_and_fails_only_that_trial(project):
     sweep = tiny(axis={"snr_db": [5]}, detectors=["somp", script.stubborn], trials=3)
     script.STUCK = complex(sweep.points[0].scenario.draw(trial=1).problem.received[0, 0])
     family = set(psutil.Process().children())
-    tally = compute([sweep], [Record.of(sweep)], Path("results").resolve(), Placement(serial=True, time_limit=1))
+    tally = compute([Run.of(sweep)], Path("results").resolve(), Placement(serial=True, time_limit=1))
     assert (tally.failed, tally.failures["stubborn"].trial) == (1, 1)
     assert "time limit of 1 s" in tally.failures["stubborn"].traceback.splitlines()[-1]
     assert set(psutil.Process().children()) <= family

@@ -11,6 +11,7 @@ from support import ROOT, TINY, assert_same_trials, call, environment, raw, tiny
 
 from mmpgd.runner.packed_plan import PackedPlan
 from mmpgd.runner.plan import Plan
+from mmpgd.sweep.run import Run
 
 pytestmark = pytest.mark.skipif(not shutil.which("octave"), reason="needs GNU Octave")
 TWIN = """
@@ -28,8 +29,8 @@ JOB = f"""
     import shutil, sys
     from pathlib import Path
     import numpy as np, mmpgd
-    from mmpgd.results.records import Record
     from mmpgd.runner.driver import Placement, compute
+    from mmpgd.sweep.run import Run
     sys.path.append("code")
     import twin
     twin.SWEEPS = 7
@@ -42,7 +43,7 @@ JOB = f"""
     sweep = mmpgd.Sweep(name="s", axis={{"snr_db": [0, 10]}}, fixed={TINY}, detectors=detectors, trials=4)
     shutil.rmtree("code")
     for folder, placement in (("serial", Placement(serial=True)), ("ray", Placement(workers=2, time_limit=200))):
-        assert not compute([sweep], [Record.of(sweep)], Path(folder).resolve(), placement).failed
+        assert not compute([Run.of(sweep)], Path(folder).resolve(), placement).failed
 """
 
 
@@ -60,7 +61,7 @@ def test_the_example_equals_its_python_twin_on_workers_that_cannot_see_the_files
 
 def test_a_worker_without_octave_refuses_before_any_trial(project):
     project.write({"mine.m": "function s = mine(p)\ns = 1:24;"})
-    Path("plan").write_bytes(pickle.dumps(PackedPlan.of(Plan([tiny(detectors=["somp", "mine.m"])])).data))
+    Path("plan").write_bytes(pickle.dumps(PackedPlan.of(Plan([Run.of(tiny(detectors=["somp", "mine.m"]))])).data))
     worker = "import pickle; from mmpgd.runner.packed_plan import *"
     worker += "; print(work(code_version(), '', pickle.load(open('plan', 'rb')), 0, 0, 0))"
     said = call(sys.executable, "-c", worker, env=environment(PATH=str(Path(sys.executable).parent)))

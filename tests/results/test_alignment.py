@@ -6,18 +6,20 @@ import pytest
 from support import TINY, store, tiny
 
 import mmpgd
-from mmpgd.results.alignment import aligned
+from mmpgd.runner.driver import Placement, compute
 from mmpgd.sweep.point import Point
+from mmpgd.sweep.run import Run
 
 
 def computed(sweep):
-    return store(aligned(sweep, Path("results"))).computed
+    return store(sweep).computed
 
 
 @pytest.mark.parametrize("grid", [np.arange(-0.3, 0.15, 0.1), np.arange(-0.3, 0.15, 0.1, dtype=np.float32)])
 def test_rows_that_are_stored_under_rounding_errors_open_and_top_up(grid):
     sweep = tiny(axis={"snr_db": grid}, trials=1, detectors=["somp"])
-    store(sweep.with_points(Point(mmpgd.Scenario(**TINY, snr_db=value), 0) for value in grid))  # as released
+    as_released = tuple(Point(mmpgd.Scenario(**TINY, snr_db=value), 0) for value in grid)
+    compute([replace(Run.of(sweep), points=as_released)], Path("results").resolve(), Placement(serial=True))
     assert computed(sweep) == 0
     assert computed(replace(sweep, axis={"snr_db": [-0.3, -0.2, -0.1, 0, 0.1]}, trials=2)) == 5
     summary = mmpgd.Results().summary("tiny")

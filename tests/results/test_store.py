@@ -15,6 +15,7 @@ from mmpgd.results import writer
 from mmpgd.results.location import results_folder
 from mmpgd.runner.plan import Plan
 from mmpgd.scenarios.streams import Draws
+from mmpgd.sweep.run import Run
 from mmpgd.sweep.trial import run_trial
 
 
@@ -166,14 +167,19 @@ def test_early_stopping_depends_on_the_trials_order_not_on_timing(until):
     pd.testing.assert_frame_equal(mmpgd.Results().summary("tiny"), stopped)
     assert store(sweep).computed == 0
 
-    plan = Plan([sweep])
+    plan = Plan([Run.of(sweep)])
     for task in reversed(list(plan.tasks())):
         plan.accept(task, run_trial(plan.points[task.point], task.trial, plan.entries))
     assert [progress.goals[0].trials for progress in plan._progress] == stopped["trials"].tolist()[::2]
 
 
 def test_points_fill_evenly():
-    assert [(task.trial, task.point) for task in Plan([tiny(trials=2)]).tasks()] == [(0, 0), (0, 1), (1, 0), (1, 1)]
+    assert [(task.trial, task.point) for task in Plan([Run.of(tiny(trials=2))]).tasks()] == [
+        (0, 0),
+        (0, 1),
+        (1, 0),
+        (1, 1),
+    ]
 
 
 def test_a_format_1_folder_opens_whole_and_tops_up():

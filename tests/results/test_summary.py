@@ -9,6 +9,7 @@ from support import DATA, Matched, store, tiny
 
 import mmpgd
 from mmpgd.runner.plan import Plan
+from mmpgd.sweep.run import Run
 from mmpgd.sweep.trial import run_trial
 
 SPARSE = mmpgd.RayleighScenario(
@@ -76,7 +77,7 @@ def test_a_failed_trial_declares_nobody():
 @pytest.mark.parametrize("until", [mmpgd.Until(misses=10, least_trials=2), mmpgd.Until(width=0.35, least_trials=2)])
 def test_the_run_and_the_summary_stop_at_the_same_trial_when_k_varies(until):
     sweep = replace(SWEEP, until=until, detectors=["cwo"])
-    plan = Plan([sweep])
+    plan = Plan([Run.of(sweep)])
     for task in reversed(list(plan.tasks())):
         plan.accept(task, run_trial(plan.points[0], task.trial, plan.entries))
     store(sweep)

@@ -18,10 +18,10 @@ from support import Matched, assert_same_trials, raw, store, tiny
 
 import mmpgd
 from mmpgd.plugins import child, shipping
-from mmpgd.results.records import Record
-from mmpgd.runner import batching, driver, faults, worker
+from mmpgd.runner import batching, driver, faults, worker, workers
 from mmpgd.runner.messages import Broken, Cause, ClusterSize, Done, Lost
 from mmpgd.runner.plan import Plan, Task
+from mmpgd.sweep.run import Run
 from mmpgd.system.errors import ClusterError
 
 
@@ -46,7 +46,7 @@ class LocalCluster:
 
 
 def on_cluster(sweep, folder="results", fate=lambda *_: None, cores=4, **placement):
-    clusters, plan = [], Plan([sweep])
+    clusters, plan = [], Plan([Run.of(sweep)])
 
     @contextlib.contextmanager
     def open_cluster(setup, *_):
@@ -54,10 +54,10 @@ def on_cluster(sweep, folder="results", fate=lambda *_: None, cores=4, **placeme
         yield clusters[0]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(driver, "open_cluster", open_cluster)
+        patch.setattr(workers, "open_cluster", open_cluster)
         # The real function would replace our own modules.
         patch.setattr(shipping, "unpack", lambda _: (plan.points, plan.entries, plan.metrics))
-        tally = driver.compute([sweep], [Record.of(sweep)], Path(folder).resolve(), driver.Placement(**placement))
+        tally = driver.compute([Run.of(sweep)], Path(folder).resolve(), driver.Placement(**placement))
     return tally, clusters[0].batches
 
 

@@ -10,7 +10,6 @@ import pytest
 from support import DATA, store
 
 import mmpgd
-from mmpgd.results.alignment import aligned
 
 pytestmark = pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="ids depend on Python's minor version")
 
@@ -27,7 +26,7 @@ def _copy():
 
 
 def computed(sweep):
-    return store(aligned(sweep, Path("results"))).computed
+    return store(sweep).computed
 
 
 def assert_tops_up(sweep):

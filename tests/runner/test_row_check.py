@@ -13,10 +13,10 @@ from support import DATA, TINY, Matched, raw, tiny
 import mmpgd
 from mmpgd.cli import main
 from mmpgd.report.view import View
-from mmpgd.results.alignment import aligned
-from mmpgd.results.records import Record, Records
+from mmpgd.results.records import Records
 from mmpgd.runner.driver import Placement, compute
-from mmpgd.runner.preparation import Trust
+from mmpgd.runner.trust import Trust
+from mmpgd.sweep.run import Run
 from mmpgd.tracking.runs import sweep_runs
 
 
@@ -62,8 +62,8 @@ def rewrite(value, name="weight"):
 
 
 def run(sweep, folder="results", time_limit=None, **trust):
-    sweep, place = aligned(sweep, Path(folder)), Placement(serial=True, time_limit=time_limit)
-    return compute([sweep], [Record.of(sweep)], Path(folder).resolve(), place, Trust(**trust)).computed
+    place = Placement(serial=True, time_limit=time_limit)
+    return compute([Run.of(sweep)], Path(folder).resolve(), place, Trust(**trust)).computed
 
 
 def shown(folder="results", name="tiny"):
@@ -89,13 +89,13 @@ def test_rows_of_a_rewritten_file_are_computed_again_stay_stored_and_come_back(c
     assert (run(sweep), shown()) == (0, first)
 
 
-def test_the_check_costs_a_few_calls_however_many_points_and_allows_rounding():
+def test_the_check_costs_one_call_a_point_and_allows_rounding():
     sweep = mine(grid=range(12), trials=2)
     run(sweep)
     Path("calls").unlink()
     rewrite(1 + 3e-7)
     assert run(sweep) == 0
-    assert 3 <= len(Path("calls").read_text()) <= 5
+    assert len(Path("calls").read_text()) == 12
     rewrite(1.01)
     assert run(sweep) == 24
 
@@ -305,7 +305,7 @@ def test_stored_rows_are_checked_on_a_worker_if_the_driver_cannot_run_the_detect
 
     run(sweep := mine(on_workers_only))
     monkeypatch.setattr(np, "is_driver", True, raising=False)
-    assert compute([sweep], [Record.of(sweep)], Path("results").resolve(), Placement(workers=1)).computed == 0
+    assert compute([Run.of(sweep)], Path("results").resolve(), Placement(workers=1)).computed == 0
 
 
 @pytest.mark.skipif(not shutil.which("octave"), reason="needs GNU Octave")

@@ -17,7 +17,6 @@ from support import ROOT, Matched, assert_same_trials, call, raw, store
 import mmpgd
 from mmpgd.cli import main
 from mmpgd.report.view import View
-from mmpgd.results.alignment import aligned
 from mmpgd.results.records import Records
 from mmpgd.tracking.runs import sweep_runs
 
@@ -170,7 +169,7 @@ def test_an_edit_never_shows_old_rows_and_a_comment_costs_nothing(edit, caplog):
 
     def computed(**changes):
         Path("job.py").write_text(SCRIPT.format(**{"gain": 1, "comment": "", "seed": "seed", "grid": [0]} | changes))
-        return store(aligned(runpy.run_path("job.py", run_name="__main__")["sweep"], Path("results"))).computed
+        return store(runpy.run_path("job.py", run_name="__main__")["sweep"]).computed
 
     assert (computed(), computed(grid=[5]), computed(comment="new")) == (2, 2, 0)
     old = set(mmpgd.Results().trials("mine")["seconds"])
