@@ -2,10 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from mmpgd.numerics.arrays import Indices
 from mmpgd.scenarios.realization import Realization
 from mmpgd.scenarios.tree_code import MOST_PATHS, TreeCode
+
+
+class MessageErrors(NamedTuple):
+    """The share of the sent messages that are not decoded, and that of the decoded ones that are false."""
+
+    missed: float
+    false: float
+    gave_up: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +30,13 @@ class Frame:
     messages: Indices
     list_size: int
 
-    def errors(self, lists: Sequence[Indices]) -> tuple[float, float]:
-        """Return the share of the sent messages that are not decoded, and that of the decoded ones that are false."""
-        most_paths = max(MOST_PATHS, 10 * len(self.messages))
-        decoded = set(map(tuple, self.code.decode(lists, most_paths).tolist()))
-        sent = list(map(tuple, self.messages.tolist()))
-        return sum(one not in decoded for one in sent) / len(sent), len(decoded - {*sent}) / max(len(decoded), 1)
+    def errors(self, lists: Sequence[Indices]) -> MessageErrors:
+        """Decode the columns that are listed for each slot. A decoder that gives up has missed every message."""
+        if (paths := self.code.decode(lists, max(MOST_PATHS, 10 * len(self.messages)))) is None:
+            return MessageErrors(1.0, 0.0, gave_up=True)
+        decoded, sent = set(map(tuple, paths.tolist())), list(map(tuple, self.messages.tolist()))
+        missed = sum(one not in decoded for one in sent)
+        return MessageErrors(missed / len(sent), len(decoded - {*sent}) / max(len(decoded), 1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,8 +44,8 @@ class TreeCode:
         columns: Indices = (messages << (self.index_bits - self.data_bits)) + parities
         return columns
 
-    def decode(self, lists: Sequence[Indices], most_paths: int = MOST_PATHS) -> Indices:
-        """Return every message (any, S) whose columns are all in their slots' lists. Giving up returns none.
+    def decode(self, lists: Sequence[Indices], most_paths: int = MOST_PATHS) -> Indices | None:
+        """Return every message (any, S) whose columns are all in their slots' lists, or None if it gives up.
 
         Each path is extended by every listed column whose parity fits. The parity is linear, so a path only has to keep
         what its data add to the parities of the later slots.
@@ -59,7 +59,7 @@ class TreeCode:
             first = np.searchsorted(needed[order], owed[:, slot], "left")
             counts = np.searchsorted(needed[order], owed[:, slot], "right") - first
             if counts.sum() > most_paths:
-                return np.zeros((0, S), np.intp)
+                return None
             path = np.repeat(np.arange(len(paths)), counts)
             column = order[np.arange(len(path)) + (first + counts - np.cumsum(counts))[path]]
             paths, owed = np.column_stack([paths[path], data[column]]), owed[path] ^ own[column]

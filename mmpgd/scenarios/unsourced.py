@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -150,15 +151,16 @@ class UnsourcedScenario(BuiltInScenario):
             draws, sent = Draws(seed, trial, slot), columns[:, slot]
             rows = np.zeros((N, self.n_antennas), np.complex128)
             np.add.at(rows, sent, scaled := math.sqrt(gain) * channels)
-            gains = gain * cell.statistics()["isotropic"] if self.statistics == "stored" else None
+            pool, is_stored = Pool(pilots=codebook, isotropic=np.full(N, gain)), self.statistics == "stored"
             problem = Problem(
-                pool=Pool(pilots=codebook, isotropic=gains),
+                pool=pool if is_stored else Pool(pilots=codebook),
                 received=codebook[:, sent] @ scaled + draws.gaussian(Stream.NOISE, len(codebook), self.n_antennas),
                 noise_variance=1.0,
                 activity_rate=1 - (1 - 1 / N) ** K,
             )
             active = np.bincount(sent, minlength=N) > 0
-            yield FrameSlot(problem, active, draws.checksum(prefix=prefix), channels=rows, frame=frame)
+            checksum, truth = draws.checksum(prefix=prefix), None if is_stored else partial(replace, problem, pool=pool)
+            yield FrameSlot(problem, active, checksum, channels=rows, true_problem=truth, frame=frame)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -17,6 +17,11 @@ _SUMS = (
     *("misses", "threshold_misses", "threshold_false_alarms"),
     *("signature_misses", "threshold_signature_misses", "error_energy"),
 )
+_GAVE_UP = (
+    "lists so many columns that the tree decoder has given up on a frame. In {}p_message, such a frame has missed "
+    "every message. It would help to {}, or to send fewer message_bits."
+)
+_REMEDIES = {"": "lower extra_columns", "threshold_": "raise its threshold"}
 
 
 class Listed(NamedTuple):
@@ -135,12 +140,13 @@ def added(slots: Sequence[Outcome], sizes: Sequence[int]) -> Outcome:
 def _decoded(outcome: Outcome, listed: Sequence[Listed]) -> Outcome:
     """Add the errors of a frame's messages."""
     frame, decided = listed[0].frame, [slot.decided for slot in listed if slot.decided is not None]
-    missed, false = frame.errors([slot.best for slot in listed])
-    outcome = replace(outcome, message_p_md=missed, message_p_fa=false, listed=None)
-    if len(decided) < len(listed):
-        return outcome
-    missed, false = frame.errors(decided)
-    return replace(outcome, threshold_message_p_md=missed, threshold_message_p_fa=false)
+    lists = {"": [slot.best for slot in listed]} | ({"threshold_": decided} if len(decided) == len(listed) else {})
+    found: dict[str, Any] = {"listed": None, "notices": ()}
+    for prefix, columns in lists.items():
+        errors = frame.errors(columns)
+        found |= {f"{prefix}message_p_md": errors.missed, f"{prefix}message_p_fa": errors.false}
+        found["notices"] += (_GAVE_UP.format(prefix, _REMEDIES[prefix]),) * errors.gave_up
+    return replace(outcome, **found)
 
 
 def _summed(slots: Sequence[Outcome], sizes: Sequence[int]) -> Outcome:

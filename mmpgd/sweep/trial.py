@@ -128,7 +128,8 @@ def _tie_order(point: Point, trial: int, slot: int, n_devices: int) -> Indices |
 
 def _whole(caller: Caller, outcome: Outcome) -> Outcome:
     seconds, cpu_seconds = caller.mean_times()
-    return replace(outcome, seconds=seconds, cpu_seconds=cpu_seconds, notices=tuple(caller.notices))
+    notices = (*caller.notices, *(f"{caller.entry.identity.label} {text}" for text in outcome.notices))
+    return replace(outcome, seconds=seconds, cpu_seconds=cpu_seconds, notices=notices)
 
 
 def _checksum(checksums: list[int]) -> int:

@@ -41,7 +41,7 @@ def test_the_decoder_finds_what_a_search_of_all_messages_finds(seed, later_bits,
     assert code.encode(messages).tolist() == [plain_columns(code, message) for message in messages]
     lists = [random.permutation(8)[:listed] for _ in bits]
     assert sorted(map(tuple, code.decode(lists).tolist())) == plain_decode(code, lists)
-    assert code.decode([np.arange(8)] * len(bits), most_paths=7).shape == (0, len(bits))
+    assert code.decode([np.arange(8)] * len(bits), most_paths=7) is None
 
 
 @pytest.mark.skipif(MORE_DATA is None, reason="MMPGD_TEST_DATA is not set")
@@ -108,6 +108,13 @@ def test_any_detector_gives_the_error_rate_of_its_lists():
     assert np.isnan(summary.loc["matched_filter", "threshold_p_message"])
     (paired,) = mmpgd.Results().paired("s", "matched_filter", "cwo", metric="p_message")["difference"]
     assert paired == pytest.approx(summary["p_message"]["matched_filter"] - summary["p_message"]["cwo"])
+
+
+def test_a_decoder_that_gives_up_says_so(capsys):
+    fields = SMALL | {"extra_columns": 58, "message_bits": 13, "statistics": "none"}
+    store(mmpgd.Sweep(name="s", scenario="unsourced", fixed=fields, detectors=["true-genie"], trials=2))
+    assert capsys.readouterr().err.count("true-genie lists so many columns that the tree decoder has given up") == 1
+    assert mmpgd.Results().summary("s")[["p_message", "failures"]].values.tolist() == [[1, 0]]
 
 
 @pytest.mark.parametrize(
