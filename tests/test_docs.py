@@ -24,7 +24,7 @@ NOTEBOOKS = sorted((ROOT / "analysis").glob("*.ipynb"))
 REFERENCE = ROOT / "analysis" / "reference"
 DRAWN = ["exp8", "phase-error", "roc", "convergence", "runtime"]
 """The reference results that the notebooks get: those that they name, and one of each kind of figure."""
-PAGES_WITH_COMMANDS = ("your-*", "out-of-step", "lasting-cell", "mm-pgd", "standard")
+PAGES_WITH_COMMANDS = ("your-*", "out-of-step", "lasting-cell", "more-models", "mm-pgd", "standard")
 HOW_TOS = sorted(page for name in PAGES_WITH_COMMANDS for page in ROOT.glob(f"docs/{name}.md"))
 
 
