@@ -185,7 +185,7 @@ def test_no_habit_hangs_or_spoils_the_next_trial(project, problem):
         "s = 'text'; return": "must be numbers, not a char",
         "s = [3 7]; return": "2 scores for 24 devices",
         "s = nan(24, 1); return": "NaN",
-        "return": "'s' undefined",
+        "return": "'s' undefined|mine gave no answer",  # Octave 10 names neither the output nor the line
     }
     cases = "\n".join(f"case {number}\n{line}" for number, line in enumerate([*harmless, *failing]))
     project.write({"mine.m": function(f"switch o.n\n{cases}\nend\n{ONES}"), "broken.m": function("s = (;", "broken")})

@@ -112,7 +112,11 @@ catch failure
     if octave
         lacking = mmpgd_lacking_package(failure);
     end
-    reply = {as_bytes(failure.message, octave), as_bytes(frames, octave), as_bytes(lacking, octave)};
+    message = failure.message;
+    if ~exist('answer', 'var') && numel(failure.stack) <= numel(dbstack)  % no line of the user's code is named
+        message = sprintf('%s gave no answer: %s', name, message);
+    end
+    reply = {as_bytes(message, octave), as_bytes(frames, octave), as_bytes(lacking, octave)};
 end
 end
 
