@@ -1,6 +1,7 @@
 #!/usr/bin/env python3
 """Rewrite docs/measurements.md from the files in analysis/measurements. First measure the sections that are named.
 
+The name old stands for those that an earlier release has measured.
 Times need a machine that is otherwise idle. A section whose command names a variable that is not set is left as it is.
 """
 
@@ -24,6 +25,8 @@ from mmpgd.system.limits import cores
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "analysis" / "measurements"
 PAGE = ROOT / "docs" / "measurements.md"
+ACCURACY = "Accuracy"
+"""The part whose figures do not depend on the machine."""
 INTRODUCTION = """# Measurements
 
 <!-- analysis/update_measurements.py writes this page. Edit analysis/measurements/sections.toml. -->
@@ -35,7 +38,8 @@ Accuracy is on seed 0. The methods and their constants were chosen on other seed
 thread, in double precision, and all detectors get the same problems. Times vary by a fifth from minute to minute, so
 trust the ratios more than the seconds.
 
-`python analysis/update_measurements.py NAME` measures a section again, and rewrites this page. `--help` has the names.
+`python analysis/update_measurements.py NAME` measures a section again with the command below it, and rewrites this
+page. `--help` has the names.
 """
 
 
@@ -64,22 +68,27 @@ def store(name: str, output: str, machine: str) -> None:
     (STORED / f"{name}.txt").write_text(text, encoding="utf-8")
 
 
+def stored(name: str) -> tuple[dict[str, str], str]:
+    """Return the release and the machine of a section's figures, and the figures."""
+    head, _, body = (STORED / f"{name}.txt").read_text(encoding="utf-8").partition("\n\n")
+    return dict(line.split(": ", 1) for line in head.splitlines()), body
+
+
 def figures(name: str, section: dict[str, str]) -> str:
     """Return a section's figures, and where they come from. Stored lines that begin with a bar are a table."""
     if "table" in section:
         table = getattr(reference_tables, section["table"])()
         return f"{table}\n\nFrom the [reference results](../analysis/reference/README.md)."
-    head, _, body = (STORED / f"{name}.txt").read_text(encoding="utf-8").partition("\n\n")
-    about = dict(line.split(": ", 1) for line in head.splitlines())
+    about, body = stored(name)
     parts = []
     for is_table, lines in itertools.groupby(body.splitlines(), lambda line: line.startswith("|")):
         if text := "\n".join(lines).strip("\n"):
             parts.append(text if is_table or "copied" in about else f"```text\n{text}\n```")
-    command = f"`{section['command']}`" if "command" in section else ""
-    source = f"Copied from {about['copied']}" if "copied" in about else f"The output of {command}"
-    again = f" {command} measures it again." if command and "copied" in about else ""
-    machine = f", on {about['machine']}" if about.get("machine") else ""
-    return "\n\n".join([*parts, f"{source}, with mmpgd {about['release']}{machine}.{again}"])
+    source = [f"`{section['command']}`"] if "command" in section else [about["copied"]]
+    source.append(f"mmpgd {about['release']}")
+    if section["part"] != ACCURACY and about.get("machine"):
+        source.append(about["machine"])
+    return "\n\n".join([*parts, f"{'Copied from' if 'copied' in about else 'From'} {', '.join(source)}."])
 
 
 def page() -> str:
@@ -94,11 +103,13 @@ def page() -> str:
 def main() -> None:
     commands = {name: section["command"] for name, section in sections().items() if "command" in section}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"all, or some of: {', '.join(commands)}")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"all, old, or some of: {', '.join(commands)}")
     parser.add_argument("--machine", default=this_machine(), help="how the page names it; default: %(default)s")
     parser.add_argument("--output", type=Path, help="a file with what the one section's command has printed already")
     options = parser.parse_args()
-    names = list(commands) if options.names == ["all"] else options.names
+    names = list(commands) if options.names in (["all"], ["old"]) else options.names
+    if options.names == ["old"]:
+        names = [name for name in names if stored(name)[0]["release"] != mmpgd.__version__]
     if unknown := [name for name in names if name not in commands]:
         parser.error(f"no section with a command is called {unknown[0]}")
     if options.output and len(names) != 1:
@@ -111,6 +122,7 @@ def main() -> None:
         else:
             print(commands[name], file=sys.stderr)
             store(name, output_of(commands[name]), options.machine)
+            PAGE.write_text(page(), encoding="utf-8")
     PAGE.write_text(page(), encoding="utf-8")
 
 

@@ -1,10 +1,12 @@
 """The manual's generated pages are what their scripts make."""
 
 import importlib
+import runpy
 import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import ROOT
 
@@ -36,5 +38,13 @@ def test_measuring_replaces_one_sections_figures_and_names_the_machine(script, m
     monkeypatch.setattr(sys, "argv", ["update", "driver", "octave", "--machine", "a laptop"])
     script.main()
     page = Path("page.md").read_text()
-    assert "```text\n42\n```\n\nThe output of `python -c 'print(6 * 7)'`, with mmpgd " in page
-    assert page.count(", on a laptop.") == 1
+    assert "```text\n42\n```\n\nFrom `python -c 'print(6 * 7)'`, mmpgd " in page
+    assert page.count(", a laptop.") == 1
+
+
+@pytest.mark.parametrize(("part", "rows"), [("without-k", 1), ("munich", 4), ("stop-rules", 4)])
+def test_the_script_behind_the_tables_of_accuracy(part, rows, monkeypatch, capsys):
+    np.save("channels.npy", np.random.default_rng(0).normal(size=(26, 10, 12)).view(complex))
+    monkeypatch.setattr(sys, "argv", ["accuracy.py", part, "--trials=1", "--channels=channels.npy"])
+    runpy.run_path(ROOT / "benchmarks" / "accuracy.py", run_name="__main__")
+    assert [line[0] for line in capsys.readouterr().out.splitlines()] == ["|"] * (2 + rows)
