@@ -33,6 +33,8 @@ FIRST_HITS = {
     "CFO": "out-of-step.html",
     "Access-points": "out-of-step.html#cell-free-arrays-and-partly-known-channels",
     "near field": "model.html",
+    "OFDM": "more-models.html#subcarriers",
+    "Eb/N0": "more-models.html#unsourced-access",
     "MATLAB": "your-matlab-detector.html",
     # search_terms.toml has none of these.
     "majorizer": "mm-pgd.html#the-majorizer",
