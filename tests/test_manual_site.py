@@ -36,6 +36,9 @@ FIRST_HITS = {
     "OFDM": "more-models.html#subcarriers",
     "Eb/N0": "more-models.html#unsourced-access",
     "MATLAB": "your-matlab-detector.html",
+    # These only contain a term.
+    "missed detection rate": "results.html#summaries",
+    "CFO compensation": "out-of-step.html",
     # search_terms.toml has none of these.
     "majorizer": "mm-pgd.html#the-majorizer",
     "cavity": "amp-",

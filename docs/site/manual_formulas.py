@@ -16,14 +16,14 @@ from sphinx.writers.html5 import HTML5Translator
 FONT = Path(str(distribution("ziamath").locate_file("ziamath/fonts/STIXTwoMath-Regular.ttf")))
 
 
-BREAK_BEFORE = set("=\N{TILDE OPERATOR}≈≤≥←∝+−∑∏")
+BREAK_BEFORE = set("=\N{TILDE OPERATOR}≈≤≥←∝+−")
 DEPTHS = dict.fromkeys("([{⟨", 1) | dict.fromkeys(")]}⟩", -1) | {"prefix": 1, "postfix": -1}
 
 
 def in_pieces(mathml: str) -> str:
     """Cut a displayed formula where a narrow screen may break it. Chromium's MathML never breaks a line.
 
-    A wide space separates equations. Within one, a piece begins at a relation, a sign or a sum outside all brackets.
+    A wide space separates equations. Within one, a piece begins at a relation or a sign outside all brackets.
     """
     formula = ElementTree.fromstring(re.sub(r"&(?!lt;|gt;|amp;)\w+;", lambda name: html.unescape(name[0]), mathml))
     equations, depth, after_operand = [[""]], 0, False

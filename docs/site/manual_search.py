@@ -6,6 +6,7 @@ the pages by how much they say about them.
 
 import collections
 import json
+import posixpath
 import re
 import tomllib
 from pathlib import Path
@@ -16,7 +17,7 @@ from sphinx.application import Sphinx
 from sphinx.util import logging
 
 TERMS = {
-    f"docs/{place}": [" ".join(term.lower().split()) for term in text.split(",")]
+    posixpath.normpath(f"docs/{place}"): [" ".join(term.lower().split()) for term in text.split(",")]
     for place, text in tomllib.loads(Path(__file__).with_name("search_terms.toml").read_text(encoding="utf-8")).items()
 }
 DEFINING_PAGES = ("docs/results", "docs/fields", "docs/detectors")

@@ -27,3 +27,24 @@ var Scorer = {
     return score + relevance(page);
   },
 };
+
+// The longest term within a query, such as "missed detection" in "missed detection rate". One word counts only as an
+// short abbreviation in capitals, since "to", "far" and "field" are ordinary words too.
+function termWithin(query) {
+  const words = query.trim().split(/\s+/);
+  const runs = words.flatMap((_, start) => words.slice(start).map((_, more) => words.slice(start, start + more + 1)));
+  const isTerm = (text) => Object.hasOwn(Search._index.indexentries, text.toLowerCase());
+  const texts = runs.map((run) => run.join(" ")).filter((text) => /[ _-]|^[^a-z]{2,5}$/.test(text) && isTerm(text));
+  return texts.sort((one, other) => other.length - one.length)[0];
+}
+
+// That term's section comes before the pages that only hold the query's words. The best hit is the list's last.
+document.addEventListener("DOMContentLoaded", () => {
+  const search = Search._performSearch;
+  Search._performSearch = (query, ...more) => {
+    const [hits, term] = [search(query, ...more), termWithin(query)];
+    if (!term || hits.at(-1)?.[4] >= Scorer.title) return hits;
+    const first = search(term, new Set(), new Set(), new Set(), new Set()).at(-1);
+    return [...hits.filter(([page, , anchor]) => page !== first[0] || anchor !== first[2]), first];
+  };
+});
