@@ -30,6 +30,7 @@ from mmpgd.scenarios.realization import Realization
 from mmpgd.scenarios.sampled import SampledScenario
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.detector_text import detector
+from mmpgd.sweep.smallest import Smallest
 from mmpgd.sweep.stopping import Until
 from mmpgd.system.version import VERSION as __version__
 from mmpgd.validation import InputError
@@ -56,6 +57,7 @@ __all__ = [
     "Results",
     "SampledScenario",
     "Scenario",
+    "Smallest",
     "Sweep",
     "TrialsFailedError",
     "Until",

@@ -67,7 +67,7 @@ def cells_of(record: Record, files: Mapping[str, PointFiles], folder: Path) -> I
         metrics = {metric.name: PointFiles(folder, point, metric.id_at(point)) for metric in record.metrics}
         for setting in record.settings(point):
             keys, shown = record.keys(point, setting), dict[str, Cell]()
-            for found in record.detectors:
+            for found in record.detectors_at(point):
                 own = {name for curve in found.curves for name in curve.options}
                 for label in found.labels_at(setting):
                     shown[label] = Cell(
@@ -76,7 +76,7 @@ def cells_of(record: Record, files: Mapping[str, PointFiles], folder: Path) -> I
                         keys=keys,
                         detector=label,
                         detector_id=found.id_at(point),
-                        trials=count,
+                        trials=record.probes[found.label].trials[point] if record.smallest else count,
                         until=record.until,
                         fit_seconds=found.editions.fit_seconds.get(code_part(point)),
                         options=setting,

@@ -6,7 +6,7 @@ import glob
 import re
 import time
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,16 @@ from mmpgd.sweep.fields import from_stored
 from mmpgd.sweep.identity import Identity
 from mmpgd.sweep.point import built_in_id
 from mmpgd.sweep.run import Run
+from mmpgd.sweep.smallest import Smallest
 from mmpgd.sweep.stopping import Until
+
+
+@dataclass(frozen=True)
+class Probes:
+    """One detector's part of a search: the most trials that a probe may get, and its trials at each point."""
+
+    most_trials: int
+    trials: dict[str, int]
 
 
 @dataclass(frozen=True)
@@ -40,6 +49,9 @@ class Record:
         options: by point, the settings of the detectors' options there. It is empty if the grid has no option.
         metrics: the user's own metrics.
         p_fa: the false-alarm rates at which its summary has P_MD.
+        smallest: what it searches for. Its ``points`` are then the probes, and its grid lacks the searched field.
+        probes: those of each detector, by its label.
+        dropped: when the user took each of these detectors off the sweep, by its label.
     """
 
     name: str
@@ -60,11 +72,18 @@ class Record:
     options: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     metrics: list[Identity] = field(default_factory=list)
     p_fa: list[float] = field(default_factory=list)
+    smallest: Smallest | None = None
+    probes: dict[str, Probes] = field(default_factory=dict)
+    dropped: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, run: Run) -> "Record":
         """Describe a run."""
         sweep, variant = run.sweep, run.variant()
+        probes = {one.identity.label: Probes(sweep.trials, {}) for one in run.entries if sweep.smallest}
+        for point, trials, entries in run.wanted() if run.probes else ():
+            for entry in entries:
+                probes[entry.identity.label].trials[point.id] = trials
         return cls(
             name=sweep.name,
             variant=variant,
@@ -84,6 +103,8 @@ class Record:
             options={point.id: own for point, own in zip(run.points, run.options, strict=True) if own[0]},
             metrics=[metric.identity for metric in run.metrics],
             p_fa=list(sweep.p_fa),
+            smallest=sweep.smallest,
+            probes=probes,
         )
 
     def settings(self, point_id: str) -> list[dict[str, Any]]:
@@ -92,7 +113,16 @@ class Record:
 
     def detectors_at(self, point_id: str) -> list[Identity]:
         """Return the detectors that run at a point."""
-        return [one for one in self.detectors if any(map(one.labels_at, self.settings(point_id)))]
+        listed = (one for one in self.detectors if point_id in self.points_of(one))
+        return [one for one in listed if any(map(one.labels_at, self.settings(point_id)))]
+
+    def points_of(self, code: Identity) -> Collection[str]:
+        """Return its points, or in a search those at which a detector was probed."""
+        return self.probes[code.label].trials if self.smallest and code in self.detectors else self.points
+
+    def is_dropped(self, detector: Identity) -> bool:
+        """Say whether a detector was taken off the sweep after its last run."""
+        return self.dropped.get(detector.label, -1.0) >= detector.updated
 
     def keys(self, point_id: str, options: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """Return a point's fields, any options of detectors, and the seed, as results show them."""
@@ -149,16 +179,17 @@ class Records:
                 log.warning("%s is damaged (%s). Its trials are safe: run that sweep again to restore it.", path, found)
         newest, ran = {record.scenario.name: record for record in own}, [d for one in own for d in one.detectors]
         measured = [metric for record in own for metric in record.metrics]
-        return [
+        current = [
             replace(
                 record,
-                detectors=[one for one in record.detectors if not is_outdated(one, ran)],
+                detectors=[one for one in record.detectors if not (is_outdated(one, ran) or record.is_dropped(one))],
                 metrics=[one for one in record.metrics if not is_outdated(one, measured)],
             )
             for record in own
             if record is newest[record.scenario.name]
             or not record.has_older_scenario_than(newest[record.scenario.name])
         ]
+        return [record for record in current if record.detectors or not record.dropped] or current[-1:]
 
     def save(self, record: Record) -> None:
         """Add a run. Earlier detectors and budgets stay, unless the run has a new one of that label, or new points."""
@@ -167,7 +198,16 @@ class Records:
         )
         record = replace(record, detectors=detectors, metrics=metrics)
         earlier = [one for one in self.every() if (one.name, one.variant) == (record.name, record.variant)]
-        data, path = _to_json(_joined([*earlier, record])), self._folder / record.name / f"{record.variant}.json"
+        self._write(_joined([*earlier, record]))
+
+    def drop(self, name: str, labels: Collection[str]) -> None:
+        """Take detectors off every variant of a sweep, until they are run again. Call it while the folder is locked."""
+        for record in (record for record in self.every() if record.name == name):
+            if dropped := {one.label: one.updated for one in record.detectors if one.label in labels}:
+                self._write(replace(record, dropped=record.dropped | dropped))
+
+    def _write(self, record: Record) -> None:
+        data, path = _to_json(record), self._folder / record.name / f"{record.variant}.json"
         copies = self._copies_of(path)
         write_document(path, data, indent=1)
         write_document(self._copies / record.name / f"{record.variant}-{uuid.uuid4().hex[:8]}.json", data)
@@ -186,7 +226,7 @@ class Records:
         for copy in self._copies_of(path):
             with contextlib.suppress(DamagedError, FileNotFoundError):
                 found.append(read_document(copy, _parse))
-        return _joined(sorted({one.updated: one for one in reversed(found)}.values(), key=lambda one: one.updated))
+        return _joined(sorted([*found[1:], found[0]], key=lambda one: one.updated))
 
 
 def is_outdated(one: Identity, others: Iterable[Identity]) -> bool:
@@ -202,9 +242,36 @@ def is_outdated(one: Identity, others: Iterable[Identity]) -> bool:
 
 def _joined(runs: list[Record]) -> Record:
     """Return the last run of one variant, with the detectors and the budgets of earlier runs at the same points."""
-    same = [run for run in runs if set(run.points) == set(runs[-1].points)]
+    last = runs[-1]
+    if last.smallest:
+        same = [run for run in runs if run.scenario == last.scenario and not run.has_older_scenario_than(last)]
+    else:
+        same = [run for run in runs if set(run.points) == set(last.points)]
     detectors, metrics = _latest(run.detectors for run in same), _latest(run.metrics for run in same)
-    return replace(runs[-1], detectors=detectors, metrics=metrics, trials=max(run.trials for run in same))
+    dropped = dict(sorted(pair for run in same for pair in run.dropped.items()))
+    joined = replace(last, detectors=detectors, metrics=metrics, dropped=dropped)
+    return _with_probes(joined, same) if last.smallest else replace(joined, trials=max(run.trials for run in same))
+
+
+def _with_probes(record: Record, runs: list[Record]) -> Record:
+    """Give each detector the probes of its last search. Their points keep the editions that they had then."""
+    ran = {(one.label, one.updated): run.probes[one.label] for run in runs for one in run.detectors}
+    probes = {one.label: ran[one.label, one.updated] for one in record.detectors}
+    kept = {*record.points, *(point for own in probes.values() for point in own.trials)}
+
+    def with_editions(code: Identity) -> Identity:
+        earlier = (one for run in runs for one in (run.scenario, *run.metrics) if one == code)
+        used = {key: edition for one in earlier for key, edition in one.editions.used.items()}
+        return replace(code, editions=replace(code.editions, used=used))
+
+    return replace(
+        record,
+        probes=probes,
+        points={point: fields for run in runs for point, fields in run.points.items() if point in kept},
+        options={point: own for run in runs for point, own in run.options.items() if point in kept},
+        scenario=with_editions(record.scenario),
+        metrics=list(map(with_editions, record.metrics)),
+    )
 
 
 def _latest(runs: Iterable[list[Identity]]) -> list[Identity]:
@@ -216,8 +283,9 @@ def _latest(runs: Iterable[list[Identity]]) -> list[Identity]:
 
 
 def _to_json(record: Record) -> dict[str, Any]:
-    """Format 1 calls the file name ``stem``."""
-    return {"stem" if key == "file_name" else key: value for key, value in dataclasses.asdict(record).items()}
+    """Format 1 calls the file name ``stem``. Empty keys that release 0.2.0 would refuse are left out."""
+    data = {"stem" if key == "file_name" else key: value for key, value in dataclasses.asdict(record).items()}
+    return {key: value for key, value in data.items() if value or key not in ("p_fa", "smallest", "probes", "dropped")}
 
 
 def _parse(data: dict[str, Any], vouched: bool) -> Record:
@@ -232,6 +300,8 @@ def _parse(data: dict[str, Any], vouched: bool) -> Record:
         metrics=[Identity.from_json(found, fields) for found in data.get("metrics", ())],
         until=until,
         scenario=scenario,
+        smallest=Smallest(**data["smallest"]) if data.get("smallest") else None,
+        probes={label: Probes(**own) for label, own in data.get("probes", {}).items()},
     )
     record = Record(**data)
     if not vouched:

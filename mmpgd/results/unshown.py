@@ -41,7 +41,7 @@ def notes_on(
         files[point].release()
     parts = [f"{counted(count, 'row')} of {what}" for what, count in hidden.items()]
     if whole or chosen[-1] is current[-1]:
-        kept = {record.variant for record in current}
+        kept = {one.variant for one in [*current, *(r for r in own if all(map(r.is_dropped, r.detectors)))]}
         parts += [f"variant {r.variant}, of an earlier form of {r.scenario.name}" for r in own if r.variant not in kept]
     shown_metrics = {(record.variant, one.name) for record in chosen for one in record.metrics}
     variants = {record.variant for record in chosen}
@@ -90,6 +90,7 @@ def _hidden(
     shown = {one.id_at(point): one.label for r in current if point in r.points for one in r.detectors}
     listed = {one.id_at(point): one.label for r in own if point in r.points for one in r.detectors}
     theirs = {one.label for record in sharing for one in record.detectors} - set(listed.values())
+    dropped = {one.label for record in own for one in record.detectors if record.is_dropped(one)} - {*shown.values()}
     found = collections.Counter[str]()
     for stored_id in parts.stored_ids():
         if stored_id in shown:
@@ -99,7 +100,9 @@ def _hidden(
             ).as_py()
         elif stored_id in listed or not budgets[stored_id]:
             labels = parts.read(["detector"], stored_id)["detector"]
-            if (label := labels[0].as_py()) in listed.values():
+            if (label := labels[0].as_py()) in dropped:
+                continue
+            if label in listed.values():
                 found[f"an earlier form of {label}"] += len(labels)
             elif label not in theirs:
                 found[f"{label} (run the sweep with it to show them)"] += len(labels)

@@ -3,6 +3,7 @@
 import contextlib
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from mmpgd.results.records import Records
@@ -16,6 +17,7 @@ from mmpgd.runner.progress import say
 from mmpgd.runner.recomputing import Recomputer
 from mmpgd.runner.refusals import check_can_run
 from mmpgd.runner.resolving import Resolver
+from mmpgd.runner.searching import searched
 from mmpgd.runner.trust import Trust
 from mmpgd.runner.users_code import Supervisor, supervised
 from mmpgd.runner.worker_check import WorkerCheck
@@ -88,6 +90,15 @@ class Session:
             self._stop.check()
         return list(map(self.resolver.with_detectors, runs))
 
+    def search(self, run: Run) -> Run:
+        """Compute the probes of a resolved run that has ``smallest``, and return it with them."""
+
+        def evaluate(run: Run, probes: dict[str, dict[str, int]]) -> Run:
+            [run] = self.resolver.extend([run])
+            return self.evaluate([run], [replace(run, probes=probes)])[0]
+
+        return searched(run, self.results, evaluate)
+
     def _trained_plan(self, runs: Sequence[Run], parts: Sequence[Run], writer: Writer) -> Plan:
         while True:  # the rows of a new fit can move a stopping rule's end
             plan = Plan(list(map(self.resolver.with_detectors, parts)))
@@ -149,7 +160,8 @@ def compute(
 ) -> Tally:
     """Resolve runs, and compute and store their missing trials."""
     with session_for(runs, results, placement, trust, imports) as session:
-        runs = session.evaluate(session.resolver.resolve(runs))
+        runs = [session.search(run) if run.sweep.smallest else run for run in session.resolver.resolve(runs)]
+        runs = session.evaluate(runs, [run for run in runs if not run.sweep.smallest])
     if not session.tally.computed:
         say("Nothing to compute: every trial is stored.")
     for notice in (notice for run in runs for notice in notices_of_idle_options(run, results)):

@@ -35,7 +35,8 @@ class History:
 
     def editions(self, runs: slice = slice(None)) -> list[str]:
         """List the editions that these runs use."""
-        return list(dict.fromkeys(one.editions.at(point) for record, one in self.runs[runs] for point in record.points))
+        used = (one.editions.at(point) for record, one in self.runs[runs] for point in record.points_of(one))
+        return list(dict.fromkeys(used))
 
     def at(self, point: Point) -> list[str]:
         """List the editions that were used at a point."""
@@ -45,7 +46,7 @@ class History:
     def _by_point(self) -> dict[str, list[str]]:
         found = collections.defaultdict(list)
         for record, one in self.runs:
-            for point_id in record.points:
+            for point_id in record.points_of(one):
                 found[code_part(point_id)].append(one.editions.at(point_id))
         return found
 

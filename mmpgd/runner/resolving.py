@@ -56,9 +56,10 @@ class Resolver:
         """Choose the rows to use at the points that resolved runs have gained."""
         runs = list(map(self._with_scenario, runs))
         places: dict[str, list[Point]] = {}
-        for point, _, entries in (wanted for run in runs for wanted in run.wanted()):
-            for entry in entries:
-                places.setdefault(entry.identity.id, []).append(point)
+        for run in runs:
+            for index, point in enumerate(run.points):
+                for entry in run.entries_at(index):
+                    places.setdefault(entry.identity.id, []).append(point)
         for key, entry in {entry.identity.id: entry for run in runs for entry in run.entries}.items():
             if key not in self._detectors:
                 names = {run.name for run in runs if any(one.identity.id == key for one in run.entries)}

@@ -15,13 +15,14 @@ from mmpgd.problem import CheckedFields
 from mmpgd.scenarios.base import Drawable, round_half_up
 from mmpgd.sweep import grid
 from mmpgd.sweep.entry import DetectorLike, Entry
-from mmpgd.sweep.fields import column_of, settable, to_stored
+from mmpgd.sweep.fields import column_of, settable, takes_whole_numbers, to_stored
 from mmpgd.sweep.grid import Names, is_option, names_in
 from mmpgd.sweep.identity import Identity, stable_id
 from mmpgd.sweep.option_grid import entries_on_grid, exact_option, option_values
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.scenario_choice import ScenarioChoice, as_list, scenario_identity
 from mmpgd.sweep.slots import slot_counts
+from mmpgd.sweep.smallest import Smallest
 from mmpgd.sweep.stopping import Until
 from mmpgd.sweep.unique_labels import with_own_labels
 from mmpgd.sweep.user_metric import MetricFunction, UserMetric, check_metrics
@@ -52,9 +53,10 @@ class Sweep(CheckedFields):
             dataclass with ``draw(self, *, seed, trial)``, or the path of a ``.m`` file. The default is the paper's.
         detectors: names such as ``"cwo"`` or ``"mm-pgd:iterations=50"``, ``.m`` files, functions, or objects with a
             ``detect`` method.
-        trials: per point; the most, if ``until`` is given.
+        trials: per point; the most, if ``until`` or ``smallest`` is given.
         seed: of all random draws.
         until: an early-stopping rule.
+        smallest: search at each point for the smallest value of a further field at which ``metric`` reaches a target.
         active_fraction: set K to this share of N, rounded half up, unless ``n_active`` is given.
         metrics: your own metrics, by name. Each is a function ``f(realization, detection)`` that returns a number,
             which is averaged over trials, or ``(count, total)``, which gives Σ count / Σ total.
@@ -84,6 +86,7 @@ class Sweep(CheckedFields):
     trials: int = 1000
     seed: int = 0
     until: Until | None = None
+    smallest: Smallest | None = None
     active_fraction: float | None = None
     metrics: Mapping[str, MetricFunction] = field(default_factory=dict)
     p_fa: Sequence[float] = ()
@@ -91,6 +94,7 @@ class Sweep(CheckedFields):
     title: str = ""
     points: tuple[Point, ...] = field(init=False, repr=False)
     _options: tuple[list[dict[str, Any]], ...] = field(init=False, repr=False)
+    _values: tuple[dict[str, Any], ...] = field(init=False, repr=False)
     _choice: ScenarioChoice = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -105,6 +109,11 @@ class Sweep(CheckedFields):
             )
         if self.until is not None and not isinstance(self.until, Until):
             raise InputError(f"until must be an Until, such as Until(misses=100), not {self.until!r}")
+        if self.smallest is not None and not isinstance(self.smallest, Smallest):
+            example = "Smallest('pilot_length', low=4, high=80, target=0.01)"
+            raise InputError(f"smallest must be a Smallest, such as {example}, not {self.smallest!r}")
+        if self.smallest and self.until:
+            raise InputError("smallest decides itself how many trials a point gets, so it takes no until")
         if self.active_fraction is not None:
             as_number("active_fraction", self.active_fraction, 0, 1)
         as_number("trials", self.trials, 1, MOST_TRIALS)
@@ -124,12 +133,16 @@ class Sweep(CheckedFields):
 
     def _check_grid(self) -> None:
         given = names_in([*self.axis, *self.panels, *self.fixed])
-        choice = ScenarioChoice.of(self.scenario, [name for name in given if not is_option(name)])
+        searched = [self.smallest.field] if self.smallest else []
+        choice = ScenarioChoice.of(self.scenario, [name for name in [*given, *searched] if not is_option(name)])
         detectors = list(map(Entry.of, self.detectors)) if any(map(is_option, given)) else []
         exact = {name: exact_option(name, detectors) if is_option(name) else choice.field_named(name) for name in given}
         names = [exact[name] for name in given]
         if twice := {name for name in names if names.count(name) > 1}:
             raise InputError(f"{twice.pop()} is given in more than one of axis, panels and fixed")
+
+        if self.smallest:
+            set_fields(self, smallest=_checked_goal(self.smallest, choice, names))
 
         def values_of(name: str, values: Iterable[Any]) -> tuple[Any, ...]:
             return option_values(name, values) if is_option(name) else choice.values(name, values)
@@ -145,29 +158,44 @@ class Sweep(CheckedFields):
     def _make_points(self) -> None:
         """Make each point once, and note the settings of the detectors' options with which it occurs."""
         whole: Any = {**self.panels, **self.axis}
+        if goal := self.smallest:
+            whole[goal.field] = self._choice.values(goal.field, [goal.low, goal.high])
+        values = dict[str, dict[str, Any]]()
         made, points = dict[tuple[int, ...], Point](), dict[str, Point]()
         options, merged = dict[str, dict[str, dict[str, Any]]](), False
         for cell in grid.combinations(whole):
             fields = {name: value for name, value in {**self.fixed, **cell}.items() if not is_option(name)}
             if (key := tuple(map(id, fields.values()))) not in made:
-                point = made[key] = self._point(fields)
+                point = made[key] = Point(self._scenario(dict(fields)), self.seed)
                 merged |= _are_two(point, points.get(point.id, point))
-                points[point.id] = point
+                points[point.id], values[point.id] = point, fields
             setting = {name: value for name, value in {**self.fixed, **cell}.items() if is_option(name)}
             options.setdefault(made[key].id, {}).setdefault(repr(_stored(setting)), setting)
         if merged or len({point.grid_id for point in points.values()}) < len(points):
             names = " or ".join(names_in(whole))
             raise InputError(f"two different values of {names} would be shown alike: give them other names")
         set_fields(self, points=tuple(points.values()), _options=tuple(list(one.values()) for one in options.values()))
+        set_fields(self, _values=tuple(values.values()))
 
-    def _point(self, values: dict[str, Any]) -> Point:
+    def starts(self) -> range:
+        """Return the index of the point at which each search starts. The points of a search are its range's ends."""
+        return range(0, len(self.points), 2)
+
+    def probe(self, start: int, value: float) -> Drawable:
+        """Return the scenario of a search in which its field has a value."""
+        assert self.smallest is not None
+        name = self.smallest.field
+        return self._scenario(self._values[start] | {name: self._choice.values(name, [value])[0]})
+
+    def _scenario(self, values: dict[str, Any]) -> Drawable:
         if self.active_fraction is not None and "n_active" not in values:
             if not {"n_devices", "n_active"} <= set(settable(self._choice.kind)):
                 raise InputError("active_fraction needs a scenario with the fields n_devices and n_active")
             n_devices = self._choice.scenario(values | {"n_active": 1}).n_devices
             values["n_active"] = max(1, round_half_up(self.active_fraction * n_devices))
-        slot_counts(scenario := self._choice.scenario(values))  # refuses a user's scenario whose slots cannot be drawn
-        return Point(scenario, self.seed)
+        scenario: Drawable = self._choice.scenario(values)
+        slot_counts(scenario)  # refuses a user's scenario whose slots cannot be drawn
+        return scenario
 
     def entries(self) -> list[Entry]:
         """Identify the detectors, as their code and options are now."""
@@ -200,7 +228,7 @@ class Sweep(CheckedFields):
         return scenario_identity(self.points)
 
     def variant(self) -> str:
-        """Return an id of the grid, the seed and the stopping rule: what one figure shows."""
+        """Return an id of the grid, the seed, and the stopping rule or the search: what one figure shows."""
         return self.variant_of(self.points, self.entries() if self.until else ())
 
     def variant_of(self, points: Sequence[Point], entries: Iterable[Entry]) -> str:
@@ -209,6 +237,8 @@ class Sweep(CheckedFields):
         if self.until is not None:  # where a point stops depends on who runs
             rule = [dataclasses.asdict(self.until), sorted(entry.identity.label for entry in entries)]
             rule += targets_in(self.metric, self.metrics)
+        if self.smallest is not None:
+            rule = [dataclasses.asdict(self.smallest), self.metric]
         cells = [
             point.grid_id + (json.dumps(setting, sort_keys=True) if setting else "")
             for point, own in zip(points, self.options(), strict=True)
@@ -228,9 +258,12 @@ class Sweep(CheckedFields):
 
         Naming another ``axis`` returns the old axis's field to its default, unless it is given values too.
         A ``scenario`` is taken in place of the sweep's own. ``changes`` are new values of other arguments.
+        A field that they search for leaves the grid.
         """
         own = names_in([*self.axis, *self.panels, *self.fixed])
-        choice = self._choice.replaced(scenario, [name for name in [*own, *names_in(values)] if not is_option(name)])
+        searched = [goal.field] if (goal := changes.get("smallest", self.smallest)) else []
+        named = [*own, *names_in(values), *searched]
+        choice = self._choice.replaced(scenario, [name for name in named if not is_option(name)])
         known = [*settable(choice.kind), *filter(is_option, own)]
 
         def exact(key: Names) -> Names:
@@ -240,12 +273,27 @@ class Sweep(CheckedFields):
         drawn = names_in([exact(axis)] if axis else self.axis)[:1]
         old: Any = {name: (value,) for name, value in self.fixed.items()} | dict(self.panels)
         old |= {key: given for key, given in self.axis.items() if names_in([key])[:1] == drawn}
-        new = grid.overridden(old, values)
+        new = grid.overridden({key: given for key, given in old.items() if key not in map(exact, searched)}, values)
         on_axis = {key: given for key, given in new.items() if set(drawn) & set(names_in([key]))}
         rest = {key: given for key, given in new.items() if key not in on_axis}
         panels = {key: given for key, given in rest.items() if len(given) != 1 or key in self.panels}
         fixed = next(grid.combinations({key: given for key, given in rest.items() if key not in panels}))
         return replace(self, axis=on_axis, panels=panels, fixed=fixed, scenario=choice.base, **changes)
+
+
+def _checked_goal(goal: Smallest, choice: ScenarioChoice, given: Sequence[str]) -> Smallest:
+    """Return a search with the exact name of its field, and with the step and the type of number that this takes."""
+    if is_option(goal.field):
+        raise InputError(f"smallest searches a field of the scenario. Put the option {goal.field} on the axis instead.")
+    if (name := choice.field_named(goal.field)) in given:
+        raise InputError(f"{name} is searched by smallest, so it cannot be in axis, panels or fixed too")
+    numbers = {"low": goal.low, "high": goal.high} | ({} if goal.step is None else {"step": goal.step})
+    if (is_whole := takes_whole_numbers(settable(choice.kind)[name])) is None:
+        is_whole = all(isinstance(number, int) for number in numbers.values())
+    if is_whole and (wrong := [key for key, number in numbers.items() if number % 1]):
+        raise InputError(f"{name} takes whole numbers, so {wrong[0]} cannot be {numbers[wrong[0]]}")
+    typed: dict[str, Any] = {key: int(number) if is_whole else float(number) for key, number in numbers.items()}
+    return replace(goal, field=name, target=float(goal.target), **({"step": 1} if is_whole else {}) | typed)
 
 
 def _stored(setting: Mapping[str, Any]) -> dict[str, Any]:

@@ -68,6 +68,12 @@ def as_declared(field: "dataclasses.Field[Any]", value: Any) -> Any:
     return value
 
 
+def takes_whole_numbers(field: "dataclasses.Field[Any]") -> bool | None:
+    """Say whether a field is declared as ``int`` and not as ``float``. None if it is declared as neither."""
+    kinds = _declared(field) & {"int", "float"}
+    return kinds == {"int"} if kinds else None
+
+
 def takes_text(field: "dataclasses.Field[Any]") -> bool:
     """Say whether a field is declared as nothing but text or a path."""
     literal = "Literal" in _declared(field) and isinstance(field.default, str)
