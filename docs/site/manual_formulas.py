@@ -23,7 +23,8 @@ DEPTHS = dict.fromkeys("([{⟨", 1) | dict.fromkeys(")]}⟩", -1) | {"prefix": 1
 def in_pieces(mathml: str) -> str:
     """Cut a displayed formula where a narrow screen may break it. Chromium's MathML never breaks a line.
 
-    A wide space separates equations. Within one, a piece begins at a relation or a sign outside all brackets.
+    A wide space separates equations. Within one, a piece begins at a relation, a sign or a second sum, outside
+    all brackets.
     """
     formula = ElementTree.fromstring(re.sub(r"&(?!lt;|gt;|amp;)\w+;", lambda name: html.unescape(name[0]), mathml))
     equations, depth, after_operand = [[""]], 0, False
@@ -34,7 +35,7 @@ def in_pieces(mathml: str) -> str:
             equations.append([""])
             after_operand = False
             continue
-        if depth == 0 and after_operand and text in BREAK_BEFORE:
+        if depth == 0 and after_operand and (text in BREAK_BEFORE or (text == "∑" and text in equations[-1][-1])):
             equations[-1].append("<mi></mi>")  # so that a sign keeps the spaces that it has between two operands
         step = DEPTHS.get(text, DEPTHS.get(sign.get("form"), 0) * (text in ("‖", "|")))
         depth, after_operand = max(0, depth + step), text is None or step < 0
