@@ -39,4 +39,11 @@
 
   loadViewAgain();
   addEventListener("popstate", loadViewAgain);
+
+  // In Compare, the names of the metrics follow their values one scroll late, and so stand beside the wrong numbers.
+  addEventListener("scroll", () => {
+    if (!location.hash.startsWith("#/compare-runs")) return;
+    const [names, values] = document.querySelectorAll(".ReactVirtualized__Grid");
+    if (values && names.scrollTop !== values.scrollTop) names.scrollTop = values.scrollTop;
+  }, true);
 })();

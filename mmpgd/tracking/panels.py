@@ -78,7 +78,7 @@ def save_views(client: Any, experiment: Any, runs: Sequence[Any], charts: Sequen
         state: dict[str, object] = {"searchFilter": f"tags.`{PANEL}` = '{panel.id}'", "runsHiddenMode": "SHOW_ALL"}
         if ranking := _ranking(members):
             widths = {f"metrics.`{name}`": 30 + 8 * len(name) for name in ranking}  # in pixels
-            state |= {"selectedColumns": list(widths), "columnWidths": widths}
+            state |= {"selectedColumns": list(widths), "columnOrder": list(widths), "columnWidths": widths}
             state["chartsSearchFilter"] = f"^({'|'.join(map(re.escape, charts or CHARTS[:1]))})/"
         elif any(CHARTS[0] in run.data.metrics for run in members):
             names = "|".join(map(re.escape, dict.fromkeys([*CHARTS, *charts])))

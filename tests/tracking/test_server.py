@@ -12,15 +12,19 @@ from urllib.parse import parse_qs
 
 import pytest
 from mlflow import MlflowClient
-from support import AS_BACKGROUND_JOB, MMPGD, PATIENCE, Background, Matched, free_port, raw, store, tiny, wait_for
+from playwright.sync_api import expect, sync_playwright
+from support import AS_BACKGROUND_JOB, MMPGD, Background, Matched, free_port, raw, store, tiny, wait_for
 
 import mmpgd
 from mmpgd.cli import main
+from mmpgd.standard.experiment import StandardPresentation
+from mmpgd.standard.results import StandardResults
 from mmpgd.tracking import mirror, ui
 from mmpgd.tracking.runs import Run
 from mmpgd.tracking.store import Store
 
 pytestmark = pytest.mark.xdist_group("mlflow server")
+WAIT = 60_000
 MANY = 11  # MLflow draws ten runs unless it is told otherwise
 
 
@@ -51,36 +55,97 @@ def runs_of(link, client):
     return {run.info.run_name: run for run in client.search_runs([experiment], state["searchFilter"])}
 
 
-@pytest.mark.skipif(shutil.which("chromium") is None, reason="needs chromium on PATH")
-def test_a_printed_link_opens_on_all_curves_of_one_panel_and_on_artifacts(server, tmp_path):
-    from playwright.sync_api import expect, sync_playwright
-
-    assert not (server.folder / "mlflow-incomplete").exists()
-    links = {title: link for link, title in re.findall(r"panels: (\S+)  (.*)", server.said)}
-    assert list(links) == ["rician_db=1", "rician_db=10"]
+@pytest.fixture(scope="module")
+def page():
+    """One tab for all tests, so that MLflow's scripts are fetched and compiled once."""
+    if shutil.which("chromium") is None:
+        pytest.skip("needs chromium on PATH")
     flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
     flags.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(
-            executable_path=shutil.which("chromium"), args=flags, timeout=1000 * PATIENCE
-        ).new_page(viewport={"width": 1500, "height": 900})
-        expect.set_options(timeout=1000 * PATIENCE)
-        page.set_default_timeout(1000 * PATIENCE)
-        chart = page.locator('[data-testid="experiment-view-compare-runs-card"]').filter(
-            has=page.get_by_role("heading", name="p_md", exact=True)
-        )
-        for title, link in links.items():
-            page.goto(link)
-            expect(chart.get_by_text(re.compile(rf", {title} \(p_md\)$"))).to_have_count(MANY)  # the legend
-            expect(chart.locator(".scatterlayer .trace")).to_have_count(2 * MANY)  # MLflow draws two a run
-        page.screenshot(path=tmp_path / "curves.png")
-        assert page.evaluate("localStorage.getItem('mlflow.assistant.panelOpen_v1')") in (None, "false")
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags, timeout=WAIT)
+        page = browser.new_page(viewport={"width": 1500, "height": 900})
+        expect.set_options(timeout=WAIT)
+        page.set_default_timeout(WAIT)
+        yield page
 
-        run = runs_of(link, MlflowClient(server.url))["d0, rician_db=10"].info
-        page.goto(f"{server.url}/#/experiments/{run.experiment_id}/runs/{run.run_id}/artifacts/panels.csv")
-        expect(page.get_by_text("n_antennas").first).to_be_visible()
-        page.get_by_text("panels.png").first.click()
-        expect(page.locator("img[src^='data:image'], img[src^='blob:']").first).to_be_visible()
+
+def expect_all_curves(page, title):
+    charts = page.locator('[data-testid="experiment-view-compare-runs-card"]')
+    chart = charts.filter(has=page.get_by_role("heading", name="p_md", exact=True))
+    expect(chart.get_by_text(re.compile(rf", {title} \(p_md\)$"))).to_have_count(MANY)  # the legend
+    expect(chart.locator(".scatterlayer .trace")).to_have_count(2 * MANY)  # MLflow draws two a run
+    expect(charts).to_have_count(3)
+
+
+def test_a_printed_link_opens_on_all_curves_of_one_panel_also_after_reload_and_back(server, page):
+    assert not (server.folder / "mlflow-incomplete").exists()
+    links = {title: link for link, title in re.findall(r"panels: (\S+)  (.*)", server.said)}
+    assert list(links) == ["rician_db=1", "rician_db=10"]
+    for title, link in links.items():
+        page.goto(link)
+        expect_all_curves(page, title)
+    assert page.evaluate("localStorage.getItem('mlflow.assistant.panelOpen_v1')") in (None, "false")
+    page.evaluate("history.replaceState(history.state, '', location.hash.replace('Asc=false', 'Asc=true'))")
+    page.reload()
+    expect_all_curves(page, title)
+    page.wait_for_url(re.compile("orderByAsc=true"))  # the user's own order of the runs
+
+    page.get_by_role("link", name=f"d0, {title}").click()
+    page.get_by_role("tab", name="Artifacts").click()
+    page.get_by_text("panels.csv").first.click()
+    expect(page.get_by_text("n_antennas").first).to_be_visible()
+    page.get_by_text("panels.png").first.click()
+    expect(page.locator("img[src^='data:image'], img[src^='blob:']").first).to_be_visible()
+    while "viewStateShareKey" not in page.url:
+        page.go_back()
+    expect_all_curves(page, title)
+
+
+def test_after_a_top_up_the_old_pages_say_so_and_lead_to_the_new_run(server, page, no_drawing):
+    def top_up(trials):
+        sweep = tiny(name="more", detectors=[Matched("a"), Matched("b")], trials=trials)
+        mmpgd.run(sweep, serial=True, results=server.folder)
+        return client.search_runs([client.get_experiment_by_name("more").experiment_id], order_by=["run_name"])
+
+    client = MlflowClient(server.url)
+    (a, b), (new, _) = top_up(1), top_up(2)
+    experiment, compared = a.info.experiment_id, json.dumps([a.info.run_id, b.info.run_id])
+    page.goto(f'{server.url}/#/compare-runs?runs={compared}&experiments=["{experiment}"]')
+    expect(page.get_by_text("[outdated] b").first).to_be_visible()
+    for tab in ("/artifacts", ""):
+        page.goto(f"{server.url}/#/experiments/{experiment}/runs/{a.info.run_id}{tab}")
+        expect(page.get_by_role("heading", name="[outdated] a")).to_be_visible()
+    with page.context.expect_page() as opened:
+        page.get_by_role("link", name="Open the run that replaces it").click()
+    assert opened.value.url.startswith(f"{server.url}/#/experiments/{experiment}/runs/{new.info.run_id}")
+    opened.value.close()
+
+
+def test_the_standard_benchmark_opens_on_its_ranking_and_compares_within_a_set_up(server, page, capsys):
+    """MM-PGD cannot run on the last set-up, so its last one is not CWO's."""
+    shipped, own = StandardPresentation.of(StandardResults(mmpgd.Results())), Store(server.folder)
+    summary, names = shipped.view.summary.set_index(["detector", "setup"]), ["mm-pgd", "cwo"]
+    made = [run for run in shipped.runs() if run.name in names]
+    mirror.log_runs(own, "standard", "v1", made, [], between_runs=lambda: None)
+    ui._print_links(own, server.url)
+    (link,) = re.findall(r"standard: (\S+)  the ranking", capsys.readouterr().out)
+    page.goto(link)
+    for row, name in enumerate(reversed(names)):  # MLflow lists the newest run first
+        cell = page.locator(f'.ag-row[row-index="{row}"] [col-id*="rank/paper"]')
+        expect(cell).to_have_text(f"{summary['rank'][name, 'paper']:.0f}")
+        page.locator(f'.ag-row[row-index="{row}"] input').first.click()
+
+    page.get_by_role("button", name="Compare").click()
+    grids = page.locator(".ReactVirtualized__Grid")  # the names and the values, of only the rows that are in sight
+    values = grids.nth(1)
+    for set_up in ("cell-free", "pilots-alone"):
+        label, metrics = page.get_by_role("link", name=f"p_md/{set_up}"), sorted(key for key, *_ in made[1].metrics)
+        values.evaluate("(grid, row) => grid.scrollTop = 45 * row", metrics.index(f"p_md/{set_up}"))
+        top = label.evaluate("link => link.parentElement.style.top")
+        page.wait_for_function("([names, values]) => names.scrollTop === values.scrollTop", arg=grids.element_handles())
+        expected = [f"{round(summary['p_md'][name, set_up], 3):g}".replace("nan", "NaN") for name in reversed(names)]
+        expect(values.locator(f'[style*="top: {top}"]')).to_have_text(expected)
 
 
 @pytest.mark.parametrize("release", ["this", "earlier", "earlier, on a shared store"])
