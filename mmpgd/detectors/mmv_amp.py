@@ -14,7 +14,7 @@ from scipy.special import expit, logit
 from mmpgd.detectors.base import ACTIVITY_GUESS, BuiltIn, Look, known_rate
 from mmpgd.detectors.inputs import Input
 from mmpgd.detectors.message_passing.loop import Posterior, pass_messages, pilot_norms
-from mmpgd.detectors.message_passing.state_evolution import predict
+from mmpgd.detectors.message_passing.state_evolution import effective_noise, predict
 from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import Complex, Real, energy
 from mmpgd.problem import Detection, Problem, Sizes
@@ -51,7 +51,11 @@ class MmvAmp(BuiltIn):
         set_fields(self, iterations=iterations, damping=as_number("damping", self.damping, 0.01, 1))
 
     def theory(self, sizes: Sizes, snrs: Real) -> dict[str, float]:
-        return predict(sizes, snrs)
+        if self.damping == 1:
+            return predict(sizes, snrs, self.iterations)
+        # Damping keeps the fixed point, but state evolution does not describe the slower way there.
+        reached = effective_noise(sizes, snrs, int(self.damping * self.iterations))
+        return predict(sizes, snrs) if reached < 1.001 * effective_noise(sizes, snrs) else {}
 
     def _solve(self, problem: Problem) -> Detection:
         pool, known = problem.pool, known_rate(problem)

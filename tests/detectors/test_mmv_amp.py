@@ -80,3 +80,15 @@ def test_a_trial_that_diverges_is_run_again_with_damping():
     found = AMP.detect(drawn.problem)
     assert found.status == "damped"
     assert drawn.active[found.top(50)].sum() >= 48
+
+
+def test_the_theory_of_the_first_rounds_is_what_a_large_problem_gives():
+    cell = mmpgd.RayleighScenario(n_devices=2000, n_active=200, n_antennas=8, pilot_length=300, snr_db=-20)
+    drawn = cell.draw()
+    for rounds in (1, 2, 3):
+        detector = mmpgd.detector("mmv-amp", iterations=rounds)
+        found, theory = detector.detect(drawn.problem), detector.theory(cell.sizes(), cell.snrs())
+        error = np.linalg.norm(found.channels - drawn.channels) / np.linalg.norm(drawn.channels)
+        assert 20 * np.log10(error) == pytest.approx(theory["nmse_db"], abs=0.3)
+        assert (found.scores[~drawn.active] > 0).mean() == pytest.approx(theory["threshold_p_fa"], abs=0.025)
+    assert not mmpgd.detector("mmv-amp", iterations=3, damping=0.5).theory(cell.sizes(), cell.snrs())

@@ -15,13 +15,15 @@ from scipy.special import expit, gammainc, gammaincc, logit
 from mmpgd.numerics.arrays import Real
 from mmpgd.problem import Sizes
 
+ENOUGH = 2000
+"""So many rounds reach the fixed point."""
 _NODES = np.linspace(-25, 25, 401)
 _WEIGHTS = expit(_NODES) * expit(-_NODES) * (_NODES[1] - _NODES[0])
 """The trapezoidal rule for the logistic distribution."""
 
 
-def effective_noise(sizes: Sizes, gains: Real) -> float:
-    """Return the fixed point τ² / σ² that is reached from above, for equally likely gains β / σ².
+def effective_noise(sizes: Sizes, gains: Real, rounds: int = ENOUGH) -> float:
+    """Return τ² / σ² after some rounds, for equally likely gains β / σ². It falls to a fixed point from X = 0.
 
         τ² ← σ² + (N / L) E[ε β τ² / (β + τ²) + φ (1 − φ) |r|² β² / ((β + τ²)² M)]
 
@@ -31,7 +33,7 @@ def effective_noise(sizes: Sizes, gains: Real) -> float:
     """
     M, load, rate = sizes.n_antennas, sizes.n_active / sizes.pilot_length, sizes.n_active / sizes.n_devices
     noise = 1 + load * float(gains.mean())
-    for _ in range(2000):
+    for _ in range(min(rounds, ENOUGH)):
         snr = (gains / noise)[:, None]
         missed = gammainc(M + 1, np.maximum(M * np.log1p(snr) - logit(rate) + _NODES, 0) / snr) @ _WEIGHTS
         noise, before = 1 + load * float(np.mean(gains * (noise + gains * missed) / (gains + noise))), noise
@@ -40,8 +42,10 @@ def effective_noise(sizes: Sizes, gains: Real) -> float:
     return noise
 
 
-def predict(sizes: Sizes, gains: Real) -> dict[str, float]:
-    """Return summary columns, for Gaussian pilots and equally likely gains β / σ².
+def predict(sizes: Sizes, gains: Real, rounds: int = ENOUGH) -> dict[str, float]:
+    """Return summary columns after some rounds, for Gaussian pilots and equally likely gains β / σ².
+
+    The last round's scores have the noise that it starts with, and its estimate's error is what it leaves.
 
     Examples:
         >>> sizes = Sizes(n_devices=8000, n_active=400, n_antennas=16, pilot_length=800)
@@ -51,8 +55,7 @@ def predict(sizes: Sizes, gains: Real) -> dict[str, float]:
     M, rate = sizes.n_antennas, sizes.n_active / sizes.n_devices
     if not 0 < rate < 1:
         return {}
-    noise = effective_noise(sizes, gains)
-    snr = gains / noise
+    snr, noise = gains / effective_noise(sizes, gains, rounds - 1), effective_noise(sizes, gains, rounds)
 
     def errors(threshold: float) -> tuple[float, float]:
         """Return P_MD and P_FA of a threshold on the log-likelihood ratio."""
