@@ -1,6 +1,7 @@
 """The tables of a results folder, or of a folder of summaries such as ``analysis/reference``."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -9,6 +10,7 @@ from mmpgd import catalogue, scenarios
 from mmpgd.catalogue.results import Results
 from mmpgd.experiments import EXPERIMENTS
 from mmpgd.metrics import metric_name
+from mmpgd.publishing.experiment import Experiment
 from mmpgd.publishing.presentation import Presentation, Showing, SweepPresentation
 from mmpgd.report import labels
 from mmpgd.report.exports import read_csv
@@ -33,26 +35,40 @@ class ResultsSummaries:
         others = (one.stored_name(self.results) for one in catalogue.OTHERS)
         return sorted([*catalogue.own_sweeps(self.results), *filter(None, others)])
 
-    def record(self, name: str) -> Record:
+    def record(self, name: str, seed: int | None = None) -> Record:
         """Return the variant whose files bear the sweep's own name, or else the latest."""
+        records = self._records(name, seed)
+        return ([record for record in records if record.file_name == record.name] or records)[-1]
+
+    def _records(self, name: str, seed: int | None) -> list[Record]:
         self.results.variants(name := find_name(name, self.names()) or name)
         records = Records(self.results.folder).load(name)
-        return ([record for record in records if record.file_name == name] or records)[-1]
+        _check_seed(name, seed, [record.seed for record in records])
+        return [record for record in records if seed in (None, record.seed)]
+
+    def _stored(self, other: Experiment, showing: Showing | None) -> list[Presentation]:
+        variants, seed = other.stored(self.results), _seed(showing)
+        seeds = [int(one.view.summary["seed"].iloc[0]) if seed is not None else 0 for one in variants]
+        _check_seed(other.name, seed, seeds)
+        return [one for one, own in zip(variants, seeds, strict=True) if seed in (None, own)]
 
     def presentation(self, name: str, showing: Showing | None = None) -> Presentation:
         """Return an experiment's main variant."""
         if other := catalogue.stored_as(self.results, name):
-            return other.stored(self.results)[0]
-        return SweepPresentation.of(self.results, self.record(name), showing)
+            return self._stored(other, showing)[0]
+        return SweepPresentation.of(self.results, self.record(name, _seed(showing)), showing)
 
     def variants(self, name: str, showing: Showing | None = None) -> Iterator[Presentation]:
         """Yield all of an experiment's variants, oldest first."""
         if other := catalogue.stored_as(self.results, name):
-            yield from other.stored(self.results)
+            yield from self._stored(other, showing)
             return
-        self.results.variants(name := find_name(name, self.names()) or name)
-        for record in Records(self.results.folder).load(name):
-            yield SweepPresentation.of(self.results, record, showing)
+        records = self._records(name, _seed(showing))
+        latest = {(record.file_name, record.seed): record for record in records}
+        for record in records:
+            variant = SweepPresentation.of(self.results, record, showing)
+            is_latest = record is latest[record.file_name, record.seed]  # a script gives all its variants one file name
+            yield variant if is_latest else replace(variant, file_name=f"{record.name}-{record.variant}")
 
     def view(self, name: str) -> View:
         """Return the summary of an experiment's main variant, and its layout."""
@@ -103,6 +119,7 @@ class CsvSummaries:
         """Return a sweep or a study. No scores are saved, so ``showing`` can add no false-alarm rate."""
         name = match_name("saved experiment", name, self.names())
         summary = read_csv(self._folder / f"{name}.csv")
+        _check_seed(name, _seed(showing), list(summary["seed"]))
         if other := catalogue.named(name):
             return other.saved(summary)
         sweep = EXPERIMENTS["exp6" if name == PER_DEVICE else name]
@@ -116,6 +133,7 @@ class CsvSummaries:
             roc=None if sweep.axis else read_csv(self._folder / f"{name}-curves.csv"),
             metric=sweep.metric,
             scenario=scenario,
+            is_grouped=True,
         )
         return SweepPresentation(view, name, name)
 
@@ -140,6 +158,15 @@ class CsvSummaries:
         """Return every summary."""
         tables = {name: self.view(name).summary for name in self.names()}
         return {name: table[table["seed"] == seed] for name, table in tables.items()}
+
+
+def _seed(showing: Showing | None) -> int | None:
+    return None if showing is None else showing.seed
+
+
+def _check_seed(name: str, seed: int | None, stored: list[int]) -> None:
+    if seed is not None and seed not in stored:
+        raise InputError(f"{name} has no results with seed {seed} (it has: {', '.join(map(str, sorted(set(stored))))})")
 
 
 def _completed(summary: pd.DataFrame, scenario: str) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, NoReturn
 from mmpgd.cli.arguments import job_parser, main_parser
 from mmpgd.cli.normalizing import normalized
 from mmpgd.sweep.definition import Sweep
+from mmpgd.system import invocation
 from mmpgd.system.garbage import collector_paused
 from mmpgd.system.output import any_text_printable
 from mmpgd.validation import InputError
@@ -69,7 +70,8 @@ def _dispatch(options: argparse.Namespace) -> int:
     try:
         with collector_paused():
             handler = getattr(importlib.import_module(f"mmpgd.cli.{module}"), function)
-        status: int = handler(options)
+        with invocation.running(options.command_line):
+            status: int = handler(options)
         sys.stdout.flush()
     except InputError as error:
         print(f"mmpgd: error: {error}", file=sys.stderr)

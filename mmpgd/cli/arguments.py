@@ -42,6 +42,7 @@ def main_parser() -> argparse.ArgumentParser:
     report = command("report", "stored.report", "make the table, figure and MLflow runs from stored rows alone")
     report.add_argument("experiment", help="a stored sweep or study, or 'all'")
     _showing_options(report)
+    _figure_options(report, is_stored=True)
 
     export = command("export", "stored.export", "write a summary as CSV, .mat, a LaTeX table and a pgfplots figure")
     export.add_argument("experiment", help="a stored sweep")
@@ -49,6 +50,7 @@ def main_parser() -> argparse.ArgumentParser:
     export.add_argument("--output", metavar="DIR", help="default: exports/ in the results folder")
     _metric_option(export)
     _p_fa_option(export)
+    _figure_options(export, is_stored=True)
     _results_option(export)
 
     paired = command("paired", "stored.paired", "print one detector's metric minus another's, on the same trials")
@@ -194,6 +196,7 @@ def _run_options(parser: argparse.ArgumentParser) -> None:
     where.add_argument("--memory-limit", type=_number(), metavar="GB", help="per worker; default: memory over workers")
     _time_limit_option(where)
     _showing_options(parser)
+    _figure_options(parser, is_stored=False)
 
 
 def _showing_options(parser: argparse.ArgumentParser) -> None:
@@ -203,8 +206,23 @@ def _showing_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--long-table", action="store_true", help="print a line per point and detector, with the 95%% interval"
     )
-    parser.add_argument("--one-column", action="store_true", help="stack the panels in one 3.5-inch column")
     _p_fa_option(parser)
+
+
+def _figure_options(parser: argparse.ArgumentParser, *, is_stored: bool) -> None:
+    """Where nothing is computed, ``--detectors`` and ``--seed`` choose among the stored ones."""
+    add = parser.add_argument_group("the figure").add_argument
+    add("--kind", help="curves, roc, heat-map, time or devices; default: curves, or without an axis the ROC and times")
+    names = ["--detectors"] * is_stored + ["--show"]
+    add(*names, dest="show", action="append", metavar="A,B", help="show only these detectors, in this order")
+    add("--label", action="append", default=[], metavar="DETECTOR=TEXT", help="its name in the legend; repeat the flag")
+    add("--at", action="append", default=[], metavar="FIELD=V", help="show only the points that have this value")
+    add("--log-x", action=argparse.BooleanOptionalAction, help="a logarithmic horizontal axis; default: as the grid is")
+    add("--target", type=_number(), metavar="X", help="the level of a heat map's contour; default for a rate: 0.01")
+    add("--one-column", action="store_true", help="stack the panels in one 3.5-inch column")
+    add("--no-caption", action="store_true", help="leave the caption out of the PNG and the PDF")
+    if is_stored:
+        add("--seed", dest="shown_seed", type=_whole(0), metavar="N", help="show only this seed; default: each")
 
 
 def _p_fa_option(parser: argparse.ArgumentParser) -> None:

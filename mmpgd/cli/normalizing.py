@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 GRID_FLAGS = ("--axis", "--set")
-LIST_FLAGS = (*GRID_FLAGS, "--detectors", "--formats", "--parts", "--layout")
+LIST_FLAGS = (*GRID_FLAGS, "--detectors", "--show", "--formats", "--parts", "--layout")
 _NEGATIVE = re.compile(r"-(\.?\d|inf\b)", re.IGNORECASE)
 
 

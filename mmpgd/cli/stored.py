@@ -1,30 +1,25 @@
 """The commands that read stored results: ``report``, ``export``, ``paired`` and ``compare``."""
 
+import sys
 from argparse import Namespace
-from dataclasses import replace
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from mmpgd import catalogue
 from mmpgd.catalogue.results import Results
 from mmpgd.catalogue.summary_sources import CsvSummaries, ResultsSummaries
+from mmpgd.cli.figure_flags import showing_of
 from mmpgd.cli.lists import names
-from mmpgd.publishing.presentation import Showing
+from mmpgd.publishing.presentation import FORMATS, Presentation, Showing
 from mmpgd.publishing.publisher import Publisher
 from mmpgd.report.comparison import comparison_page
-from mmpgd.report.exports import FORMATS
 from mmpgd.report.tables import paired_table
 from mmpgd.validation import InputError, find_name
 
 
 def publisher(folder: Path, options: Namespace) -> Publisher:
     """Return a publisher with the command line's choices."""
-    showing = Showing(
-        one_column=options.one_column,
-        long_table=options.long_table,
-        metric=options.metric,
-        p_fa=tuple(options.p_fa),
-    )
-    return Publisher(folder, showing, mlflow=not options.no_mlflow)
+    return Publisher(folder, showing_of(options), mlflow=not options.no_mlflow)
 
 
 def report(options: Namespace) -> int:
@@ -38,10 +33,11 @@ def report(options: Namespace) -> int:
         raise InputError(
             f"{results.folder} has no results of {options.experiment!r} (it has: {', '.join(stored) or 'nothing'})"
         )
-    for name in stored if chosen == "all" else [chosen]:
-        for variant in source.variants(name, shown.showing):
-            shown.publish(variant)
-            passed &= variant.passes_check() and not variant.has_failed_trials()
+    variants = (
+        one for name in (stored if chosen == "all" else [chosen]) for one in source.variants(name, shown.showing)
+    )
+    for variant in _shown(variants, shown.publish, shown.showing):
+        passed &= variant.passes_check() and not variant.has_failed_trials()
     if shown.unlogged:
         raise InputError(
             f"MLflow did not take {', '.join(dict.fromkeys(shown.unlogged))}. Use --no-mlflow to do without it."
@@ -53,19 +49,39 @@ def export(options: Namespace) -> int:
     """Write every stored variant of a sweep in the chosen formats."""
     results, formats = Results(options.results), names("format", options.formats or FORMATS, FORMATS)
     folder = Path(options.output).expanduser().resolve() if options.output else results.folder / "exports"
-    showing = Showing(metric=options.metric, p_fa=tuple(options.p_fa))
+    showing = showing_of(options)
     stored = ResultsSummaries(results).variants(options.experiment, showing)
     variants = [one for one in stored if not one.view.summary.empty]
     if not variants:
         raise InputError(f"no trial of {options.experiment} is stored yet")
-    taken = set()
-    for variant in reversed(variants):
-        if variant.file_name in taken:  # a script gives all its variants one file name
-            variant = replace(variant, file_name=f"{variant.view.name}-{variant.variant}")
-        taken.add(variant.file_name)
+
+    def write(variant: Presentation) -> None:
+        variant.warn_of_ignored(showing)
         for name in formats:
             print(variant.export(name, showing, folder))
+
+    _shown(reversed(variants), write, showing)
     return 0
+
+
+def _shown(
+    variants: Iterable[Presentation], show: Callable[[Presentation], None], showing: Showing
+) -> list[Presentation]:
+    """Show each variant that the user's choices fit, and return those. It is an error only if they fit none."""
+    shown, refusals = [], []
+    for variant in variants:
+        try:
+            show(variant)
+            shown.append(variant)
+        except InputError as error:
+            if showing.are_default:
+                raise
+            refusals.append((variant.file_name, error))
+    if refusals and not shown:
+        raise refusals[-1][1]
+    for name, refusal in refusals:
+        print(f"{name} is left out: {refusal}", file=sys.stderr)
+    return shown
 
 
 def paired(options: Namespace) -> int:

@@ -1,11 +1,12 @@
-"""One look for every figure: a journal's sizes, and one colour and marker per detector."""
+"""One look for every figure: a journal's fonts, a legend above, a caption below, and metadata in its files."""
 
 import contextlib
 import io
 import math
+import os
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +18,14 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 
 from mmpgd.report import labels
-from mmpgd.system.atomic import atomic_file
+from mmpgd.report.chart import FORMULA, Key, Legend, legend_columns
+from mmpgd.system import invocation
+from mmpgd.system.atomic import atomic_file, write_text
+from mmpgd.system.version import code_version
 
-COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
 DPI = 200
-Styles = dict[str, dict[str, Any]]
-_FORMULA = r"(?<!\\)\$.*?\$"
+_LONGEST_NAME = 24
+_METADATA = {"png": ("Software", "Comment"), "pdf": ("Creator", "Subject"), "svg": ("Creator", "Description")}
 _SETTINGS: Any = {
     "font.size": 8,
     "font.family": "STIXGeneral",
@@ -48,11 +51,35 @@ def journal() -> Iterator[None]:
 
 
 class JournalFigure(Figure):
-    """A figure that keeps the project's style wherever it is drawn, and shows itself in a notebook."""
+    """A figure that keeps the project's style wherever it is drawn, and shows itself in a notebook.
+
+    Attributes:
+        caption: its setting, its trials and what its parts mean, with math between dollars.
+        as_latex: returns it as a pgfplots figure, given the name for its label.
+    """
+
+    caption = ""
+    as_latex: Callable[[str], str] | None = None
 
     def draw(self, renderer: RendererBase) -> None:
         with journal():
             super().draw(renderer)
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """Save as matplotlib does, with the release and the running command in the metadata of a PNG, PDF or SVG.
+
+        A name that ends in ``.tex`` gets a pgfplots figure, which lacks any changes that were made with matplotlib.
+        """
+        suffix = os.path.splitext(fname)[1][1:] if isinstance(fname, str | os.PathLike) else ""
+        kind = (options.get("format") or suffix or mpl.rcParams["savefig.format"]).lower()
+        if kind == suffix == "tex" and self.as_latex is not None:
+            write_text(Path(fname), self.as_latex(Path(fname).stem))
+            return
+        if names := _METADATA.get(kind):
+            made = dict(zip(names, (f"mmpgd {code_version()}", invocation.command()), strict=True))
+            options["metadata"] = made | (options.get("metadata") or {})
+        with journal():
+            super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
@@ -60,20 +87,10 @@ class JournalFigure(Figure):
         return buffer.getvalue()
 
 
-def varied(look: dict[str, Any], **changes: Any) -> dict[str, Any]:
-    """Return line properties with some changed."""
-    return look | changes
-
-
-def theory_look(look: dict[str, Any], *, alone: bool) -> dict[str, Any]:
-    """Return the line of a detector's theory: a pale band under its curve, or a dash at a point that is ``alone``."""
-    dash = {"marker": "_", "markersize": 16, "markeredgewidth": 2.4, "linestyle": "none"} if alone else {}
-    return {"color": look["color"], "linewidth": 2.4, "alpha": 0.4, "zorder": 2, **dash}
-
-
-def title(label: str) -> str:
-    """Return a detector's title, with dollars kept as text."""
-    return labels.without_math(labels.detector_title(label))
+def short(title: str) -> str:
+    """Drop the middle of a long name, since names with options differ at their ends."""
+    half = _LONGEST_NAME // 2
+    return labels.without_math(title if len(title) <= _LONGEST_NAME else f"{title[: half - 1]}…{title[-half:]}")
 
 
 def log_axis(axes: Axes, low: float, high: float) -> None:
@@ -87,51 +104,47 @@ def log_axis(axes: Axes, low: float, high: float) -> None:
     axes.yaxis.set_minor_formatter(NullFormatter() if decades >= 2 else between)
 
 
-def frame(figure: Figure, styles: Styles, note: str, *, height: float, theories: Styles | None = None) -> None:
-    """Size the figure: a legend above panels of this height, and a note below.
-
-    The legend has one line, or a few, for each group of detectors, and for their theories.
-    """
-    width = float(figure.get_size_inches()[0])
-    groups = {f"{group}:": [label for label in styles if labels.group(label) == group] for group in labels.GROUPS}
-    groups = {heading: members for heading, members in groups.items() if members}
-    groups |= {"Theory:": list(theories)} if theories else {}
-    columns = {
-        h: max(1, int((width - 0.5) / (0.42 + 0.056 * min(max(len(title(x)) for x in m), 60))))
-        for h, m in groups.items()
-    }
-    if width > COLUMN_INCHES and "Paper:" in groups and all(label in labels.PAPER for label in groups["Paper:"]):
-        columns["Paper:"] = len(labels.PAPER)
-    rows = {heading: -(-len(members) // columns[heading]) for heading, members in groups.items()}
-    lines = _wrapped(note, int(width * 22))
-    top, bottom = 0.155 * sum(rows.values()) + 0.05, 0.148 * len(lines) + 0.06
+def frame(figure: JournalFigure, legend: Legend, note: str, *, height: float, shows_note: bool = True) -> None:
+    """Size the figure: a legend above panels of this height, and a note below. Each group starts a new line."""
+    width, indent = float(figure.get_size_inches()[0]), 0.48 if any(legend) else 0.08
+    blocks = [(heading, *_laid_out(keys, width - indent)) for heading, keys in legend.items()]
+    figure.caption, lines = note, _wrapped(note, int(width * 21.5)) if shows_note else []
+    top, bottom = sum(inches for *_, inches in blocks) + 0.05, 0.148 * len(lines) + 0.06
     total = top + height + bottom
     figure.set_size_inches(width, total)
     figure.set_layout_engine("constrained", rect=(0, bottom / total, 1, height / total))
     y = 1 - 0.04 / total
-    for heading, members in groups.items():
-        figure.text(0.06 / width, y - 0.015 / total, heading, va="top", fontsize=7.5, fontweight="bold")
+    for heading, keys, columns, inches in blocks:
+        if heading:
+            figure.text(0.06 / width, y - 0.015 / total, heading, va="top", fontsize=7.5, fontweight="bold")
         figure.legend(
-            [Line2D([], [], **(theories if theories and heading == "Theory:" else styles)[label]) for label in members],
-            [title(label) for label in members],
-            loc="upper left",
-            bbox_to_anchor=(0.48 / width, y),
-            ncols=columns[heading],
+            [Line2D([], [], **key.look) for key in keys],
+            [key.title for key in keys],
+            loc="upper left" if heading else "upper center",
+            bbox_to_anchor=(indent / width if heading else 0.5, y),
+            ncols=columns,
             borderpad=0,
             borderaxespad=0,
             columnspacing=0.9,
             handletextpad=0.4,
             labelspacing=0.45,
         )
-        y -= 0.155 * rows[heading] / total
+        y -= inches / total
     figure.text(0.06 / width, 0.04 / total, "\n".join(lines), va="bottom", fontsize=7)
+
+
+def _laid_out(keys: Sequence[Key], inches: float) -> tuple[list[Key], int, float]:
+    """Return a legend's entries with their long titles wrapped, its number of columns, and its height in inches."""
+    keys = [Key("\n".join(_wrapped(key.title, int(17 * (inches - 0.3)))), key.look) for key in keys]
+    columns = legend_columns([key.title for key in keys], inches)
+    return keys, columns, 0.155 * -(-len(keys) // columns) + 0.125 * sum(key.title.count("\n") for key in keys)
 
 
 def _wrapped(note: str, width: int) -> list[str]:
     """Wrap text in which a formula is as wide as two letters, and stays with its value."""
-    formulas = iter(re.findall(_FORMULA, note))
+    formulas = iter(re.findall(FORMULA, note))
     lines = textwrap.wrap(
-        re.sub(_FORMULA, "\0\0", note).replace(" = ", "\xa0=\xa0").replace(" ≤ ", "\xa0≤\xa0").replace(" dB", "\xa0dB"),
+        re.sub(FORMULA, "\0\0", note).replace(" = ", "\xa0=\xa0").replace(" ≤ ", "\xa0≤\xa0").replace(" dB", "\xa0dB"),
         width,
     )
     return [re.sub("\0\0", lambda _: next(formulas), line) for line in lines]

@@ -58,6 +58,8 @@ class Publisher:
             return
         with StopRequest() as stop, collector_paused():
             with stop.at_once():
+                shown.warn_of_ignored(self.showing)
+                shown.keep_name(self.folder)
                 files = self._save_figure(shown)
                 for suffix, frame in (("", view.summary), ("-curves", view.roc)):
                     if frame is not None:
@@ -83,7 +85,7 @@ class Publisher:
         return [*([import_mlflow, import_sql_store] if self.mlflow else []), _import_matplotlib]
 
     def _save_figure(self, shown: Presentation) -> list[Path]:
-        view, file_name = shown.view, shown.file_name
+        view, file_name = shown.view, shown.figure_name(self.showing)
         paths = [self.folder / "figures" / f"{file_name}{suffix}" for suffix in (".png", ".pdf")]
         inputs = code_version(), self.showing, drawing_settings(), _content(view)
         stamp = Stamp(self.folder / "stamps" / f"{file_name}.figure", inputs)

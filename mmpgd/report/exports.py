@@ -1,7 +1,6 @@
-"""Summaries for spreadsheets, MATLAB and manuscripts. Users' text stays text in each."""
+"""Summaries for spreadsheets and MATLAB. Users' text stays text in each."""
 
 import re
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,6 @@ import numpy as np
 import pandas as pd
 import scipy.io
 
-from mmpgd.report.latex import write_latex, write_pgfplots
 from mmpgd.report.view import View
 from mmpgd.system.atomic import atomic_file, write_text
 
@@ -44,11 +42,3 @@ def write_mat(view: View, path: Path) -> None:
         columns[field] = np.asarray(column, dtype=float if pd.api.types.is_numeric_dtype(column) else object)[:, None]
     with atomic_file(path) as file:
         scipy.io.savemat(file, {"summary": columns}, long_field_names=True)
-
-
-FORMATS: dict[str, tuple[str, Callable[[View, Path], None]]] = {
-    "csv": (".csv", lambda view, path: write_csv(view.summary, path)),
-    "mat": (".mat", write_mat),
-    "latex": ("-table.tex", write_latex),
-    "pgfplots": ("-figure.tex", write_pgfplots),
-}

@@ -11,6 +11,7 @@ from mmpgd import scenarios
 from mmpgd.detectors import DETECTORS
 from mmpgd.detectors.base import Look
 from mmpgd.detectors.inputs import Input
+from mmpgd.scenarios.base import SHARED_FIELDS
 from mmpgd.sweep.detector_text import BUILT_IN, used_by
 from mmpgd.sweep.grid import is_option
 from mmpgd.system.plural import counted
@@ -50,12 +51,17 @@ def in_order(labels: Sequence[str]) -> list[str]:
     return sorted(set(labels), key=lambda x: (known.index(base_name(x)) if base_name(x) in known else len(known), x))
 
 
-def knowledge_note(labels: Iterable[str]) -> str:
+def knowledge_note(labels: Iterable[str], title: Callable[[str], str] = detector_title) -> str:
     """Say what this project's detectors are told, where they are shown beside other papers' that use less.
 
     >>> knowledge_note(["amp-robust", "block-cd:sweeps=5", "cwo"])
     "AMP-Robust knows the devices' gains and the activity rate. CWO and Block-CD use neither."
     """
+
+    def subject(names: Iterable[str], singular: str, plural: str) -> str:
+        *others, last = dict.fromkeys(map(title, names))
+        return f"{', '.join(others)} and {last} {plural}" if others else f"{last} {singular}"
+
     using: dict[str, list[str]] = {}
     for label in in_order([label for label in labels if base_name(label) in DETECTORS]):
         using.setdefault(_knowledge(used_by(label)), []).append(base_name(label))
@@ -63,12 +69,12 @@ def knowledge_note(labels: Iterable[str]) -> str:
     less = [name for names in using.values() for name in names]
     untold = [name for name in (*using.get("only K", ()), *using.get("neither", ())) if name not in ours]
     if ours and (learners := [name for name in untold if Input.EARLIER_SLOTS in DETECTORS[name].uses]):
-        told, without = _subject(ours, "is", "are"), _subject(learners, "starts", "start")
+        told, without = subject(ours, "is", "are"), subject(learners, "starts", "start")
         return f"{told} told each device's statistics of slot 0. {without} without them."
     if not ours or not any(group(name) == "Peers" for name in less):
         return ""
-    others = (f"{_subject(names, 'uses', 'use')} {what}." for what, names in using.items())
-    return " ".join([f"{_subject(ours, 'knows', 'know')} the devices' gains and the activity rate.", *others])
+    others = (f"{subject(names, 'uses', 'use')} {what}." for what, names in using.items())
+    return " ".join([f"{subject(ours, 'knows', 'know')} the devices' gains and the activity rate.", *others])
 
 
 def _knowledge(used: Input) -> str:
@@ -79,11 +85,6 @@ def _knowledge(used: Input) -> str:
     return f"{gains} but not the rate" if gains else "neither"
 
 
-def _subject(names: Iterable[str], singular: str, plural: str) -> str:
-    *others, last = dict.fromkeys(map(detector_title, names))
-    return f"{', '.join(others)} and {last} {plural}" if others else f"{last} {singular}"
-
-
 def value_text(value: Any, field: str | None = None) -> str:
     """Return a field's value, short but not rounded."""
     if isinstance(value, float):
@@ -91,40 +92,43 @@ def value_text(value: Any, field: str | None = None) -> str:
     return str(value)
 
 
-def tick_text(axis: str, value: Any) -> str:
-    """Return a value as an axis shows it."""
-    return detector_title(value) if axis == "detector" else value_text(value, axis)
-
-
 def without_math(text: str) -> str:
     """Keep a user's text from being read as matplotlib's math."""
     return text.replace("$", r"\$")
 
 
-def axis_title(field: str, escape: Callable[[str], str] = without_math) -> str:
-    """Return an axis label, with math between dollars."""
+def axis_title(field: str, *shared_with: str) -> str:
+    """Return an axis label, with math between dollars. One that several detectors' options share names no detector.
+
+    >>> axis_title("cwo.sweeps"), axis_title("cwo.sweeps", "sbl.iterations", "mm-pgd.iterations")
+    ('Sweeps of CWO', 'Sweeps or iterations')
+    """
     if is_option(field):
         detector, _, option = field.rpartition(".")
-        return f"{_plain_title(option, escape)} of {escape(detector_title(detector))}"
+        if shared_with:
+            options = dict.fromkeys(name.rpartition(".")[2] for name in (field, *shared_with))
+            return _plain_title(" or ".join(options))
+        return f"{_plain_title(option)} of {without_math(detector_title(detector))}"
     if field not in scenarios.NOTATION:
-        return _plain_title(field, escape)
+        return _plain_title(field)
     words, symbol, unit = scenarios.NOTATION[field]
     return f"{words} ${symbol}$".strip() + (f" ({unit})" if unit else "")
 
 
-def _plain_title(name: str, escape: Callable[[str], str]) -> str:
+def _plain_title(name: str) -> str:
     words, unit = _words_and_unit(name)
-    return escape(words[:1].upper() + words[1:] if len(words) > 1 else words) + (f" ({unit})" if unit else "")
+    is_word = len(words) > 1 and words[0].isascii()  # a Greek capital is another symbol
+    return without_math(words[:1].upper() + words[1:] if is_word else words) + (f" ({unit})" if unit else "")
 
 
-def setting(values: Mapping[str, Any], escape: Callable[[str], str] = without_math) -> str:
+def setting(values: Mapping[str, Any]) -> str:
     """Return fields and their values, with math between dollars."""
-    parts = []
+    parts, symbols = [], [scenarios.NOTATION[field].symbol for field in values if field in scenarios.NOTATION]
     for field, value in values.items():
-        (words, unit), text = _words_and_unit(field), escape(value_text(value, field))
-        name, unit = (escape(field), "") if is_option(field) else (escape(words), unit)
+        (words, unit), text = _words_and_unit(field), without_math(value_text(value, field))
+        name, unit = (without_math(field), "") if is_option(field) else (without_math(words), unit)
         if notation := scenarios.NOTATION.get(field):
-            name, unit = f"${notation.symbol}$", notation.unit
+            name, unit = f"${notation.symbol}$" if symbols.count(notation.symbol) == 1 else name, notation.unit
         text = text if isinstance(value, str) else text.replace("-", "−")
         parts.append(
             "Rayleigh fading" if (field, text) == ("rician_db", "Rayleigh") else f"{name} = {text} {unit}".strip()
@@ -161,9 +165,14 @@ def scenario_fields(frame: pd.DataFrame) -> list[str]:
 
 
 def scenario_of(frame: pd.DataFrame) -> str | None:
-    """Name the built-in scenario that has just these fields, or return None for a user's."""
-    fields = {field for field in scenario_fields(frame) if not is_option(field)}
-    return next((kind for kind in scenarios.SCENARIOS if fields == set(scenarios.defaults(kind))), None)
+    """Name the built-in scenario that has these fields, or that a user's subclass has them from, or return None.
+
+    Rows of a subclass lack the fields that its base has gained since they were stored, so most fields are enough.
+    """
+    fields = set(scenario_fields(frame))
+    own = {kind: scenarios.defaults(kind).keys() - SHARED_FIELDS for kind in scenarios.SCENARIOS}
+    best = max(own, key=lambda kind: len(own[kind] & fields) - len(own[kind] - fields))
+    return best if len(own[best] & fields) >= 0.8 * len(own[best]) else None
 
 
 def constants(
@@ -193,12 +202,12 @@ def by_panel(frame: pd.DataFrame, panels: Sequence[str]) -> Iterator[tuple[dict[
         yield dict(zip(panels, values, strict=True)), rows
 
 
-def positions(values: Sequence[Any]) -> dict[Any, float]:
+def positions(values: Sequence[Any], lone_gap: float = 5) -> dict[Any, float]:
     """Place an axis's values on a line: words at 0, 1, ..., and an infinity one usual gap beyond the numbers."""
     distinct = list(dict.fromkeys(values))
     if any(isinstance(value, str | bool) for value in distinct):
         return {value: float(index) for index, value in enumerate(distinct)}
     finite = sorted(filter(math.isfinite, distinct))
-    gap = (finite[-1] - finite[0]) / (len(finite) - 1) if len(finite) > 1 else 5
+    gap = (finite[-1] - finite[0]) / (len(finite) - 1) if len(finite) > 1 else lone_gap
     ends = {-math.inf: min(finite, default=0) - gap, math.inf: max(finite, default=0) + gap}
     return {value: float(ends.get(value, value)) for value in sorted(distinct)}

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-ZERO_NOTE = "Grey band: no error was seen; the CSV file has the upper end of the interval."
 BAND_HEIGHT = 0.09
 """As a share of the rest of the axis."""
+MOST_LABELS = 9
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,22 @@ class RateAxis:
         """Return the places of the ticks, with their labels as math. A tick between the decades has none, if it can."""
         powers = range(math.floor(math.log10(self.start)), math.floor(math.log10(self.top)) + 1)
         places = [(m, power) for power in powers for m in range(1, 10) if self.start <= m * 10.0**power <= self.top]
+        if len(places) < 2:
+            return ({self.zero: "$0$"} if self.has_band else {}) | self._close_ticks()
         choices = ([one for one in places if one[0] in digits] for digits in ((1,), (1, 2, 5)))
         labelled = next((chosen for chosen in choices if len(chosen) >= 2), places)
-        ticks = {
-            m * 10.0**power: "$" + rf"{m}\times" * (m > 1) + f"10^{{{power}}}$" if (m, power) in labelled else ""
-            for m, power in places
-        }
+        labelled = labelled[:: -(-len(labelled) // MOST_LABELS) or 1]
+        as_decimals = any(m > 1 for m, _ in labelled) and all(-4 <= power <= 3 for _, power in labelled)
+
+        def text(m: int, power: int) -> str:
+            return f"${m * 10.0**power:g}$" if as_decimals else "$" + rf"{m}\times" * (m > 1) + f"10^{{{power}}}$"
+
+        ticks = {m * 10.0**power: text(m, power) if (m, power) in labelled else "" for m, power in places}
         return ({self.zero: "$0$"} if self.has_band else {}) | ticks
+
+    def _close_ticks(self) -> dict[float, str]:
+        """Return evenly spaced ticks, for an axis that is too short for two of a logarithmic one's."""
+        unit = 10.0 ** math.floor(math.log10((self.top - self.start) / 2))
+        step = next(m * unit for m in (5, 2, 1) if 2 * m * unit <= (self.top - self.start) * 1.000001)
+        counts = range(math.ceil(self.start / step), math.floor(self.top / step) + 1)
+        return {count * step: f"{count * step:.8g}" for count in counts}

@@ -1,6 +1,8 @@
 """What theory predicts for a summary's rows, where both the scenario and the detector have one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -24,8 +26,15 @@ def predicted(summary: pd.DataFrame, scenario: str | None, metric: str, users: S
             # A theory holds for random pilots. Given ones are stored only as a hash, from which no scenario is built.
             has_theory = isinstance(detector, BuiltIn) and type(detector).theory is not BuiltIn.theory
             if has_theory and row["pilots"] in DISTRIBUTIONS:
+                detector = replace(detector, **_swept(row, label))
                 point = scenarios.build(scenario, **{field: row[field] for field in scenarios.defaults(scenario)})
                 snrs = point.snrs()
                 value = None if snrs is None else detector.theory(point.sizes(), snrs).get(metric)
         values.append(value)
     return values
+
+
+def _swept(row: Mapping[Any, Any], label: str) -> dict[str, Any]:
+    """Return a detector's options in a row of the grid. One that its label states keeps that value."""
+    parts = ((name.rpartition("."), value) for name, value in row.items())
+    return {option: x for (owner, _, option), x in parts if owner == base_name(label) and f":{option}=" not in label}

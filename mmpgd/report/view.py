@@ -1,8 +1,8 @@
 """All that a table, a figure or an export shows of one sweep."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from mmpgd import scenarios
+from mmpgd.experiments import EXPERIMENTS
 from mmpgd.metrics import built_in_metric, metric_name, targets_in
 from mmpgd.metrics.base import Metric
 from mmpgd.metrics.intervals import EMPTY
 from mmpgd.metrics.operating_point import as_targets, is_shown, operating_point
 from mmpgd.metrics.users import summary_columns
 from mmpgd.report import labels
-from mmpgd.report.rate_axis import ZERO_NOTE, RateAxis
+from mmpgd.report.rate_axis import RateAxis
 from mmpgd.report.theory import predicted
 from mmpgd.results.reader import FALSE_ALARM_RATES, Results
 from mmpgd.results.records import Record
@@ -26,6 +27,12 @@ from mmpgd.system.plural import counted
 from mmpgd.validation import InputError
 
 FALSE_ALARM_TARGET = 0.01
+
+
+def roc_targets(summary: pd.DataFrame) -> list[float]:
+    """Return the false-alarm rates of a ROC that all rows have enough trials for."""
+    inactive = summary["silent_total"].min()
+    return [rate for rate in FALSE_ALARM_RATES if is_shown(rate, inactive)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +47,12 @@ class View:
         own_metrics: the names of the user's own metrics.
         levels: the labels of the detectors that do not depend on the axis, since it is another's option.
         false_alarm_target: the rate whose best threshold is marked on the ROC.
+        devices: what ``Results.devices`` gives, if a figure needs it.
+        order: the detectors in the order that the user chose, if any.
+        hidden: the detectors that the user has left out. The others keep the colours that they have beside them.
+        titles: the user's own names for some of them.
+        is_grouped: the legend says which detectors are the project's own. It does so only in the project's experiments.
+        has_theory: whether to show what theory predicts, where it does.
     """
 
     name: str
@@ -55,6 +68,12 @@ class View:
     own_metrics: Sequence[str] = ()
     levels: Sequence[str] = ()
     false_alarm_target: float = FALSE_ALARM_TARGET
+    devices: pd.DataFrame | None = None
+    order: Sequence[str] = ()
+    hidden: Sequence[str] = ()
+    titles: Mapping[str, str] = field(default_factory=dict)
+    is_grouped: bool = False
+    has_theory: bool = True
 
     @classmethod
     def of(cls, results: Results, record: Record, p_fa: Sequence[float] = (), metric: str | None = None) -> "View":
@@ -66,9 +85,8 @@ class View:
         """
         own_names, inner = [one.name for one in record.metrics], as_targets([x for x in p_fa if 0 < x < 1])
         summary = results.summary(record.name, variant=record.variant, p_fa=[*inner, *targets_in(metric, own_names)])
-        inactive, axis = summary["silent_total"].min(), {record.axis, *record.with_axis}
+        axis, built_in = {record.axis, *record.with_axis}, EXPERIMENTS.get(record.name)
         marked = [*p_fa, *record.p_fa, FALSE_ALARM_TARGET][0]
-        targets = sorted({*(rate for rate in FALSE_ALARM_RATES if is_shown(rate, inactive)), marked})
         shown = operating_point(inner[0]).name if inner and record.axis else record.metric
         own_metrics = [name for name in own_names if name in summary]
         curves = [(found, curve) for found in record.detectors for curve in found.curves or [Curve(found.label, {})]]
@@ -79,7 +97,9 @@ class View:
             record.axis,
             record.panels,
             summary,
-            roc=None if record.axis else results.roc(record.name, targets, variant=record.variant),
+            roc=None
+            if record.axis
+            else results.roc(record.name, sorted({*roc_targets(summary), marked}), variant=record.variant),
             metric=shown if shown in summary else "p_md",
             scenario=record.scenario.name if record.scenario.built_in else None,
             users=[curve.label for found, curve in curves if not found.built_in],
@@ -87,6 +107,9 @@ class View:
             own_metrics=own_metrics,
             levels=[curve.label for _, curve in curves if has_levels and not axis & set(curve.options)],
             false_alarm_target=marked,
+            is_grouped=bool(
+                built_in and built_in.title == record.title and all(one.built_in for one in record.detectors)
+            ),
         )
 
     def showing(self, metric: str | None) -> Self:
@@ -121,22 +144,38 @@ class View:
             beside=("p_md",),
         )
 
-    def metric_title(self, escape: Callable[[str], str] = labels.without_math) -> str:
+    def metric_title(self) -> str:
         """Return the metric's name for a figure or LaTeX, with math between dollars. A user's name stays text."""
-        return escape(self.metric) if self.metric in self.own_metrics else self.shown.title
+        return labels.without_math(self.metric) if self.metric in self.own_metrics else self.shown.title
 
     @property
     def grid_columns(self) -> list[str | None]:
         """The columns that vary within the figure."""
         return [self.axis, *self.with_axis, *self.panels]
 
+    def axis_title(self) -> str:
+        """Return the axis's name for a figure or LaTeX, with math between dollars."""
+        axis, detector = str(self.axis), str(self.axis).rpartition(".")[0]
+        if detector in self.titles and not self.sharing_axis:
+            return f"{labels.axis_title(axis, axis)} of {labels.without_math(self.titles[detector])}"
+        return labels.axis_title(axis, *self.sharing_axis)
+
+    @property
+    def sharing_axis(self) -> list[str]:
+        """The options of other detectors that have the very values of the option on the axis."""
+        if self.axis is None or not is_option(self.axis):
+            return []
+        values = self.summary[self.axis]
+        return [name for name in self.with_axis if is_option(name) and (self.summary[name] == values).all()]
+
     def axis_note(self) -> str:
         """Say which values go with those of the axis, where fields move together."""
-        if self.axis is None or not self.with_axis:
+        others = [name for name in self.with_axis if name not in self.sharing_axis]
+        if self.axis is None or not others:
             return ""
         rows = self.summary.drop_duplicates(self.axis).set_index(self.axis, drop=False)
         rows = rows.loc[list(labels.positions(list(rows[self.axis])))]
-        lists = (f"{name} = {', '.join(labels.value_text(x, name) for x in rows[name])}" for name in self.with_axis)
+        lists = (f"{name} = {', '.join(labels.value_text(x, name) for x in rows[name])}" for name in others)
         return f"Along the axis, {'; '.join(lists)}."
 
     def titled(self, label: str) -> str:
@@ -144,14 +183,15 @@ class View:
         name, colon, options = label.partition(":")
         return f"{name} (yours){colon}{options}" if label in self.users and name in labels.LOOKS else label
 
-    def for_drawing(self) -> "View":
-        """Return the view with ``titled`` labels."""
-        summary, roc = (
-            None if frame is None else frame.assign(detector=frame["detector"].map(self.titled))
-            for frame in (self.summary, self.roc)
-        )
-        assert summary is not None
-        return replace(self, summary=summary, roc=roc, levels=list(map(self.titled, self.levels)))
+    def title_of(self, label: str) -> str:
+        """Return a detector's name in a figure or a manuscript, as plain text."""
+        return self.titles.get(label) or labels.detector_title(self.titled(label))
+
+    def drawn(self) -> list[str]:
+        """List the detectors that have rows, in the order of a legend."""
+        by_title = {self.titled(label): label for label in self.summary["detector"].unique()}
+        chosen = [label for label in self.order if label in by_title.values()]
+        return chosen or [by_title[titled] for titled in labels.in_order(list(by_title))]
 
     @property
     def shows_roc(self) -> bool:
@@ -172,7 +212,8 @@ class View:
         """
         metric = self.shown
         numbers = self.summary[list(metric.columns[:3])].astype(float).set_axis(["value", "low", "high"], axis=1)
-        series = numbers.assign(theory=np.array(predicted(self.summary, self.scenario, self.metric, self.users), float))
+        theory = predicted(self.summary, self.scenario if self.has_theory else None, self.metric, self.users)
+        series = numbers.assign(theory=np.array(theory, float))
         series = series.where(np.isfinite(series))
         if metric.logarithmic:
             series["theory"] = series["theory"].where(series["theory"] > 0)
@@ -213,15 +254,28 @@ class View:
 
     def drawing_notes(self) -> list[str]:
         """Say what the parts of the figure mean."""
-        has_band = self.rate_axis is not None and self.rate_axis.has_band
-        notes = [self.axis_note(), "Bars: 95% intervals.", labels.LEVEL_NOTE * bool(self.levels), ZERO_NOTE * has_band]
+        notes = [self.axis_note(), "Bars: 95% intervals.", labels.LEVEL_NOTE * bool(self.levels), self.zero_note()]
         return list(filter(None, notes))
 
+    def zero_note(self, where: str = "Grey band") -> str:
+        """Say how small a rate is shown to be where no error was seen, if there is such a point."""
+        if not self.series["bound"].any():
+            return ""
+        high = self.series["high"][self.series["bound"]].max()
+        unit = 10.0 ** (math.floor(math.log10(high)) - 1) if high > 0 else math.nan
+        limit = "" if math.isnan(unit) else f" (95% limit: {math.ceil(high / unit - 1e-9) * unit:.2g} or less)"
+        return f"{where}: no error was seen{limit}."
+
     def knowledge_notes(self) -> list[str]:
-        """Say where amp-robust is told more than the published detectors beside it."""
+        """Say where this project's detectors are told more than the published ones beside them."""
         told = self.summary[self.summary["statistics"] != "none"] if "statistics" in self.summary else self.summary
-        note = labels.knowledge_note(label for label in told["detector"] if label not in self.users)
+        note = labels.knowledge_note(
+            (label for label in told["detector"] if label not in self.users), self._built_in_title
+        )
         return [note] if note else []
+
+    def _built_in_title(self, name: str) -> str:
+        return labels.detector_title(name) if name in self.users else self.title_of(name)
 
     def notes(self) -> list[str]:
         """Say what a reader must know of what the detectors are told, of empty values and of failed trials."""

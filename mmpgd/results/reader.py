@@ -16,6 +16,7 @@ from mmpgd.metrics.ranking import RocPoint
 from mmpgd.numerics.arrays import Real
 from mmpgd.results import summary
 from mmpgd.results.cells import Cell, cells_of
+from mmpgd.results.devices import DEVICE_COLUMNS, device_counts
 from mmpgd.results.format import SCHEMA, log
 from mmpgd.results.location import results_folder
 from mmpgd.results.pairs import pairs_of
@@ -163,6 +164,30 @@ class Results:
                     lines.append(cell.keys | {"detector": cell.detector, "p_fa_target": target} | best._asdict())
         self._say(too_few_trials(name, targets, sizes))
         return pd.DataFrame(lines) if lines else self._empty(name, ["p_fa_target", "threshold", "p_fa", "p_md"])
+
+    def devices(self, name: str, *, variant: str | None = None, p_fa: float | None = None) -> pd.DataFrame:
+        """Return a row per point, detector and device: its ``activations``, its ``misses`` and their ratio ``p_md``.
+
+        A device is its number, and the trials are pooled. That has a meaning where all trials share their devices, as
+        in a ``deployment``. Where each trial is a cell of its own with several slots, its devices are listed apart, by
+        ``trial``. Devices that tie for the last of the K best places share the misses. Failed trials are left out.
+
+        Args:
+            p_fa: count the misses under the best common threshold for this false-alarm rate, not among the K best.
+        """
+        target, frames, sizes = None if p_fa is None else as_targets(p_fa)[0], [], []
+        for cell, rows in self._rows(name, self._cells(name, variant), ["slot_misses"]):
+            counts, inactive = device_counts(cell, rows, target)
+            keys = pd.DataFrame(cell.keys | {"detector": cell.detector}, index=counts.index)
+            frames.append(pd.concat([keys, counts], axis=1))
+            sizes.append((len(rows), inactive))
+        self._say(too_few_trials(name, [target] if target else [], sizes))
+        frames = [frame for frame in frames if len(frame)]
+        return (
+            _keys_first(pd.concat(frames, ignore_index=True), DEVICE_COLUMNS)
+            if frames
+            else self._empty(name, DEVICE_COLUMNS)
+        )
 
     def _say(self, notes: Iterable[str]) -> None:
         for note in notes:

@@ -15,7 +15,7 @@ from mmpgd.runner.driving import Failure, Tally
 from mmpgd.runner.placement import Placement
 from mmpgd.runner.progress import say
 from mmpgd.runner.trust import Trust
-from mmpgd.standard.latex import STANDARD_FORMATS
+from mmpgd.standard import latex
 from mmpgd.standard.results import StandardResults, shipped_rows
 from mmpgd.standard.runs import standard_runs
 from mmpgd.standard.set_ups import FULL_NAME, NAME, SEED, SET_UPS, TITLE, VERSION, SetUp, is_set_up
@@ -29,7 +29,7 @@ from mmpgd.tracking import runs as tracking
 from mmpgd.validation import InputError, as_count, as_number, match_name, set_fields
 
 if TYPE_CHECKING:
-    from mmpgd.figures.style import Figure
+    from mmpgd.figures.style import JournalFigure
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -142,7 +142,7 @@ class StandardPresentation(Presentation):
     def table(self, showing: Showing) -> str:
         return terminal_table(self.view.showing(showing.metric), long=showing.long_table)
 
-    def figure(self, showing: Showing) -> "Figure":
+    def figure(self, showing: Showing) -> "JournalFigure":
         from mmpgd.standard.figure import standard_figure
 
         return standard_figure(self.view.showing(showing.metric), one_column=showing.one_column)
@@ -150,10 +150,11 @@ class StandardPresentation(Presentation):
     def runs(self) -> list[tracking.Run]:
         return standard_runs(self.view)
 
-    def export(self, format_name: str, showing: Showing, folder: Path) -> Path:
-        ending, write = STANDARD_FORMATS[format_name]
-        write(self.view.showing(showing.metric), path := folder / f"{self.file_name}{ending}")
-        return path
+    def latex_table(self, showing: Showing) -> str:
+        return latex.latex_table(self.view.showing(showing.metric), self.table_name(showing))
+
+    def pgfplots(self, showing: Showing, name: str) -> str:
+        return latex.pgfplots_figure(self.view.showing(showing.metric), name)
 
 
 def _say_what_is_shown(standard: Standard, results: StandardResults) -> None:

@@ -8,17 +8,17 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from mmpgd.figures import style
 from mmpgd.report import labels
+from mmpgd.report.chart import COLUMN_INCHES, PAGE_INCHES
 from mmpgd.standard.set_ups import SET_UPS
 from mmpgd.standard.view import StandardView
 
 GIVEN_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#b8860b")
 SHIPPED_COLOUR = "0.3"
-_LONGEST_NAME = 24
 
 
-def standard_figure(view: StandardView, *, one_column: bool = False) -> style.Figure:
+def standard_figure(view: StandardView, *, one_column: bool = False) -> style.JournalFigure:
     """Draw every detector's value, interval and rank in each set-up. The given detectors are in colour."""
-    across, width = (2, style.COLUMN_INCHES) if one_column else (4, style.PAGE_INCHES)
+    across, width = (2, COLUMN_INCHES) if one_column else (4, PAGE_INCHES)
     down = -(-len(SET_UPS) // across)
     colours = {label: GIVEN_COLOURS[index % len(GIVEN_COLOURS)] for index, label in enumerate(view.given())}
     note = labels.without_math(" ".join([f"{view.title}.", view.figure_note(), *view.notes()]))
@@ -31,6 +31,7 @@ def standard_figure(view: StandardView, *, one_column: bool = False) -> style.Fi
             _panel(axes, view, set_up.name, colours)
             if index >= len(SET_UPS) - across:
                 axes.set_xlabel(view.shown.title)
+        figure.caption = note
         figure.text(0.06 / width, (bottom - 0.05) / total, "\n".join(lines), va="top", fontsize=7)
     return figure
 
@@ -48,7 +49,7 @@ def _panel(axes: Axes, view: StandardView, set_up: str, colours: dict[str, str])
             marker = "<" if value == left else "o"
             axes.plot(value, place, marker, color=colour, markersize=3.5 if label in colours else 2, clip_on=False)
         font = {"transform": beside, "va": "center", "fontsize": 6.5, "color": colour, "fontweight": weight}
-        axes.text(-0.04, place, _short(view.title_of(label)), ha="right", **font)  # type: ignore[arg-type]
+        axes.text(-0.04, place, style.short(view.title_of(label)), ha="right", **font)  # type: ignore[arg-type]
         axes.text(1.03, place, view.rank_range(row) + "!" * bool(row["failures"]), **font)  # type: ignore[arg-type]
         if row["cannot_run"]:
             axes.text(0.5, place, "cannot run", ha="center", **font)  # type: ignore[arg-type]
@@ -64,9 +65,3 @@ def _panel(axes: Axes, view: StandardView, set_up: str, colours: dict[str, str])
         axes.xaxis.set_major_locator(MaxNLocator(3))
     axes.set(xlim=(left, right), ylim=(len(rows) - 0.4, -0.6), yticks=[], title=set_up)
     axes.tick_params(labelsize=6.5)
-
-
-def _short(title: str) -> str:
-    """Drop the middle of a long name, since names with options differ at their ends."""
-    half = _LONGEST_NAME // 2
-    return labels.without_math(title if len(title) <= _LONGEST_NAME else f"{title[: half - 1]}…{title[-half:]}")

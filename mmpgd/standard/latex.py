@@ -1,24 +1,22 @@
 """The standard benchmark as a LaTeX table, and as a pgfplots figure. Users' text stays text."""
 
 import math
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
 
-from mmpgd.report.exports import FORMATS
-from mmpgd.report.latex import escaped
+from mmpgd.report.pgfplots import PACKAGES
+from mmpgd.report.tex_text import escaped, float_lines
 from mmpgd.standard.set_ups import SET_UPS
 from mmpgd.standard.view import CANNOT_RUN, HALVES, StandardView, marked
-from mmpgd.system.atomic import write_text
 
 
-def write_latex(view: StandardView, path: Path) -> None:
-    """Write a booktabs table with a row per detector. The set-ups are its columns, in two halves."""
+def latex_table(view: StandardView, name: str) -> str:
+    """Return a booktabs table with a row per detector. The set-ups are its columns, in two halves."""
     half, title = len(SET_UPS) // 2, view.shown.title + " and rank" * view.is_ranked
+    first, tag, last = float_lines("table", name, r"\usepackage{booktabs}", wide=True)
     lines = [
-        r"% \usepackage{booktabs}",
-        r"\begin{table*}\centering\scriptsize\setlength{\tabcolsep}{3pt}",
+        *first,
+        r"\scriptsize\setlength{\tabcolsep}{3pt}",
         rf"\caption{{{title} in each set-up. {_caption(view, view.rank_note())}}}",
+        tag,
         r"\smallskip",
         rf"\begin{{tabular}}{{l{'c' * half}}}",
     ]
@@ -28,11 +26,11 @@ def write_latex(view: StandardView, path: Path) -> None:
             texts = [marked(cell, r"\textbf{{{}}}".format).replace("-", "$-$") for cell in cells[part]]
             texts = ["--" if text == "$-$" else text for text in texts]
             lines.append(" & ".join([_name(view, label), *texts]) + r" \\")
-    write_text(path, "\n".join([*lines, r"\bottomrule", r"\end{tabular}", r"\end{table*}", ""]))
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", last, ""])
 
 
-def write_pgfplots(view: StandardView, path: Path) -> None:
-    """Write the figure with its data inline: a panel for each set-up, with its detectors in order."""
+def pgfplots_figure(view: StandardView, name: str) -> str:
+    """Return the figure with its data inline: a panel for each set-up, with its detectors in order."""
     metric, given = view.shown, view.given()
     options = [
         f"group style={{group size=4 by {-(-len(SET_UPS) // 4)}, horizontal sep=0.15\\textwidth, vertical sep=12mm,"
@@ -41,9 +39,9 @@ def write_pgfplots(view: StandardView, path: Path) -> None:
         rf"{'xmode=log, ' * metric.logarithmic}xlabel={{{metric.title}}}, xmajorgrids, ytick style={{draw=none}}",
         r"/tikz/font=\tiny, title style={font=\scriptsize, yshift=-2mm}, max space between ticks=20",
     ]
+    first, tag, last = float_lines("figure", name, PACKAGES, wide=True)
     lines = [
-        r"% \usepackage{pgfplots} \usepgfplotslibrary{groupplots}",
-        r"\begin{figure*}\centering",
+        *first,
         r"\begin{tikzpicture}",
         r"\begin{groupplot}[" + ",\n  ".join(options) + "]",
     ]
@@ -66,14 +64,7 @@ def write_pgfplots(view: StandardView, path: Path) -> None:
                 pen = f"{colour}, only marks, mark=*, mark size=1pt"
                 lines.append(rf"\addplot[{pen}] coordinates {{({value:.6g},{place})}};")
     caption = rf"\caption{{{_caption(view, view.figure_note())}}}"
-    write_text(path, "\n".join([*lines, r"\end{groupplot}", r"\end{tikzpicture}", caption, r"\end{figure*}", ""]))
-
-
-STANDARD_FORMATS: dict[str, tuple[str, Callable[[Any, Path], None]]] = FORMATS | {
-    "latex": (FORMATS["latex"][0], write_latex),
-    "pgfplots": (FORMATS["pgfplots"][0], write_pgfplots),
-}
-"""The benchmark's exports. Its CSV and its ``.mat`` file are written like a sweep's."""
+    return "\n".join([*lines, r"\end{groupplot}", r"\end{tikzpicture}", caption, tag, last, ""])
 
 
 def _name(view: StandardView, label: str) -> str:
@@ -81,6 +72,4 @@ def _name(view: StandardView, label: str) -> str:
 
 
 def _caption(view: StandardView, key: str) -> str:
-    """A cause can hold any character, which LaTeX may have no glyph for."""
-    notes = (note.encode("ascii", "replace").decode() if note.startswith(CANNOT_RUN) else note for note in view.notes())
-    return escaped(" ".join([f"{view.title}.", key, *notes]))
+    return escaped(" ".join([f"{view.title}.", key, *view.notes()]))

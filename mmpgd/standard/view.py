@@ -58,10 +58,6 @@ class StandardView(View):
         """List the given detectors, and then the shipped ones."""
         return list(dict.fromkeys([*self.given(), *self.summary["detector"]]))
 
-    def title_of(self, label: str) -> str:
-        """Return a detector's name in a figure or a manuscript."""
-        return labels.detector_title(self.titled(label))
-
     def rank_text(self, row: Mapping[Any, Any]) -> str:
         """Return a row's rank, with ``=`` before it for a tie."""
         if not self.is_ranked or math.isnan(row["rank"]):

@@ -31,7 +31,7 @@ from mmpgd.tracking.runs import Run
 from mmpgd.validation import InputError, as_count
 
 if TYPE_CHECKING:
-    from mmpgd.figures.style import Figure
+    from mmpgd.figures.style import JournalFigure
 
 
 class Row(NamedTuple):
@@ -45,6 +45,9 @@ class Row(NamedTuple):
 class StudyPresentation(Presentation):
     """A study's summary has no detectors and no metrics, so it has no exports."""
 
+    def table_name(self, showing: Showing) -> str:
+        return self.file_name
+
     def export(self, format_name: str, showing: Showing, folder: Path) -> Path:
         raise InputError(f"export takes Monte Carlo sweeps. The table of {self.view.name} is in the folder tables/")
 
@@ -53,10 +56,10 @@ class ConvergencePresentation(StudyPresentation):
     def table(self, showing: Showing) -> str:
         return tables.convergence_table(self.view.summary)
 
-    def figure(self, showing: Showing) -> "Figure":
+    def figure(self, showing: Showing) -> "JournalFigure":
         from mmpgd.studies.figures import convergence_figure
 
-        return convergence_figure(self.view.summary)
+        return convergence_figure(self.view.summary, one_column=showing.one_column)
 
     def runs(self) -> list[Run]:
         return runs.convergence_runs(self.view.summary)
@@ -66,10 +69,10 @@ class RuntimePresentation(StudyPresentation):
     def table(self, showing: Showing) -> str:
         return tables.runtime_table(self.view.summary)
 
-    def figure(self, showing: Showing) -> "Figure":
+    def figure(self, showing: Showing) -> "JournalFigure":
         from mmpgd.studies.figures import runtime_figure
 
-        return runtime_figure(self.view.summary)
+        return runtime_figure(self.view.summary, one_column=showing.one_column)
 
     def runs(self) -> list[Run]:
         return runs.runtime_runs(self.view.summary)

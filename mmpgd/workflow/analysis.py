@@ -1,6 +1,7 @@
 """Tables and figures of stored results, for the notebooks in ``analysis/``."""
 
 import os
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -8,16 +9,16 @@ import pandas as pd
 
 from mmpgd.catalogue.results import Results
 from mmpgd.catalogue.summary_sources import CsvSummaries, ResultsSummaries
-from mmpgd.figures.curves import paired_figure
-from mmpgd.figures.roc import time_figure
-from mmpgd.figures.style import Figure
+from mmpgd.figures.chart import chart_figure
+from mmpgd.figures.style import JournalFigure
 from mmpgd.publishing.presentation import Showing
 from mmpgd.report import labels
-from mmpgd.sweep.rounding import meant, same
+from mmpgd.report.kinds.curves import paired_chart
+from mmpgd.report.kinds.parts import varying
 from mmpgd.tracking.mirror import all_runs, values_by_step
 from mmpgd.tracking.runs import SWEEP_METRICS, logged_name
 from mmpgd.tracking.store import Store
-from mmpgd.validation import InputError, find_name, match_name
+from mmpgd.validation import find_name
 
 
 class Analysis:
@@ -57,16 +58,66 @@ class Analysis:
         """
         return self._tables.view(name).summary
 
-    def figure(self, name: str, *, one_column: bool = False, metric: str | None = None) -> Figure:
-        """Return the matplotlib figure that ``mmpgd report`` saves.
+    def figure(
+        self,
+        name: str,
+        *,
+        kind: str | None = None,
+        metric: str | None = None,
+        detectors: Sequence[str] | None = None,
+        labels: Mapping[str, str] | None = None,
+        at: Mapping[str, object] | None = None,
+        seed: int | None = None,
+        log_x: bool | None = None,
+        target: float | None = None,
+        one_column: bool = False,
+        caption: bool = True,
+    ) -> JournalFigure:
+        """Return a matplotlib figure. Without choices, it is the one that ``mmpgd report`` saves.
+
+        Its ``savefig`` writes a PDF or a PNG, and for a name that ends in ``.tex``, a pgfplots figure.
 
         Args:
             name: the sweep or the study.
-            one_column: whether to stack the panels, for one column of a journal's page.
+            kind: ``"curves"`` along the axis, the ``"roc"``, a ``"heat-map"`` over two fields, the metric against the
+                ``"time"``, or the distribution of miss rates over ``"devices"``. The default is the curves. A sweep
+                without an axis has four panels, with the ROC and the times.
             metric: the metric to draw. The default is the sweep's own.
+            detectors: the labels of those to draw, in the order of the legend.
+            labels: names for the legend, such as ``{"mine": "Proposed"}``. They are plain text, and may hold Greek.
+            at: values of fields, such as ``{"snr_db": 0}``. Only the points that have them are drawn.
+            seed: of the variant to draw, if the sweep has run with several.
+            log_x: whether the horizontal axis is logarithmic. By default it is if the grid is.
+            target: the level of a heat map's contour. For a rate of errors, the default is 0.01.
+            one_column: whether to stack the panels, for one column of a journal's page.
+            caption: whether to print the caption below the panels. The figure's ``caption`` has its text either way.
+
+        Raises:
+            InputError: if the sweep has no such detector, point or seed, or its grid does not suit the kind.
+
+        Examples:
+            This saves two detectors' curves for a manuscript::
+
+                figure = Analysis().figure("snr", detectors=["mine", "cwo"], labels={"mine": "Proposed"})
+                figure.savefig("snr.pdf")
         """
-        showing = Showing(one_column=one_column, metric=metric)
-        return self._tables.presentation(name, showing).figure(showing)
+        showing = Showing(
+            kind=kind,
+            metric=metric,
+            detectors=detectors,
+            labels=labels or {},
+            at=at or {},
+            seed=seed,
+            log_x=log_x,
+            target=target,
+            one_column=one_column,
+            caption=caption,
+        )
+        shown = self._tables.presentation(name, showing)
+        shown.warn_of_ignored(showing)
+        figure = shown.figure(showing)
+        figure.as_latex = partial(shown.pgfplots, showing)
+        return figure
 
     def paired(self, name: str, first: str, second: str, *, metric: str = "p_md") -> pd.DataFrame:
         """Return one detector's metric minus another's on the same trials, with its 95% interval, for each point.
@@ -76,17 +127,12 @@ class Analysis:
         table = self._tables.paired(name, first, second, metric)
         return table.drop(columns=[field for field in labels.scenario_fields(table) if table[field].nunique() <= 1])
 
-    def paired_figure(self, name: str, first: str, second: str, *, metric: str = "p_md") -> Figure:
+    def paired_figure(self, name: str, first: str, second: str, *, metric: str = "p_md") -> JournalFigure:
         """Draw the difference that ``paired`` returns, along the sweep's axis."""
         view = self._tables.presentation(name, Showing(metric=metric)).view.showing(metric)
-        table = self._tables.paired(name, first, second, metric)
-        table = table.assign(first=table["first"].map(view.titled), second=table["second"].map(view.titled))
-        # An option whose values the two labels name is no longer a part of the grid.
-        grid = [field for field in (view.axis, *view.panels) if field and table[field].notna().all()]
-        axis = grid.pop(0) if view.axis and grid else str(table.columns[0])
-        return paired_figure(table, axis, grid, view.metric_title())
+        return chart_figure(paired_chart(view, self._tables.paired(name, first, second, metric)))
 
-    def time_figure(self, name: str, **point: object) -> Figure:
+    def time_figure(self, name: str, **point: object) -> JournalFigure:
         """Draw each detector's P_MD against its time, at one point.
 
         Args:
@@ -96,14 +142,10 @@ class Analysis:
         Raises:
             InputError: if the sweep has no such point.
         """
-        view = self._tables.view(name).for_drawing()
-        rows = view.summary
-        for field, value in point.items():
-            column, wanted = match_name("scenario field", field, labels.scenario_fields(rows)), meant([value])[0]
-            rows = rows[rows[column].map(partial(same, wanted)).astype(bool)]
-        if rows.empty:
-            raise InputError(f"{name} has no trials at {labels.plain_setting(point)}")
-        return time_figure(next(labels.by_panel(rows, labels.scenario_fields(rows)))[1], view.remark)
+        view = Showing(at=point).applied(self._tables.view(name))
+        fields = varying(view, view.grid_columns)
+        first = view.summary[fields].iloc[0].to_dict()
+        return self.figure(name, kind="time", metric="p_md", at=point | first)
 
     def mlflow_metric(self, name: str, metric: str = "p_md") -> pd.DataFrame:
         """Read a sweep's metric back from MLflow, with a row for each run and a column for each step.

@@ -1,4 +1,5 @@
 import csv
+import itertools
 import math
 import re
 import shutil
@@ -7,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import scipy.io
+from matplotlib.colors import to_rgb
 from support import TINY, Matched, call, store, tiny
 
 import mmpgd
@@ -14,7 +16,7 @@ from mmpgd.cli import main
 from mmpgd.figures import style
 from mmpgd.report.exports import read_csv
 from mmpgd.report.labels import LOOKS
-from mmpgd.report.looks import OTHER_LOOKS, looks
+from mmpgd.report.looks import looks
 from mmpgd.report.tables import sweep_table
 from mmpgd.report.view import View
 from mmpgd.results.records import Records
@@ -75,7 +77,10 @@ def test_a_wide_table_is_split():
 def test_each_detector_has_its_own_colour_and_marker_whoever_else_is_drawn():
     everyone = looks([*LOOKS, "mine", "mm-pgd:iterations=5"])
     assert len({(look["marker"], look["color"]) for look in everyone.values()}) == len(LOOKS) + 2
-    assert not {marker for _, marker in OTHER_LOOKS} & {look.marker for look in LOOKS.values()}
+    for label, name in itertools.product(LOOKS, ["mine", "proposed", "net", "ridge"]):
+        theirs, own = looks([label, name]).values()
+        assert own["marker"] != theirs["marker"]
+        assert math.dist(to_rgb(own["color"]), to_rgb(theirs["color"])) > 0.25
     assert all(looks([label])[label] == everyone[label] for label in LOOKS)
 
 

@@ -75,7 +75,7 @@ def test_only_a_change_of_the_inputs_draws_or_logs_again(no_drawing, monkeypatch
     opened, store = [], publishing.Store
     monkeypatch.setattr(publishing, "Store", lambda folder: opened.append(folder) or store(folder))
     assert [work(), work(), work("--seed=1")] == [(1, 1), (0, 0), (1, 1)]
-    assert [work()[0], work()] == [1, (0, 0)]  # a sweep that the command line defines has one figure for all seeds
+    assert [work()[0], work()] == [0, (0, 0)]  # each seed has a figure of its own
     for flag in ("--trials=3", "--metric=auc", "--detectors=somp"):
         assert [work(flag), work(flag)] == [(1, 1), (0, 0)], flag
     assert [work("--one-column")[0], work()[0], work()] == [1, 1, (0, 0)]
