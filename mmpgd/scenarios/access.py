@@ -11,22 +11,51 @@ pilots and channels, and its own L rows of Y.
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import ClassVar, Protocol
 
 import numpy as np
 
 from mmpgd.numerics.arrays import Complex, Indices, energy
 from mmpgd.problem import Pool, Problem
+from mmpgd.scenarios.activity import Activity
 from mmpgd.scenarios.cell import Cell
-from mmpgd.scenarios.pilots import draw_pilots, draw_subcarrier_pilots
+from mmpgd.scenarios.pilots import PilotsLike, draw_pilots, draw_subcarrier_pilots
 from mmpgd.scenarios.realization import Realization
+from mmpgd.scenarios.signatures import Signatures
 from mmpgd.scenarios.streams import Draws, Stream
 from mmpgd.validation import as_count
 
-if TYPE_CHECKING:
-    from mmpgd.scenarios.base import BuiltInScenario
+
+@dataclass(frozen=True)  # so that its fields are read-only, as a scenario's are
+class SharedFields(Protocol):
+    """What the slots depend on, of the fields and methods that ``BuiltInScenario`` describes."""
+
+    checksum_order: ClassVar[tuple[Stream, ...]]
+    unit_power_symbols: ClassVar[bool]
+    n_devices: int
+    n_active: int
+    pilot_length: int
+    snr_db: float
+    pilots: PilotsLike
+    data_bits: int
+    impulse_rate: float
+    impulse_db: float
+    impulses: str
+    deployment: int | None
+    n_slots: int
+    warmup_slots: int
+    statistics: str
+    move_rate: float
+
+    @property
+    def is_snapshot(self) -> bool: ...
+    def signature_fields(self) -> Signatures: ...
+    def _activity_fields(self) -> Activity: ...
+    def _subcarrier_count(self) -> int: ...
+    def fixed_noise_variance(self) -> float | None: ...
+    def draw_cell(self, draws: Draws) -> Cell: ...
 
 
 class Access:
@@ -37,7 +66,7 @@ class Access:
     the phase errors are in the channels.
     """
 
-    def __init__(self, scenario: "BuiltInScenario", seed: int, trial: int) -> None:
+    def __init__(self, scenario: SharedFields, seed: int, trial: int) -> None:
         self._scenario, self._signatures = scenario, scenario.signature_fields()
         self._seed, self._trial = as_count("seed", seed, 0), as_count("trial", trial, 0)
         self._slots = scenario.warmup_slots + scenario.n_slots

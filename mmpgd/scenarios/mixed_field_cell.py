@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -13,10 +13,22 @@ from mmpgd.scenarios.base import round_half_up
 from mmpgd.scenarios.cell import Cell, Statistics
 from mmpgd.scenarios.streams import Draws, Stream
 
-if TYPE_CHECKING:
-    from mmpgd.scenarios.mixed_field import Scenario
-
 PATH_LOSS_EXPONENT = 3.76
+
+
+@dataclass(frozen=True)  # so that its fields are read-only, as a scenario's are
+class CellFields(Protocol):
+    """The fields of ``Scenario`` that its cell depends on."""
+
+    rician_db: float
+    near_fraction: float
+    n_scatterers: int
+    cell_radius_m: float
+    scatterer_radius_m: float
+    angle_error_deg: float
+    gain_error_db: float
+    moved_fraction: float
+    path_correlation: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,7 +42,7 @@ class MixedFieldCell(Cell):
         power: each device's channel power per antenna, (N,).
     """
 
-    scenario: "Scenario"
+    scenario: CellFields
     array: LinearArray
     shared_scatterers: Real | None
     power: Real

@@ -9,15 +9,12 @@ import contextvars
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from mmpgd.scenarios.realization import Realization
 from mmpgd.validation import InputError, as_count
-
-if TYPE_CHECKING:
-    from mmpgd.scenarios.base import BuiltInScenario
 
 _NUMBERS = 1 << 30
 """The other slots have numbers from this to twice this. ``np.random.seed`` takes only those below 2^32."""
@@ -25,11 +22,22 @@ _STRIDE = 0x9E3779B1
 """It is odd, so the slots of one trial have different numbers."""
 
 
+@dataclass(frozen=True)  # so that its fields are read-only, as a scenario's are
+class Slotted(Protocol):
+    """What is needed here of a ``BuiltInScenario``."""
+
+    warmup_slots: int
+    n_slots: int
+
+    def draw(self, *, seed: int, trial: int) -> Realization: ...
+    def _slots_from(self, seed: int, trial: int, start: int) -> Iterator[Realization]: ...
+
+
 @dataclass
 class _Slot:
     """The slot that a subclass is drawing. ``plain`` is what its built-in class draws there."""
 
-    scenario: "BuiltInScenario"
+    scenario: Slotted
     counts: tuple[int, int]
     seed: int
     trial: int
@@ -42,9 +50,7 @@ class _Slot:
 _drawing: contextvars.ContextVar[_Slot | None] = contextvars.ContextVar("drawing", default=None)
 
 
-def slots_by_draw(
-    scenario: "BuiltInScenario", inherited: "BuiltInScenario", seed: int, trial: int, start: int
-) -> Iterator[Realization]:
+def slots_by_draw(scenario: Slotted, inherited: Slotted, seed: int, trial: int, start: int) -> Iterator[Realization]:
     """Yield what a subclass's ``draw`` makes of each slot. ``inherited`` is the scenario as built-in code sees it."""
     name, counts = type(scenario).__name__, (inherited.warmup_slots, inherited.n_slots)
     if (outer := _drawing.get()) and outer.scenario is scenario:
@@ -67,7 +73,7 @@ def slots_by_draw(
         yield drawn
 
 
-def built_in_draw(scenario: "BuiltInScenario", inherited: "BuiltInScenario", seed: int, trial: int) -> Realization:
+def built_in_draw(scenario: Slotted, inherited: Slotted, seed: int, trial: int) -> Realization:
     """Draw the slot that ``trial`` stands for. Outside ``slots_by_draw``, that is the trial's first scored slot.
 
     A subclass may also draw from a changed copy of itself, or with another seed for a neighbouring cell.
