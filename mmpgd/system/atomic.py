@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import sys
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,9 +18,11 @@ class StorageError(InputError):
     """A file could not be written. Everything written earlier is whole."""
 
     def __init__(self, path: Path, cause: OSError) -> None:
+        may_be_open = isinstance(cause, PermissionError) and sys.platform == "win32"  # as in a spreadsheet or a viewer
+        remedy = "close it in other programs" if may_be_open else "free some space"
         super().__init__(
             f"cannot write {path}: {cause.strerror or cause}. Earlier results are whole; "
-            "free some space or choose a writable folder, and run the same command again."
+            f"{remedy} or choose a writable folder, and run the same command again."
         )
 
 

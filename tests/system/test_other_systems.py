@@ -5,11 +5,13 @@ import re
 import shutil
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from support import call, environment
 
 import mmpgd
+from mmpgd.system import atomic
 
 HERE = Path(__file__).parent
 EVERYWHERE = {
@@ -40,6 +42,18 @@ def test_a_fault_is_the_detectors_or_stops_the_run_as_on_linux(system):
     found = json.loads(Path("outcomes.json").read_text())
     assert found.pop("platform") == {"windows": "win32", "macos": "darwin"}[system]
     assert {name: text for name, text in found.items() if not re.match(EXPECTED[system][name], text, re.S)} == {}
+
+
+def test_windows_cannot_replace_a_file_that_another_program_has_open(monkeypatch):
+    def refuse(*_):
+        raise PermissionError(13, "Access is denied")
+
+    Path("table.csv").write_text("old")
+    monkeypatch.setattr(atomic, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(Path, "replace", refuse)
+    with pytest.raises(mmpgd.InputError, match=r"table\.csv: Access is denied.*close it in other programs"):
+        atomic.write_text(Path("table.csv"), "new")
+    assert [file.read_text() for file in Path().glob("*") if file.is_file()] == ["old"]
 
 
 def test_scores_leave_an_apple_gpu_before_they_become_float64():
