@@ -103,6 +103,12 @@ def _problems(
     stack = arrays.pop("received")
     if len(stack) == 0:
         raise InputError("received holds no observation")
+    if stack.any() and not stack.imag.any():
+        logging.getLogger("mmpgd").warning(
+            "The received signal is real, and is used as that of %d symbols and %d antennas. If two halves of an axis "
+            "are the real and the imaginary parts, save them as complex numbers.",
+            *stack.shape[1:],
+        )
     for role, given in scalars.items():
         if len(given) not in (1, len(stack)):
             raise InputError(

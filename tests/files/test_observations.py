@@ -125,3 +125,10 @@ def test_a_slot_may_be_empty_and_a_stated_axis_may_have_been_dropped():
     np.savez("a.npz", **RAYLEIGH | {"Y": Y.T, "K": np.arange(8)})
     problems = mmpgd.load_problems("a.npz", layouts={"Y": "TLM"})
     assert [(problem.n_active, problem.received.shape) for problem in problems] == [(K, (10, 1)) for K in range(8)]
+
+
+@pytest.mark.parametrize("factor", [1, 1j])
+def test_a_real_signal_gets_a_notice(factor, caplog):
+    np.savez("halves.npz", Y=factor * np.ones((4, 10)), S=np.ones((4, 6)), sigma2=1)
+    mmpgd.load_problems("halves.npz")
+    assert ("is real, and is used as that of 4 symbols and 10 antennas" in caplog.text) == (factor == 1)
