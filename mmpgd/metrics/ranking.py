@@ -16,6 +16,9 @@ from numpy.typing import NDArray
 from mmpgd.numerics.arrays import Indices, Mask, Real
 from mmpgd.system import limits
 
+FEW_SCORES = 2**22
+"""So many are sorted without asking for the free memory."""
+
 
 class Block(NamedTuple):
     """Some trials, by their places among all, and their scores on one side, trial after trial."""
@@ -44,7 +47,7 @@ class Side:
     @cached_property
     def rising(self) -> Real:
         """All scores, sorted. Linux would grant more memory than it has, and then end the process, so this asks."""
-        if self.size > 2**22 and 8 * self.size > 0.9 * limits.free_memory_bytes():
+        if self.size > FEW_SCORES and 8 * self.size > 0.9 * limits.free_memory_bytes():
             raise MemoryError(f"sorting {self.size:,} scores takes {8e-9 * self.size:.2g} GB, which is not free")
         scores, filled = np.empty(self.size), 0
         for block in self.blocks():

@@ -157,10 +157,12 @@ class Results:
         targets, lines, sizes = [as_number("p_fa", target, 0, 1) for target in given], [], []
         for cell, rows in self._rows(name, self._cells(name, variant), []):
             if rows["misses"].null_count == 0:
-                ranking = cell.scores(rows).ranking()
+                ranking, found = (scores := cell.scores(rows)).ranking(), {}
                 sizes.append((len(rows), ranking.inactive.size))
+                with scores.unless_memory_is_short("The ROC"):
+                    found = {one: ranking.best(one) for one in targets if is_shown(one, ranking.inactive.size)}
                 for target in targets:
-                    best = ranking.best(target) if is_shown(target, ranking.inactive.size) else RocPoint(*[np.nan] * 3)
+                    best = found.get(target, RocPoint(np.nan, np.nan, np.nan))
                     lines.append(cell.keys | {"detector": cell.detector, "p_fa_target": target} | best._asdict())
         self._say(too_few_trials(name, targets, sizes))
         return pd.DataFrame(lines) if lines else self._empty(name, ["p_fa_target", "threshold", "p_fa", "p_md"])

@@ -1,5 +1,6 @@
 """One detector's stored scores at one point, read a part at a time."""
 
+import contextlib
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 
 from mmpgd.metrics.ranking import Block, Ranking, Side
 from mmpgd.numerics.arrays import Indices, Mask, Real
+from mmpgd.results.format import log
 from mmpgd.results.point_files import PointFiles
 
 KEPT_SCORES = 2**20
@@ -55,6 +57,17 @@ class StoredScores:
         if not self._kept:
             self._files.release()
             pa.default_memory_pool().release_unused()
+
+    @contextlib.contextmanager
+    def unless_memory_is_short(self, what: str) -> Iterator[None]:
+        """End a block with a warning if it lacks memory. What sorts every score must not cost the other metrics."""
+        try:
+            yield
+        except MemoryError:
+            log.warning(
+                "%s of %s is left empty at one point: sorting its %s scores takes %.2g GB, which is not free.",
+                *(what, self.label(), f"{self._size:,}", 8e-9 * self._size),
+            )
 
     def parts(self) -> Iterable[Part]:
         """Return every successful trial once, in any order."""

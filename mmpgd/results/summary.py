@@ -9,11 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mmpgd.metrics import METRICS
-from mmpgd.metrics.base import Metric, Trials
-from mmpgd.metrics.intervals import EMPTY, Estimate
+from mmpgd.metrics.base import Trials
+from mmpgd.metrics.intervals import EMPTY
 from mmpgd.metrics.operating_point import operating_point
 from mmpgd.numerics.arrays import Real
-from mmpgd.results.format import log
 from mmpgd.results.old_ties import warn_if_ties_were_unfair
 from mmpgd.results.point_files import PointFiles
 from mmpgd.results.stored_scores import StoredScores
@@ -71,20 +70,11 @@ def summarise(
     del rows
     scores.make_room()
     for metric in (*map(operating_point, p_fa), *METRICS.values()):
-        found |= dict(zip(metric.columns, _unless_memory_is_short(metric, trials, scores), strict=True))
+        estimate = EMPTY
+        with scores.unless_memory_is_short(metric.heading):
+            estimate = metric.estimate(trials)
+        found |= dict(zip(metric.columns, estimate, strict=True))
     return {column: found[column] for column in columns_with(p_fa)}
-
-
-def _unless_memory_is_short(metric: Metric, trials: Trials, scores: StoredScores) -> Estimate:
-    """Only the AUC and its like hold every score, and they must not keep the user from the other metrics."""
-    try:
-        return metric.estimate(trials)
-    except MemoryError:
-        log.warning(
-            "%s of %s is left empty at one point: sorting its %s scores takes %.2g GB of memory, which is not free.",
-            *(metric.heading, scores.label(), f"{scores.lengths.sum():,}", 8e-9 * scores.lengths.sum()),
-        )
-        return EMPTY
 
 
 def first_rows(files: PointFiles, detector_id: str, count: int, columns: Sequence[str]) -> pa.Table:

@@ -88,14 +88,14 @@ def test_a_users_name_description_and_colour_pass_to_the_run_that_replaces_their
 
 
 def test_options_are_parameters_and_each_detector_has_its_own_colour():
-    users = [Matched(f"mine {number}", order=1) for number in range(5)]
+    users = [Matched(f"mine {number}", order=1) for number in range(8)]
     store(tiny(axis={"cwo.sweeps": [1, 2]}, detectors=["cwo", "mm-pgd:iterations=2", *users], trials=1))
     (record,) = Records(Path("results")).load("tiny")
     made = {run.name: run for run in sweep_runs(View.of(mmpgd.Results(), record), record)}
     assert made["cwo"].params["option_sweeps"] == "1,2"
     assert {"option_iterations": "2", "option_evaluator": "auto"}.items() < made["mm-pgd:iterations=2"].params.items()
     assert made["mine 0:order=1"].params["option_order"] == "1"
-    assert len({run.colour for run in made.values()}) == 7
+    assert len({run.colour for run in made.values()}) == 10
 
 
 def test_a_deleted_experiment_is_restored(caplog):
