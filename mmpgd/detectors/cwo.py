@@ -17,10 +17,10 @@ import numpy as np
 from mmpgd.detectors.base import BuiltIn, Limits, Look, typical_power
 from mmpgd.detectors.inputs import Input
 from mmpgd.likelihood.blocks import stacked
-from mmpgd.numerics.arrays import Complex, Real
+from mmpgd.numerics.arrays import Complex, Indices, Real
 from mmpgd.numerics.native import compiled
 from mmpgd.problem import Detection, Problem, Sizes
-from mmpgd.validation import as_count, as_number, set_fields
+from mmpgd.validation import as_count, as_flag, as_number, set_fields
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +36,8 @@ class Cwo(BuiltIn):
         sweeps: the most passes over the devices.
         tolerance: stop when a sweep's largest change is below this fraction of the largest γ.
         threshold: its own threshold, as a fraction of the typical stored power.
+        shuffle: take the devices in a new random order in each sweep, as Fengler et al. do. That needs fewer sweeps
+            where K far exceeds L. The orders are the same for every problem.
     """
 
     name: ClassVar[str] = "cwo"
@@ -45,6 +47,7 @@ class Cwo(BuiltIn):
     sweeps: int = 500
     tolerance: float = 5e-4
     threshold: float = 0.5
+    shuffle: bool = False
 
     def __post_init__(self) -> None:
         set_fields(
@@ -52,6 +55,7 @@ class Cwo(BuiltIn):
             sweeps=as_count("sweeps", self.sweeps),
             tolerance=as_number("tolerance", self.tolerance, 0),
             threshold=as_number("threshold", self.threshold, 0),
+            shuffle=as_flag("shuffle", self.shuffle),
         )
 
     def working_entries(self, sizes: Sizes) -> int:
@@ -64,13 +68,21 @@ class Cwo(BuiltIn):
         inverses = np.tile(np.diag(np.full(L, 1 / problem.noise_variance, np.complex128)), (P, 1, 1))
         gamma, sweeps, converged = np.zeros(problem.pool.n_devices), 0, False
         while sweeps < self.sweeps and not converged:
+            order = random_order(len(gamma), sweeps) if self.shuffle else slice(None)
+            ordered, powers = np.ascontiguousarray(pilots[:, order]), gamma[order]
             if P == 1:
-                change = _sweep(pilots[0], samples[0], inverses[0], gamma)
+                change = _sweep(ordered[0], samples[0], inverses[0], powers)
             else:
-                change = _joint_sweep(pilots, samples, inverses, gamma)
+                change = _joint_sweep(ordered, samples, inverses, powers)
+            gamma[order] = powers
             sweeps, converged = sweeps + 1, change == 0 or change < self.tolerance * gamma.max()
         threshold = self.threshold * typical_power(problem)
         return Detection(gamma, iterations=sweeps, converged=converged, threshold=threshold)
+
+
+def random_order(n_devices: int, sweep: int) -> Indices:
+    """Return the order of the devices in one sweep. It is the same with every release of NumPy."""
+    return np.argsort(np.random.PCG64(sweep).random_raw(n_devices), kind="stable")
 
 
 @compiled

@@ -6,7 +6,7 @@ from mmpgd.experiments.paper import MainPoint, Paper
 from mmpgd.experiments.verdicts import FROM_CODE, PRINTED, Claim, value_claim
 from mmpgd.sweep.definition import Sweep
 
-_ML, _INNER_ML = "cwo:sweeps=10", "cwo:sweeps=10:threshold=0.25"
+_ML, _INNER_ML = "cwo:sweeps=10:shuffle=true", "cwo:sweeps=10:threshold=0.25:shuffle=true"
 _SOURCE = "github.com/AlexFengler/mmv-activity-and-random-access at 28888ba"
 COVARIANCE = Sweep(
     name="covariance-paper",
@@ -32,8 +32,8 @@ def _miss_rates() -> Iterator[Claim]:
 COVARIANCE_PAPER = Paper(
     title="Fengler et al., arXiv 1910.11266, Fig. 2",
     note=f"""\
-The values are not read from that figure. Their ML is `cwo` with ten sweeps, and its values were computed with their
-code ({_SOURCE}), which takes the devices in a random order.
+The values are not read from that figure. Their ML is `cwo` with ten sweeps in random orders. Its values were computed
+with their code ({_SOURCE}).
 NNLS is not in that code, so its values come from the paper's formula. The standard errors are from 0.0005 to 0.007.""",
     sweeps=(COVARIANCE,),
     values=_miss_rates,
