@@ -6,7 +6,7 @@ from mmpgd.experiments.paper import MainPoint, Paper
 from mmpgd.experiments.verdicts import FROM_CODE, PRINTED, TRANSCRIBED, Claim, value_claim
 from mmpgd.sweep.definition import Sweep
 
-_HALVED, _TOLD_THE_NOISE = "gmmv-amp:halved_ratio=True", "amp-robust:use_n_active=False"
+_HALVED, _TOLD_THE_NOISE = "gmmv-amp:halved_ratio=true", "amp-robust:use_n_active=false"
 SWEEP = Sweep(
     name="ofdm-paper",
     title="Ke et al.: pilots that differ by subcarrier",

@@ -11,7 +11,7 @@ from mmpgd.experiments.verdicts import TRANSCRIBED, Claim, Finding, against_valu
 from mmpgd.sweep.definition import Sweep
 
 TRANSCRIBED_CELLS = 6
-_WITHOUT = "amp-si:persistence=None"
+_WITHOUT = "amp-si:persistence=none"
 SWEEP = Sweep(
     name="markov-paper",
     title="Wang, Liu, Zhang and Lau: activity that lasts",

@@ -6,9 +6,10 @@ from support import ROOT, store
 
 import mmpgd
 from mmpgd.catalogue.summary_sources import CsvSummaries, ResultsSummaries
-from mmpgd.experiments import out_of_step, wang_liu
+from mmpgd.experiments import EXPERIMENTS, out_of_step, wang_liu
 from mmpgd.report.labels import scenario_of
 from mmpgd.report.tables import sweep_table
+from mmpgd.sweep.entry import Entry
 
 SMALL = {"n_devices": 30, "n_active": 4, "pilot_length": 12}
 NEW_MODELS = [*out_of_step.SWEEPS, "partial-csi", "impulse-paper", "delay-paper", "delay-paper-120", "cell-free"]
@@ -50,6 +51,12 @@ def test_the_delay_papers_rates_are_counts_over_signatures():
     assert wrong_delays > 0
     assert row["threshold_p_signature"] == pytest.approx(misses / (5 * 12))
     assert wang_liu.their_false_alarm_rate(row) == pytest.approx(false_alarms / (5 * (30 * 5 - 12)))
+
+
+def test_an_experiment_spells_its_detectors_as_the_results_do():
+    """The comparison with the papers looks its rows up by these texts."""
+    texts = sorted({text for sweep in EXPERIMENTS.values() for text in sweep.detectors})
+    assert [Entry.of(text).identity.label for text in texts] == texts
 
 
 def test_given_pilots_have_no_theory():

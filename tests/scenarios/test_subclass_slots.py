@@ -44,12 +44,14 @@ def test_each_slot_is_the_built_in_one_with_a_change_of_its_own(name):
     fields = LASTING | {"move_rate": 0.3}
     if name == "sampled":
         fields |= {"channels": np.random.default_rng(0).normal(size=(12, 8, 8)).view(complex)}
+    if name == "unsourced":
+        fields = SMALL | {"n_devices": 16, "n_slots": 5, "message_bits": 6}
     mine, plain = subclass(with_an_offset, SCENARIOS[name])(**fields), SCENARIOS[name](**fields)
     offsets = np.array([signals(mine, *key) - signals(plain, *key) for key in [(0, 0), (0, 1), (1, 0)]])
     assert np.allclose(offsets, offsets[..., :1, :1])
     assert len(np.unique(offsets[..., 0, 0].round(7))) == 15
-    assert offsets[1, 2, 0, 0] == pytest.approx(np.random.default_rng([0, 1]).normal())
-    assert np.array_equal(signals(mine)[2], mine.draw().problem.received)
+    assert offsets[1, plain.warmup_slots, 0, 0] == pytest.approx(np.random.default_rng([0, 1]).normal())
+    assert np.array_equal(signals(mine)[plain.warmup_slots], mine.draw().problem.received)
     assert np.array_equal(signals(mine)[3:], signals(mine, start=3))
 
 

@@ -89,7 +89,7 @@ for kind in (kind for kind in SCENARIOS.values() if "channels" not in kind.__dat
         gain: float = 2.0
     def detect(problem):
         return cell.gain
-    sweep = mmpgd.Sweep(name="s", scenario=(cell := Mine()), axis={"snr_db": [0, 1]}, detectors=[detect])
+    sweep = mmpgd.Sweep(name="s", scenario=(cell := Mine()), axis={"n_active": [1, 2]}, detectors=[detect])
     print(*(point.id for point in sweep.points), sweep.variant(), sweep.entries()[0].identity.id)
 """
 
