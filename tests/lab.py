@@ -73,7 +73,7 @@ class Machine:
             log=self.folder / "log",
             cwd="/",
         )
-        self._keeper.until_it_says("ready")
+        self._keeper.line("ready")
         (self.init,) = psutil.Process(self._keeper.process.pid).children()
 
     def _command(self, script, variables):

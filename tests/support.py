@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import re
 import subprocess
 import sys
 import time
@@ -131,6 +132,15 @@ class Background:
 
     def until_it_says(self, text):
         self.until(lambda: text in self.output)
+
+    def line(self, pattern):
+        """Wait for a finished line that matches as a whole. Other processes write to the same log."""
+
+        def found():
+            return re.search(f"^(?:{pattern})\n", self.output, re.M)
+
+        self.until(found)
+        return found()
 
     def finish(self, status=0):
         assert self.process.wait(PATIENCE) == status, self.output

@@ -293,7 +293,9 @@ def _checked_goal(goal: Smallest, choice: ScenarioChoice, given: Sequence[str]) 
     if is_whole and (wrong := [key for key, number in numbers.items() if number % 1]):
         raise InputError(f"{name} takes whole numbers, so {wrong[0]} cannot be {numbers[wrong[0]]}")
     typed: dict[str, Any] = {key: int(number) if is_whole else float(number) for key, number in numbers.items()}
-    return replace(goal, field=name, target=float(goal.target), **({"step": 1} if is_whole else {}) | typed)
+    if is_whole:
+        typed.setdefault("step", 1)
+    return replace(goal, field=name, target=float(goal.target), **typed)
 
 
 def _stored(setting: Mapping[str, Any]) -> dict[str, Any]:

@@ -40,7 +40,7 @@ def test_every_driver_ships_the_package_and_survives_its_head(lab):
     other.until_it_says("Ray has")
     (home / "mine").mkdir()
     (home / "mine" / "__init__.py").touch()
-    submit = re.search(r"(ray job submit .*) jobs/", server.output)[1]
+    submit = server.line(r"In another terminal:  (ray job submit .*) jobs/\S+")[1]
     head.call(f"""{submit} --runtime-env-json '{{"py_modules": ["mine"]}}' -- {job} --results job""")
     assert_same_trials(home / "job", home / "serial")
     for process in head.processes("--results other"):

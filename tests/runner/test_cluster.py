@@ -1,6 +1,5 @@
 """``ray job submit`` on a real head, and nodes that come and go."""
 
-import re
 import shutil
 import signal
 import subprocess
@@ -34,7 +33,7 @@ from mmpgd.runner.startup import patient_ray
 (held := contextlib.ExitStack()).enter_context(patient_ray())
 import ray.cluster_utils
 cluster = ray.cluster_utils.Cluster(initialize_head=True, head_node_args={"num_cpus": 0, "include_dashboard": False})
-print("address", cluster.address, flush=True)
+print(f"\\nThe nodes are at {cluster.address}", flush=True)
 nodes = []
 for line in sys.stdin:
     if line.strip() == "add":
@@ -90,7 +89,8 @@ def test_a_laptop_s_run_gets_no_number_from_a_signal_or_a_lack_of_memory_on_a_wo
     home, options, process = head
     for fault in ("TERM", "memory"):
         (home / f"once-{fault}").touch()
-    output = call(*job, "--batch=3", "--address", re.search(r"ray://\S+", process.output)[0], env=options["env"])
+    address = process.line(r"From a laptop .* --address (ray://[\d.]+:\d+)")[1]
+    output = call(*job, "--batch=3", "--address", address, env=options["env"])
     assert not list(home.glob("once-*"))
     assert "A node ran out of memory" in output
     assert_same_trials("results", serial)
@@ -101,10 +101,10 @@ def test_the_literal_command_runs_and_ray_job_stop_saves_its_trials(head):
     results = home / "checkout" / "results"
     with Background("ray", "job", "submit", "jobs/exp8_device_count.py", log="log", **options) as submit:
         submit.until(lambda: any(results.glob("trials/*/*.parquet")))
-        submit.until_it_says("raysubmit_")
+        job_id = submit.line(r".*Job '(raysubmit_\w+)' submitted successfully.*")[1]
         commands = process.each(lambda member: " ".join(member.cmdline()))
         drivers = [member for member, command in commands.items() if "exp8_device_count.py" in command]
-        call("ray", "job", "stop", re.search(r"raysubmit_\w+", submit.output)[0], **options)
+        call("ray", "job", "stop", job_id, **options)
         submit.process.wait(PATIENCE)
     assert "Computing 10000 trials" in submit.output
     assert "Finished trials are saved" in submit.output
@@ -150,10 +150,8 @@ def test_trials_follow_nodes_that_join_and_leave(job, serial, tmp_path, waiting)
         def tell(command):
             print(command, file=nodes.process.stdin, flush=True)
 
-        nodes.until_it_says("address ")
-        with Background(
-            *job, "--address", re.search(r"address (\S+)", nodes.output)[1], log="log", env=variables
-        ) as driver:
+        address = nodes.line(r"The nodes are at ([\d.]+:\d+)")[1]
+        with Background(*job, "--address", address, log="log", env=variables) as driver:
             driver.until_it_says("Waiting for a node with cores")
             tell("add")
             driver.until(lambda: waiting() and "2 nodes, 1 core" in driver.output)

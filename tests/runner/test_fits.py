@@ -86,6 +86,26 @@ def test_its_stored_rows_are_checked_too():
     assert ([store(learning()).computed for _ in range(2)], len(fits())) == ([6, 0], 4)
 
 
+@dataclass
+class Checkpoint:
+    order: int = 2
+
+    def fit(self, draws):
+        np.save("best.npy", next(draws).problem.pool.pilots * np.arange(24) ** self.order)
+
+    def detect(self, problem):
+        return np.linalg.norm(np.load("best.npy").conj().T @ problem.received, axis=1)
+
+
+@pytest.mark.parametrize("axis", [{"deployment": [0, 1]}, {"Checkpoint.order": [0, 1]}], ids=min)
+def test_a_checkpoint_that_two_fits_share_is_refused_before_any_row(axis):
+    sweep = tiny(axis=axis, fixed=TINY if "deployment" in axis else CELL, detectors=[Checkpoint()])
+    for _ in range(2):
+        with pytest.raises(mmpgd.InputError, match=r"Checkpoint.* gives other scores after another training"):
+            store(sweep)
+    assert not list(Path("results").glob("trials/*/*.parquet"))
+
+
 def test_a_fit_that_fails_stops_no_other_detector_and_is_tried_again():
     Path("broken").touch()
     tally = store(learning())

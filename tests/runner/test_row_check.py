@@ -89,6 +89,47 @@ def test_rows_of_a_rewritten_file_are_computed_again_stay_stored_and_come_back(c
     assert (run(sweep), shown()) == (0, first)
 
 
+def weight_at(pilot_length):
+    return weight("second") if pilot_length == 6 else 1
+
+
+@dataclass
+class ByPoint:
+    def detect(self, problem):
+        return weight_at(len(problem.received)) * energy(problem)
+
+
+@dataclass
+class OneFromFile:
+    pilot_length: int = 5
+
+    def draw(self, *, seed, trial):
+        snr_db = 10 * weight_at(self.pilot_length)
+        cell = mmpgd.RayleighScenario(n_devices=20, n_active=4, pilot_length=self.pilot_length, snr_db=snr_db)
+        return cell.draw(seed=seed, trial=trial)
+
+
+def weighed(realization, detection):
+    return weight_at(len(realization.problem.received)) * detection.scores.max()
+
+
+@pytest.mark.parametrize(
+    "own", [{"detectors": [ByPoint()]}, {"scenario": OneFromFile()}, {"metrics": {"weighed": weighed}}], ids=min
+)
+def test_a_change_at_any_one_point_is_found(own):
+    fixed = {} if "scenario" in own else {"n_devices": 20, "n_active": 4, "n_antennas": 4}
+    usual = {"axis": {"pilot_length": range(5, 10)}, "fixed": fixed, "scenario": "rayleigh", "detectors": ["somp"]}
+    sweep = tiny(trials=2, **usual | own)
+    rewrite(-1, "second")
+    run(sweep)
+    rewrite(1, "second")
+    for folder in ("results", "fresh"):
+        run(replace(sweep, trials=3), folder)
+    kept, fresh = (mmpgd.Results(folder).summary("tiny") for folder in ("results", "fresh"))
+    columns = ["trials", "misses", "auc", *sweep.metrics]
+    assert kept[columns].to_numpy().tolist() == fresh[columns].to_numpy().tolist()
+
+
 def test_the_check_costs_one_call_a_point_and_allows_rounding():
     sweep = mine(grid=range(12), trials=2)
     run(sweep)
