@@ -35,7 +35,8 @@ def main_parser() -> argparse.ArgumentParser:
 
     run = command("run", "run.run", "compute what is missing, print the table, save the figure and log to MLflow")
     run.add_argument(
-        "experiment", help="a name from 'mmpgd list', 'all', or a new name together with --axis or --scenario"
+        "experiment",
+        help="a name from 'mmpgd list', 'all', or a new name together with --axis, --smallest or --scenario",
     )
     _run_options(run)
 
@@ -59,6 +60,11 @@ def main_parser() -> argparse.ArgumentParser:
     paired.add_argument("second", help="the detector whose metric is subtracted")
     paired.add_argument("--metric", default="p_md", metavar="NAME", help="such as p_md_at_0.001; default: %(default)s")
     _results_option(paired)
+
+    drop = command("drop", "stored.drop", "take detectors off a sweep's tables and figures; their rows stay")
+    drop.add_argument("experiment", help="a stored sweep, or 'standard'")
+    drop.add_argument("detectors", nargs="+", metavar="detector", help="its label, as the table shows it")
+    _results_option(drop)
 
     compare = command("compare", "stored.compare", "compare results with the paper's values and trends, in Markdown")
     compare.add_argument(
@@ -156,6 +162,11 @@ def _run_options(parser: argparse.ArgumentParser) -> None:
         "further fields make panels; fields move together as in 'n_devices,pilot_length=(100,25),(200,50)'",
     )
     what.add_argument(
+        "--smallest",
+        metavar="FIELD=LOW:HIGH",
+        help="search for the smallest value at which --metric is at most --target; LOW:STEP:HIGH tries only those",
+    )
+    what.add_argument(
         "--until-misses", type=_whole(1), metavar="N", help="stop a point once every detector has missed N"
     )
     what.add_argument(
@@ -218,7 +229,7 @@ def _figure_options(parser: argparse.ArgumentParser, *, is_stored: bool) -> None
     add("--label", action="append", default=[], metavar="DETECTOR=TEXT", help="its name in the legend; repeat the flag")
     add("--at", action="append", default=[], metavar="FIELD=V", help="show only the points that have this value")
     add("--log-x", action=argparse.BooleanOptionalAction, help="a logarithmic horizontal axis; default: as the grid is")
-    add("--target", type=_number(), metavar="X", help="the level of a heat map's contour; default for a rate: 0.01")
+    add("--target", type=_number(), metavar="X", help="that of --smallest, or a heat map's contour (by default 0.01)")
     add("--one-column", action="store_true", help="stack the panels in one 3.5-inch column")
     add("--no-caption", action="store_true", help="leave the caption out of the PNG and the PDF")
     if is_stored:

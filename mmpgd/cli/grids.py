@@ -73,6 +73,20 @@ def parse_settings(
     return {field: list(values.values()) for field, values in settings.items()}
 
 
+def parse_range(text: str) -> tuple[str, dict[str, Any]]:
+    """Read a field with its ``low``, its ``high`` and perhaps its ``step``, which stands between them.
+
+    >>> parse_range("snr_db=[-20, 1e1]"), parse_range("n_antennas=4:4:64")[1]
+    (('snr_db', {'low': -20, 'high': 10}), {'low': 4, 'step': 4, 'high': 64})
+    """
+    name, _, ends = (part.strip() for part in text.partition("="))
+    parts = re.split(r"\s*(?:[:,]|\.\.+|\s)\s*", unwrapped(ends).strip())
+    if not (name and all(parts) and (len(parts) == 2 or len(parts) - 1 == ends.count(":") == 2)):
+        raise InputError(f"--smallest takes field=low:high or field=low:step:high, not {text!r}")
+    keys = ("low", "step", "high") if len(parts) == 3 else ("low", "high")
+    return name, {key: parse_grid(part)[0] for key, part in zip(keys, parts, strict=True)}
+
+
 def _tuples(text: str, names: list[str], read: Callable[[str, str], list[Any]]) -> list[Any]:
     """Read a tuple for each pair of inner brackets, or else for each row of a matrix."""
     rows = _TUPLE.findall(text) if ";" not in text or len(_TUPLE.findall(text)) > 1 else []

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mmpgd import catalogue
-from mmpgd.cli.grids import Takes, parse_settings
+from mmpgd.cli.grids import Takes, parse_range, parse_settings
 from mmpgd.cli.lists import detector_names
 from mmpgd.experiments import ALL, EXPERIMENTS
 from mmpgd.metrics import METRICS, targets_in
@@ -18,7 +18,7 @@ from mmpgd.metrics.operating_point import as_targets, operating_point
 from mmpgd.publishing.experiment import Experiment
 from mmpgd.results.alignment import aligned
 from mmpgd.results.location import results_folder
-from mmpgd.results.records import Records
+from mmpgd.results.records import Record, Records
 from mmpgd.runner.placement import Placement
 from mmpgd.runner.resolving import as_in_last_run
 from mmpgd.runner.trust import Trust
@@ -26,10 +26,11 @@ from mmpgd.scenarios import SCENARIOS
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.editions import edition_of
 from mmpgd.sweep.entry import DetectorLike
-from mmpgd.sweep.fields import allows_text, settable, takes_text
+from mmpgd.sweep.fields import allows_text, column_of, settable, takes_text
 from mmpgd.sweep.grid import Names
 from mmpgd.sweep.run import Run
 from mmpgd.sweep.slots import describe_slots
+from mmpgd.sweep.smallest import Smallest
 from mmpgd.sweep.stopping import Until
 from mmpgd.sweep.trial import run_trial
 from mmpgd.sweep.unique_labels import entries_of
@@ -139,11 +140,13 @@ def _read(
 
 
 def _experiment(options: Namespace) -> str | Experiment:
-    """With ``--axis`` or ``--scenario``, any name but an experiment's exact one is the user's own."""
+    """With ``--axis``, ``--smallest`` or ``--scenario``, any name but an experiment's exact one is the user's own."""
     name, known = str(options.experiment), [*catalogue.NAMES, "all"]
     other = catalogue.named(name)
-    if not (options.axis or options.scenario):
+    if not (options.axis or options.smallest or options.scenario):
         return other or match_name("experiment (a new name needs --axis)", name, known)
+    if other and not (options.axis or options.scenario):
+        return other
     if other and not other.keeps_name:
         print(f"With --axis or --scenario, {name} is a sweep of your own, not the built-in one.", file=sys.stderr)
     elif other and other.name == name:
@@ -160,6 +163,11 @@ def _plain_changes(options: Namespace, detectors: Sequence[DetectorLike]) -> dic
     }
     if options.until_misses is not None or options.until_width is not None:
         changes["until"] = Until(misses=options.until_misses, width=options.until_width)
+    if options.smallest is not None:
+        name, ends = parse_range(options.smallest)
+        if options.target is None:
+            raise InputError("--smallest needs the most that the metric may be, such as --target 0.01")
+        changes["smallest"] = Smallest(name, target=options.target, **ends)
     if options.detectors is not None:
         own = {entry.identity.label: entry.detector for entry in entries_of(detectors)} if detectors else {}
         changes["detectors"] = [own.get(name, name) for name in detector_names(options.detectors, own)]
@@ -168,10 +176,16 @@ def _plain_changes(options: Namespace, detectors: Sequence[DetectorLike]) -> dic
 
 def _changed(sweep: Sweep, options: Namespace, values: dict[Names, list[Any]], axis: Names | None) -> Sweep:
     changes = _plain_changes(options, sweep.detectors)
+    if options.smallest:
+        changes.setdefault("until", None)
+    elif sweep.smallest and options.target is not None:
+        changes["smallest"] = replace(sweep.smallest, target=options.target)
     changed = sweep.with_values(values, axis=axis, scenario=options.scenario, **changes)
     p_fa = as_targets([rate for rate in options.p_fa if 0 < rate < 1])
-    shown = operating_point(p_fa[0]).name if p_fa and changed.axis else changed.metric
+    shown = operating_point(p_fa[0]).name if p_fa and (changed.axis or changed.smallest) else changed.metric
     shown = shown if options.metric is None else changed.metric_named(options.metric)
+    if changed.smallest:
+        return replace(changed, p_fa=(*p_fa, *changed.p_fa), metric=shown)
     if not (p_fa := (*p_fa, *targets_in(shown, changed.metrics))):
         return changed
     # A stopping rule follows the sweep's metric, so it must know the operating point that is shown.
@@ -179,11 +193,21 @@ def _changed(sweep: Sweep, options: Namespace, values: dict[Names, list[Any]], a
     return replace(changed, p_fa=(*p_fa, *changed.p_fa), metric=metric)
 
 
+def _with_stored_probes(run: Run, records: Sequence[Record]) -> Run:
+    """Give a search every value that an earlier run of it has probed."""
+    if goal := run.sweep.smallest:
+        own = (record for record in records if (record.name, record.variant) == (run.name, run.variant()))
+        for value in {record.keys(point)[column_of(goal.field)] for record in own for point in record.points}:
+            for start in run.sweep.starts():
+                run = run.with_probe(start, value)[0]
+    return run
+
+
 def _replay(text: str, sweeps: list[Sweep], folder: Path) -> int:
     """Run one detector on one trial, and let its exception through to a debugger."""
     point_id, trial, label = [*text.split(":", 2), "", ""][:3]
     records = Records(folder).every()
-    runs = [aligned(Run.of(sweep), records) for sweep in sweeps]
+    runs = [_with_stored_probes(aligned(Run.of(sweep), records), records) for sweep in sweeps]
     points = {point.id: (point, run) for run in runs for point in run.points}
     entries = {entry.identity.label: entry for run in runs for entry in run.entries}
     first = next((one for one in points if edition_of(point_id, one) is not None), point_id)

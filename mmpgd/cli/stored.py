@@ -1,4 +1,4 @@
-"""The commands that read stored results: ``report``, ``export``, ``paired`` and ``compare``."""
+"""The commands that read stored results: ``report``, ``export``, ``paired``, ``drop`` and ``compare``."""
 
 import sys
 from argparse import Namespace
@@ -9,7 +9,7 @@ from mmpgd import catalogue
 from mmpgd.catalogue.results import Results
 from mmpgd.catalogue.summary_sources import CsvSummaries, ResultsSummaries
 from mmpgd.cli.figure_flags import showing_of
-from mmpgd.cli.lists import names
+from mmpgd.cli.lists import detector_names, names
 from mmpgd.publishing.presentation import FORMATS, Presentation, Showing
 from mmpgd.publishing.publisher import Publisher
 from mmpgd.report.comparison import comparison_page
@@ -88,6 +88,15 @@ def paired(options: Namespace) -> int:
     """Print the difference of two detectors at each point of every stored variant."""
     results = Results(options.results)
     print(paired_table(results.paired(options.experiment, options.first, options.second, metric=options.metric)))
+    return 0
+
+
+def drop(options: Namespace) -> int:
+    """Take detectors off a sweep."""
+    labels = detector_names(options.detectors, ())
+    Results(options.results).drop(options.experiment, *labels)
+    print(f"Taken off {options.experiment}: {', '.join(labels)}. The rows stay, and a run with them shows them again.")
+    print(f"'mmpgd report {options.experiment}' makes the table and the figure anew.")
     return 0
 
 
