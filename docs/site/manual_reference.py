@@ -20,6 +20,7 @@ MEMBERS_FOR_USERS = {
     mmpgd.Pool: ["from_samples", "n_devices", "n_signatures", "channel_power", "sequences"],
     mmpgd.Sweep: ["with_values", "variant"],
     mmpgd.Until: [],
+    mmpgd.Smallest: [],
 }
 """The other members of these classes serve the package itself. Any other class shows all its members."""
 
