@@ -4,11 +4,11 @@ import abc
 import logging
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from mmpgd.metrics import targets_in
+from mmpgd.metrics import metric_name, targets_in
 from mmpgd.report import labels, tables
 from mmpgd.report.choices import Choices
 from mmpgd.report.exports import write_csv, write_mat
@@ -16,6 +16,7 @@ from mmpgd.report.file_names import Plain, joined
 from mmpgd.report.kinds import chart_of
 from mmpgd.report.latex import latex_table
 from mmpgd.report.pgfplots import pgfplots_figure
+from mmpgd.report.smallest import SmallestView, smallest_table
 from mmpgd.report.view import View, roc_targets
 from mmpgd.results.reader import Results
 from mmpgd.results.records import Record
@@ -133,10 +134,15 @@ class SweepPresentation(Presentation):
     plain: Plain | None = None
     for_figure: dict[str, pd.DataFrame] = field(default_factory=dict)
 
-    @classmethod
-    def of(cls, results: Results, record: Record, showing: Showing | None = None) -> Self:
+    @staticmethod
+    def of(results: Results, record: Record, showing: Showing | None = None) -> "SweepPresentation":
         """Summarise one stored variant."""
         showing, plain, more = showing or Showing(), Plain.of(results.folder, record), {}
+        file_name = joined(record.file_name, f"seed{record.seed}" * (record.seed != plain.seed))
+        if record.smallest:
+            file_name = joined(file_name, record.metric * (record.metric != plain.metric))
+            answers = SmallestView.of_search(results, record)
+            return SearchPresentation(answers, file_name, record.variant, record, plain, plain_metric=answers.metric)
         view = View.of(results, record, showing.p_fa, showing.metric)
         if showing.kind == "roc" and view.roc is None:
             more["roc"] = results.roc(record.name, roc_targets(view.summary), variant=record.variant)
@@ -146,8 +152,7 @@ class SweepPresentation(Presentation):
             if showing.metric is not None and metric != "p_md" and p_fa is None:
                 raise InputError(f"only p_md, and P_MD at a false-alarm rate, are known by device; {metric} is not")
             more["devices"] = results.devices(record.name, variant=record.variant, p_fa=p_fa)
-        file_name = joined(record.file_name, f"seed{record.seed}" * (record.seed != plain.seed))
-        return cls(view, file_name, record.variant, record, plain, more, plain_metric=plain.metric)
+        return SweepPresentation(view, file_name, record.variant, record, plain, more, plain_metric=plain.metric)
 
     def _chosen(self, showing: Showing, **more: pd.DataFrame) -> View:
         return showing.applied(replace(self.view.showing(showing.metric), **more))  # type: ignore[arg-type]
@@ -192,6 +197,30 @@ class SweepPresentation(Presentation):
 
     def runs(self) -> list[Run]:
         return sweep_runs(self.view, self.record) if self.record else []
+
+
+@dataclass(frozen=True, eq=False)
+class SearchPresentation(SweepPresentation):
+    """The answers of a sweep that searches for a smallest value. Its probes are not shown."""
+
+    view: SmallestView
+
+    def _chosen(self, showing: Showing, **more: pd.DataFrame) -> SmallestView:
+        if showing.kind not in (None, "curves"):
+            raise InputError(f"{self.view.name} searches for a smallest value, so its only kind of figure is curves")
+        return showing.applied(self.view)
+
+    def table(self, showing: Showing) -> str:
+        return smallest_table(self._chosen(showing))
+
+    def warn_of_ignored(self, showing: Showing) -> None:
+        view = self.view
+        if showing.metric is not None and metric_name(showing.metric, view.own_metrics) != view.searched:
+            logging.getLogger("mmpgd").warning(
+                "%s is shown for %s, for which it has searched. Another metric needs another run.",
+                view.name,
+                view.searched,
+            )
 
 
 def _points(showing: Showing) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from mmpgd.report.view import View
 from mmpgd.sweep.rounding import meant, same
 from mmpgd.validation import InputError, as_flag, as_number, find_name, match_name, set_fields
 
+AnyView = TypeVar("AnyView", bound=View)
 KINDS = ("curves", "roc", "heat-map", "time", "devices")
 
 
@@ -53,7 +54,7 @@ class Choices:
         values = self.kind, self.detectors, self.log_x, self.target
         return self.caption and not (self.labels or self.at or any(value is not None for value in values))
 
-    def applied(self, view: View) -> View:
+    def applied(self, view: AnyView) -> AnyView:
         """Return a view of the chosen rows alone, which knows its detectors' order and titles."""
         stored = list(view.summary["detector"].unique())
         if not stored:

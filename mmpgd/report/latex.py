@@ -1,6 +1,6 @@
 """A summary as a LaTeX table. Users' text stays text."""
 
-import math
+import re
 from typing import Any
 
 from mmpgd.report import labels
@@ -44,17 +44,12 @@ def latex_table(view: View, name: str, *, one_column: bool = False) -> str:
 
 
 def _cell(view: View, index: Any, *, stacked: bool) -> str:
-    value, low, high, bound = (view.series[column][index] for column in ("value", "low", "high", "bound"))
-    if math.isnan(value):
+    value, interval = (re.sub("[-<>]", r"$\g<0>$", text).replace("≤", r"$\leq$") for text in view.value_texts(index))
+    if not value:
         return "--"
-    digits = max(2, 1 - math.floor(math.log10(high - low))) if high > low else 3
-    text = f"{value:.{digits}f}"
-    if not math.isnan(high):
-        text = f"$<${high:.{digits}f}" if bound else rf"{text} {{\tiny[{low:.{digits}f}, {high:.{digits}f}]}}"
-    failures = view.summary["failures"][index]
-    if stacked and " " in text:
-        text = r"\shortstack{" + text.replace(" ", r"\\", 1) + "}"
-    return text.replace("-", "$-$") + (f" ({failures} failed)" if failures else "")
+    if interval:
+        value = rf"\shortstack{{{value}\\{{\tiny{interval}}}}}" if stacked else rf"{value} {{\tiny{interval}}}"
+    return value + (f" ({failures} failed)" if (failures := view.summary["failures"][index]) else "")
 
 
 def _tick(axis: str, value: Any) -> str:

@@ -95,6 +95,18 @@ def padded(low: float, high: float, *, log: bool, share: float) -> tuple[float, 
     return low - margin, high + margin
 
 
+def round_ticks(low: float, high: float, *, whole: bool) -> dict[float, str]:
+    """Return three to eight evenly spaced ticks at round numbers.
+
+    >>> list(round_ticks(-7.3, 2, whole=False).values()), list(round_ticks(3.9, 5.1, whole=True).values())
+    (['−6', '−4', '−2', '0', '2'], ['4', '5'])
+    """
+    unit = 10.0 ** math.floor(math.log10((high - low) / 3))
+    step = max(next(m * unit for m in (5, 2, 1) if 3 * m * unit <= (high - low) * 1.000001), float(whole))
+    places = (float(f"{count * step:.12g}") for count in range(math.ceil(low / step), math.floor(high / step) + 1))
+    return {place: tick("", place) for place in places}
+
+
 def rate_scale(title: str, axis: RateAxis) -> Scale:
     """Return the logarithmic axis of a rate of errors."""
     band = (axis.bottom, axis.start) if axis.has_band else None

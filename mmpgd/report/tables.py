@@ -44,7 +44,7 @@ def sweep_table(view: View, false_alarm_target: float) -> str:
     notes += [f"* {labels.COARSE_NOTE}."] * bool(_coarse(view, [one.metric for one in views]).any())
     notes += ["! marks the values with failed trials."] * bool(view.summary["failures"].any())
     blocks = (block for one in views for block in _panel_blocks(one))
-    return "\n\n".join([_heading(view), *blocks, "\n".join([*notes, *_notes(view)])])
+    return "\n\n".join([heading(view), *blocks, "\n".join([*notes, *_notes(view)])])
 
 
 def _panel_blocks(view: View) -> list[str]:
@@ -94,7 +94,7 @@ def long_table(view: View, false_alarm_target: float) -> str:
     if summary.empty:
         return f"{view.name}: no trial is stored yet."
     names = list(dict.fromkeys([metric.name, *metric.beside, *view.operating_points]))
-    blocks = [_heading(view)]
+    blocks = [heading(view)]
     columns = [(field, [labels.value_text(value, field) for value in summary[field]]) for field in axis]
     columns += [("detector", list(summary["detector"])), ("trials", list(map(str, summary["trials"])))]
     columns += [("failed", list(map(str, summary["failures"])))] * bool(summary["failures"].any())
@@ -133,10 +133,11 @@ def paired_table(paired: pd.DataFrame) -> str:
     return f"{values[0].removesuffix('_first')}, on the same trials\n{aligned([header, *lines], len(fields))}"
 
 
-def _heading(view: View) -> str:
-    heading = f"{view.name}: {view.title}".rstrip(": ") + f" ({labels.trial_count(view.summary)})"
+def heading(view: View) -> str:
+    """Return the sweep's name, its trials and its fixed fields."""
+    name = f"{view.name}: {view.title}".rstrip(": ") + f" ({labels.trial_count(view.summary)})"
     fixed = labels.plain_setting(labels.constants(view.summary, view.grid_columns))
-    return "\n".join(filter(None, [heading, view.remark, fixed]))
+    return "\n".join(filter(None, [name, view.remark, fixed]))
 
 
 def _coarse(view: View, metrics: Sequence[str]) -> "pd.Series[bool]":

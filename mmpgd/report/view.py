@@ -17,7 +17,9 @@ from mmpgd.metrics.intervals import EMPTY
 from mmpgd.metrics.operating_point import as_targets, is_shown, operating_point
 from mmpgd.metrics.users import summary_columns
 from mmpgd.report import labels
+from mmpgd.report.chart import Scale
 from mmpgd.report.rate_axis import RateAxis
+from mmpgd.report.scales import rate_scale
 from mmpgd.report.theory import predicted
 from mmpgd.results.reader import FALSE_ALARM_RATES, Results
 from mmpgd.results.records import Record
@@ -85,32 +87,36 @@ class View:
         """
         own_names, inner = [one.name for one in record.metrics], as_targets([x for x in p_fa if 0 < x < 1])
         summary = results.summary(record.name, variant=record.variant, p_fa=[*inner, *targets_in(metric, own_names)])
-        axis, built_in = {record.axis, *record.with_axis}, EXPERIMENTS.get(record.name)
         marked = [*p_fa, *record.p_fa, FALSE_ALARM_TARGET][0]
         shown = operating_point(inner[0]).name if inner and record.axis else record.metric
-        own_metrics = [name for name in own_names if name in summary]
+        targets = sorted({*roc_targets(summary), marked})
+        return cls(
+            summary=summary,
+            roc=None if record.axis else results.roc(record.name, targets, variant=record.variant),
+            metric=shown if shown in summary else "p_md",
+            own_metrics=[name for name in own_names if name in summary],
+            false_alarm_target=marked,
+            **View.layout_of(record),
+        )
+
+    @staticmethod
+    def layout_of(record: Record) -> dict[str, Any]:
+        """Return the arguments that a record gives without its rows."""
+        axis, built_in = {record.axis, *record.with_axis}, EXPERIMENTS.get(record.name)
         curves = [(found, curve) for found in record.detectors for curve in found.curves or [Curve(found.label, {})]]
         has_levels = all(name and is_option(name) for name in axis)
-        return cls(
-            record.name,
-            record.title,
-            record.axis,
-            record.panels,
-            summary,
-            roc=None
-            if record.axis
-            else results.roc(record.name, sorted({*roc_targets(summary), marked}), variant=record.variant),
-            metric=shown if shown in summary else "p_md",
-            scenario=record.scenario.name if record.scenario.built_in else None,
-            users=[curve.label for found, curve in curves if not found.built_in],
-            with_axis=record.with_axis,
-            own_metrics=own_metrics,
-            levels=[curve.label for _, curve in curves if has_levels and not axis & set(curve.options)],
-            false_alarm_target=marked,
-            is_grouped=bool(
-                built_in and built_in.title == record.title and all(one.built_in for one in record.detectors)
-            ),
-        )
+        is_built_in = built_in is not None and built_in.title == record.title
+        return {
+            "name": record.name,
+            "title": record.title,
+            "axis": record.axis,
+            "panels": record.panels,
+            "scenario": record.scenario.name if record.scenario.built_in else None,
+            "users": [curve.label for found, curve in curves if not found.built_in],
+            "with_axis": record.with_axis,
+            "levels": [curve.label for _, curve in curves if has_levels and not axis & set(curve.options)],
+            "is_grouped": is_built_in and all(one.built_in for one in record.detectors),
+        }
 
     def showing(self, metric: str | None) -> Self:
         """Show another metric, if one is named."""
@@ -232,6 +238,21 @@ class View:
         low, high = (0, 1) if numbers["value"].isna().all() else (numbers.min().min(), numbers.max().max())
         margin = 0.05 * (high - low) or 0.05
         return low - margin, high + margin
+
+    def metric_scale(self) -> Scale:
+        """Return the vertical axis."""
+        title = self.metric_title()
+        return Scale(title, self.limits()) if self.rate_axis is None else rate_scale(title, self.rate_axis)
+
+    def value_texts(self, index: Any) -> tuple[str, str]:
+        """Return a row's value and its interval for a manuscript's table, with the digits that they deserve."""
+        value, low, high, bound = (self.series[column][index] for column in ("value", "low", "high", "bound"))
+        digits = max(2, 1 - math.floor(math.log10(high - low))) if high > low else 3
+        if math.isnan(value) or math.isnan(high):
+            return "" if math.isnan(value) else f"{value:.{digits}f}", ""
+        if bound:
+            return f"<{high:.{digits}f}", ""
+        return f"{value:.{digits}f}", f"[{low:.{digits}f}, {high:.{digits}f}]"
 
     def curve(self, rows: pd.DataFrame, places: Mapping[Any, float]) -> pd.DataFrame:
         """Return the ``series`` of one detector's rows as it is drawn, in the order of the new column ``x``.

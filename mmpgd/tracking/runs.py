@@ -68,7 +68,7 @@ def sweep_runs(view: View, record: Record) -> list[Run]:
             name = ", ".join(filter(None, [label, labels.plain_setting(panel)]))
             name += f" [{record.variant}]" * (record.file_name != record.name)
             note = meaning + f" This detector {labels.COARSE_NOTE}." * (found.name in labels.GREEDY)
-            columns = [*SWEEP_METRICS, *{"fit_seconds"} & set(own), *own_columns, *view.with_axis]
+            columns = [one for one in (*SWEEP_METRICS, "fit_seconds", *own_columns, *view.with_axis) if one in own]
             run = run_of(name, own, params, view.axis, steps, columns, note)
             runs.append(replace(run, colour=colours[label]))
     return runs
@@ -133,7 +133,7 @@ def run_of(
     description: str,
 ) -> Run:
     """Return the run of one curve: its rows' fields as parameters, and their ``columns`` as metrics."""
-    for field in (*labels.scenario_fields(rows), "seed", "trials", "code_version"):
+    for field in (*labels.scenario_fields(rows), "seed", "trials", *{"code_version"} & set(rows)):
         values = dict.fromkeys(labels.value_text(value, field) for value in rows[field])
         params[f"field_{field}" if field in params else logged_name(field)] = ",".join(values)[:6000]
     metrics = [

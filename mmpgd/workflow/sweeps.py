@@ -85,7 +85,8 @@ def run(
             The name of your own scenario's class, or of your own metric, works too.
 
     Returns:
-        The data frame of ``Results.summary``, with a row for each point and detector.
+        The data frame of ``Results.summary``, with a row for each point and detector. For a sweep with ``smallest``,
+        it is that of ``Results.smallest``.
 
     Raises:
         InputError: if the sweep or an argument cannot be used, or the cluster has failed.

@@ -9,7 +9,7 @@ import pandas as pd
 from mmpgd.report import labels
 from mmpgd.report.chart import GUIDE, Chart, Key, Line, Panel, Scale
 from mmpgd.report.choices import Choices
-from mmpgd.report.kinds.parts import curve_lines, failure_key, legend_of, metric_scale, notes_of, styles_of
+from mmpgd.report.kinds.parts import curve_lines, failure_key, legend_of, notes_of, styles_of
 from mmpgd.report.looks import looks
 from mmpgd.report.scales import grid_scale, padded
 from mmpgd.report.view import View
@@ -31,12 +31,12 @@ def curves_chart(view: View, choices: Choices) -> Chart:
             curve = view.curve(rows[rows["detector"] == label], places)
             lines += curve_lines(curve, look)
             lines += [Line(curve["x"], curve["theory"], theories[label])] if label in theories else []
-        is_empty = series.loc[rows.index, "value"].isna().all()
+        is_empty = series["value"][rows.index].isna().all() and not series["bound"][rows.index].any()
         panels.append(Panel(labels.setting(values), lines, message="No value" * bool(is_empty)))
     key = [*map(labels.without_math, view.drawing_notes()), failure_key(view)]
     key.append("The value 0 is drawn to the left of the logarithmic scale." * (x.log and 0 in places))
     notes = notes_of(view, view.grid_columns, key, view.notes())
-    return Chart(x, metric_scale(view), panels, legend_of(view, theories), notes)
+    return Chart(x, view.metric_scale(), panels, legend_of(view, theories), notes)
 
 
 def _axis(view: View, log: bool | None) -> tuple[Scale, dict[Any, float]]:

@@ -6,9 +6,8 @@ from typing import Any
 import pandas as pd
 
 from mmpgd.report import labels
-from mmpgd.report.chart import Key, Legend, Line, Scale
+from mmpgd.report.chart import Key, Legend, Line
 from mmpgd.report.looks import looks
-from mmpgd.report.scales import rate_scale
 from mmpgd.report.view import View
 from mmpgd.validation import InputError
 
@@ -55,12 +54,6 @@ def rows_at(frame: pd.DataFrame, values: Mapping[str, Any]) -> pd.DataFrame:
     for name, value in values.items():
         frame = frame[frame[name].isna() if pd.isna(value) else frame[name] == value]
     return frame
-
-
-def metric_scale(view: View) -> Scale:
-    """Return the vertical axis of the view's metric."""
-    title = view.metric_title()
-    return Scale(title, view.limits()) if view.rate_axis is None else rate_scale(title, view.rate_axis)
 
 
 def curve_lines(curve: pd.DataFrame, look: Mapping[str, Any], texts: Sequence[str] = ()) -> list[Line]:

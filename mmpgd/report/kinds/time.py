@@ -38,7 +38,7 @@ def time_chart(view: View, choices: Choices) -> Chart:
         panels.append(Panel(labels.setting(values), lines))
     log = choices.log_x is not False
     x = plain_scale(TITLE, *padded(summary["seconds"].min(), summary["seconds"].max(), log=log, share=0.1), log=log)
-    y, options = parts.metric_scale(view), dict.fromkeys(name.rpartition(".")[2] for name in named)
+    y, options = view.metric_scale(), dict.fromkeys(name.rpartition(".")[2] for name in named)
     key = [
         labels.without_math(f"Numbers: the option {' or '.join(options)}.") * bool(options),
         "Bars: 95% intervals.",
