@@ -244,7 +244,7 @@ def _joined(runs: list[Record]) -> Record:
     """Return the last run of one variant, with the detectors and the budgets of earlier runs at the same points."""
     last = runs[-1]
     if last.smallest:
-        same = [run for run in runs if run.scenario == last.scenario and not run.has_older_scenario_than(last)]
+        same = [run for run in runs if _judges(run) == _judges(last) and not run.has_older_scenario_than(last)]
     else:
         same = [run for run in runs if set(run.points) == set(last.points)]
     detectors, metrics = _latest(run.detectors for run in same), _latest(run.metrics for run in same)
@@ -253,8 +253,18 @@ def _joined(runs: list[Record]) -> Record:
     return _with_probes(joined, same) if last.smallest else replace(joined, trials=max(run.trials for run in same))
 
 
+def _judges(search: Record) -> list[Identity]:
+    """Return the code, besides the detectors, on which a search's answers rest."""
+    return [search.scenario, *(one for one in search.metrics if one.name == search.metric)]
+
+
 def _with_probes(record: Record, runs: list[Record]) -> Record:
-    """Give each detector the probes of its last search. Their points keep the editions that they had then."""
+    """Give each detector the probes of its last search. Their points keep the editions that they had then.
+
+    A change of the scenario or the metric may show only in a late round, and then outdates the earlier searches.
+    """
+    renewed = max(one.editions.renewed for one in _judges(record))
+    record = replace(record, detectors=[one for one in record.detectors if one.updated >= renewed])
     ran = {(one.label, one.updated): run.probes[one.label] for run in runs for one in run.detectors}
     probes = {one.label: ran[one.label, one.updated] for one in record.detectors}
     kept = {*record.points, *(point for own in probes.values() for point in own.trials)}

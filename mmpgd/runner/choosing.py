@@ -91,7 +91,8 @@ class Chooser:
                 passed.append(candidate)
                 best |= {p.id: max(best.get(p.id, 0), held[p.id][edition]) for p, edition in candidate.places}
             elif verdict.finding in (Finding.DIFFERENT, Finding.FAILED):
-                is_news = candidate.edition in latest or not passed
+                is_known = any(subject.history.at(p)[:1] not in ([], [edition]) for p, edition in candidate.places)
+                is_news = not is_known and (candidate.edition in latest or not passed)
                 if is_news and (candidate.places or verdict.finding is Finding.DIFFERENT):
                     refused.append((candidate, verdict))
             elif tried == 1:

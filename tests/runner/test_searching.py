@@ -91,6 +91,23 @@ def test_it_says_what_is_amiss_and_keeps_the_detectors_of_earlier_runs(caplog):
     assert "P_FA = 0.001 needs" in mmpgd.Results().smallest("rare")["note"][0]
 
 
+@dataclass(frozen=True)
+class Edited(Coin):
+    def draw(self, *, seed, trial):
+        drawn, sign = super().draw(seed=seed, trial=trial), -1 if self.length == 2 and Path("edited").exists() else 1
+        return replace(drawn, problem=replace(drawn.problem, received=sign * drawn.problem.received))
+
+
+def test_a_change_that_shows_in_a_late_round_outdates_the_other_detectors_and_is_told_once(capsys):
+    sweep = coins(scenario=Edited(), smallest=mmpgd.Smallest("length", low=1, high=13, target=0.35), trials=20)
+    store(replace(sweep, detectors=[energy, lambda problem: energy(problem) ** 2]))
+    Path("edited").touch()
+    assert [store(sweep).computed > 0 for _ in range(2)] == [True, False]
+    assert capsys.readouterr().err.count("Edited has changed") == 1
+    store(sweep, folder="fresh")
+    pd.testing.assert_frame_equal(answers(), answers("fresh"))
+
+
 def test_a_users_metric_that_rises_again_is_reported():
     def bowl(realization, _):
         return (len(realization.problem.received) - 10) ** 2 / 4
