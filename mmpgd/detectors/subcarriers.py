@@ -8,6 +8,9 @@ import numpy as np
 from mmpgd.likelihood.blocks import joined_channels
 from mmpgd.problem import Detection, Problem
 
+ADDED = "subcarriers added"
+"""How the status of such an answer ends."""
+
 
 def added(problem: Problem, parts: Sequence[Detection]) -> Detection:
     """Add the subcarriers' scores and thresholds, and join their channels. The iterations are the mean."""
@@ -21,7 +24,7 @@ def added(problem: Problem, parts: Sequence[Detection]) -> Detection:
         np.sum([part.scores for part in parts], axis=0),
         iterations=round(sum(part.iterations for part in parts) / len(parts)),
         converged=not unsettled,
-        status=f"{status}, scores of {len(parts)} subcarriers added",
+        status=f"{status}, scores of {len(parts)} {ADDED}",
         threshold=sum(thresholds) if len(thresholds) == len(parts) else None,
         channels=joined_channels(problem, channels) if len(channels) == len(parts) else None,
     )

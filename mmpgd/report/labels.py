@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -57,11 +58,7 @@ def knowledge_note(labels: Iterable[str], title: Callable[[str], str] = detector
     >>> knowledge_note(["amp-robust", "block-cd:sweeps=5", "cwo"])
     "AMP-Robust knows the devices' gains and the activity rate. CWO and Block-CD use neither."
     """
-
-    def subject(names: Iterable[str], singular: str, plural: str) -> str:
-        *others, last = dict.fromkeys(map(title, names))
-        return f"{', '.join(others)} and {last} {plural}" if others else f"{last} {singular}"
-
+    subject = partial(subject_of, title=title)
     using: dict[str, list[str]] = {}
     for label in in_order([label for label in labels if base_name(label) in DETECTORS]):
         using.setdefault(_knowledge(used_by(label)), []).append(base_name(label))
@@ -75,6 +72,27 @@ def knowledge_note(labels: Iterable[str], title: Callable[[str], str] = detector
         return ""
     others = (f"{subject(names, 'uses', 'use')} {what}." for what, names in using.items())
     return " ".join([f"{subject(ours, 'knows', 'know')} the devices' gains and the activity rate.", *others])
+
+
+def noise_note(labels: Iterable[str], title: Callable[[str], str] = detector_title) -> str:
+    """Say that this project's detectors are told the noise variance, beside other papers' that estimate it.
+
+    >>> noise_note(["amp-robust", "gmmv-amp", "cwo"])
+    'AMP-Robust is told the noise variance, and GMMV-AMP is not.'
+    """
+    names = [name for name in in_order(list(map(base_name, labels))) if name in DETECTORS]
+    ours = [name for name in names if group(name) == "Ours" and Input.NOISE in DETECTORS[name].uses]
+    peers = [name for name in names if group(name) == "Peers" and Input.NOISE not in DETECTORS[name].uses]
+    if not (ours and peers):
+        return ""
+    told, untold = (subject_of(some, "is", "are", title) for some in (ours, peers))
+    return f"{told} told the noise variance, and {untold} not."
+
+
+def subject_of(names: Iterable[str], singular: str, plural: str, title: Callable[[str], str] = detector_title) -> str:
+    """Begin a sentence with these detectors, and the form of the verb that fits their number."""
+    *others, last = dict.fromkeys(map(title, names))
+    return f"{', '.join(others)} and {last} {plural}" if others else f"{last} {singular}"
 
 
 def _knowledge(used: Input) -> str:

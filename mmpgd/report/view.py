@@ -20,6 +20,7 @@ from mmpgd.report import labels
 from mmpgd.report.chart import Scale
 from mmpgd.report.rate_axis import RateAxis
 from mmpgd.report.scales import rate_scale
+from mmpgd.report.subcarriers import rows_show_subcarriers, subcarrier_note
 from mmpgd.report.theory import predicted
 from mmpgd.results.reader import FALSE_ALARM_RATES, Results
 from mmpgd.results.records import Record
@@ -55,6 +56,7 @@ class View:
         titles: the user's own names for some of them.
         is_grouped: the legend says which detectors are the project's own. It does so only in the project's experiments.
         has_theory: whether to show what theory predicts, where it does.
+        has_subcarriers: its rows show that a user's scenario has several. A built-in one shows that in a field.
     """
 
     name: str
@@ -76,6 +78,7 @@ class View:
     titles: Mapping[str, str] = field(default_factory=dict)
     is_grouped: bool = False
     has_theory: bool = True
+    has_subcarriers: bool = False
 
     @classmethod
     def of(cls, results: Results, record: Record, p_fa: Sequence[float] = (), metric: str | None = None) -> "View":
@@ -96,6 +99,7 @@ class View:
             metric=shown if shown in summary else "p_md",
             own_metrics=[name for name in own_names if name in summary],
             false_alarm_target=marked,
+            has_subcarriers=rows_show_subcarriers(results.folder, record),
             **View.layout_of(record),
         )
 
@@ -288,12 +292,16 @@ class View:
         return f"{where}: no error was seen{limit}."
 
     def knowledge_notes(self) -> list[str]:
-        """Say where this project's detectors are told more than the published ones beside them."""
-        told = self.summary[self.summary["statistics"] != "none"] if "statistics" in self.summary else self.summary
-        note = labels.knowledge_note(
-            (label for label in told["detector"] if label not in self.users), self._built_in_title
-        )
-        return [note] if note else []
+        """Say where this project's detectors are told more than the published ones, and where scores are added."""
+        own = self.summary[~self.summary["detector"].isin(self.users)]
+        told = own[own["statistics"] != "none"] if "statistics" in own else own
+        by_field = self.scenario is not None and "n_subcarriers" in own and (own["n_subcarriers"] > 1).any()
+        notes = [
+            labels.knowledge_note(told["detector"], self._built_in_title),
+            labels.noise_note(own["detector"], self._built_in_title),
+            subcarrier_note(own["detector"], self._built_in_title) if by_field or self.has_subcarriers else "",
+        ]
+        return list(filter(None, notes))
 
     def _built_in_title(self, name: str) -> str:
         return labels.detector_title(name) if name in self.users else self.title_of(name)

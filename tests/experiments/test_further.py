@@ -35,6 +35,11 @@ def test_without_statistics_amp_robust_is_not_said_to_know_them():
     assert "knows" not in sweep_table(last_point("multipath", statistics="none"), 0.01)
 
 
+def test_beside_a_detector_that_estimates_the_noise_ours_is_said_to_know_it():
+    table = sweep_table(last_point("ofdm-paper", n_antennas=2), 0.01)
+    assert "AMP-Robust is told the noise variance, and GMMV-AMP is not." in " ".join(table.split())
+
+
 def test_the_delay_papers_rates_are_counts_over_signatures():
     small = {"n_devices": [30], "n_active": [12], "pilot_length": [10], "n_antennas": [4]}
     sweep = mmpgd.experiment("delay-paper", trials=5, detectors=["block-cd:threshold=0.12"]).with_values(small)
