@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
 """Runs and summaries of very many trials.
 
-driver          the driver under 100,000 tiny trials
-summary         a summary of ten times the paper's rows
-memory TRIALS   the memory that the summary of one detector at one point takes, at N = 200
+driver             the driver under 100,000 tiny trials
+summary            a summary of ten times the paper's rows
+memory TRIALS...   the memory that the summary of one detector at one point takes, at N = 200
 """
 
 import subprocess
@@ -126,10 +126,9 @@ def store_one_point(folder: Path, trials: int) -> None:
         files.write("tier9", pa.table({name: columns.get(name, [None] * count) for name in SCHEMA.names}, SCHEMA))
 
 
-def memory(folder: Path, trials: str) -> None:
+def memory(folder: Path, *counts: str) -> None:
     """Take the peak of a fresh process, less its memory after a small summary, which loads all the code."""
     store_one_point(folder / "small", 100)
-    store_one_point(folder / "large", count := int(float(trials)))
     script = (
         "import mmpgd, sys, time\n"
         "kb = lambda key: int(next(line for line in open('/proc/self/status') if key in line).split()[1])\n"
@@ -137,10 +136,14 @@ def memory(folder: Path, trials: str) -> None:
         "row = mmpgd.Results(sys.argv[2]).summary('rare', p_fa=[1e-5]).iloc[0]\n"
         "print(1024 * (kb('VmHWM') - before), time.process_time() - start, *row.filter(like='p_md_at')[:3])"
     )
-    said = subprocess.check_output([sys.executable, "-c", script, folder / "small", folder / "large"])
-    peak, seconds, value, low, high = map(float, said.split())
-    print(f"{count:,} trials: {peak / 1e9:.2f} GB, {peak / (200 * count):.1f} bytes a score, {seconds:.0f} s of CPU")
-    print(f"P_MD at P_FA = 1e-5: {value:.4f} ({low:.4f} to {high:.4f}); exact: {ndtr(-ndtri(1e-5) - 5):.4f}")
+    print("| Trials | Peak | Bytes a score | CPU time | P_MD at P_FA = 1e-5 | 95% interval |\n" + "|---" * 6 + "|")
+    for count in (int(float(text)) for text in counts):
+        store_one_point(large := folder / str(count), count)
+        said = subprocess.check_output([sys.executable, "-c", script, folder / "small", large])
+        peak, seconds, value, low, high = map(float, said.split())
+        cost = f"{peak / 1e9:.2f} GB | {peak / (200 * count):.1f} | {seconds:.0f} s"
+        print(f"| {count:,} | {cost} | {value:.4f} | {low:.4f} to {high:.4f} |", flush=True)
+    print(f"\nThe exact P_MD is {ndtr(-ndtri(1e-5) - 5):.4f}.")
 
 
 if __name__ == "__main__":
