@@ -35,6 +35,8 @@ FIRST_HITS = {
     "near field": "model.html",
     "OFDM": "more-models.html#subcarriers",
     "Eb/N0": "more-models.html#unsourced-access",
+    "heatmap": "figures.html#heat-map",
+    "required SNR": "your-search.html",
     "MATLAB": "your-matlab-detector.html",
     # These only contain a term.
     "missed detection rate": "results.html#summaries",
