@@ -92,7 +92,7 @@ class SmallestView(View):
 
     @cached_property
     def _scale(self) -> Scale:
-        ends = self.series[["low", "high"]].stack().dropna()
+        ends = pd.concat([self.series["low"], self.series["high"]]).dropna()
         low, high = (float(ends.min()), float(ends.max())) if len(ends) else (self.goal.low, self.goal.high)
         margin = 0.06 * (high - low) or self.goal.step or 0.05 * (self.goal.high - self.goal.low)
         ticks = round_ticks(low - margin, high + margin, whole=isinstance(self.goal.step, int))

@@ -73,7 +73,7 @@ def _letter(letter: str) -> str:
         return _TEXT.get(letter, letter)
     if symbol := _math(letter):
         return rf"\ensuremath{{{symbol}}}"
-    base, *accents = unicodedata.normalize("NFD", letter)
+    base, *accents = list(unicodedata.normalize("NFD", letter))
     if base.isascii() and base.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
         return rf"\{_ACCENTS[accents[0]]}{{{base}}}"
     codes = "".join(f"[U+{ord(one):04X}]" for one in letter)

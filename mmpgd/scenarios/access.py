@@ -28,7 +28,7 @@ from mmpgd.scenarios.streams import Draws, Stream
 from mmpgd.validation import as_count
 
 
-@dataclass(frozen=True)  # so that its fields are read-only, as a scenario's are
+@dataclass(frozen=True, kw_only=True)  # so that its fields are read-only, as a scenario's are
 class SharedFields(Protocol):
     """What the slots depend on, of the fields and methods that ``BuiltInScenario`` describes."""
 

@@ -16,7 +16,7 @@ from mmpgd.scenarios.streams import Draws, Stream
 PATH_LOSS_EXPONENT = 3.76
 
 
-@dataclass(frozen=True)  # so that its fields are read-only, as a scenario's are
+@dataclass(frozen=True, kw_only=True)  # so that its fields are read-only, as a scenario's are
 class CellFields(Protocol):
     """The fields of ``Scenario`` that its cell depends on."""
 

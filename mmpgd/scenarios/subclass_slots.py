@@ -22,7 +22,7 @@ _STRIDE = 0x9E3779B1
 """It is odd, so the slots of one trial have different numbers."""
 
 
-@dataclass(frozen=True)  # so that its fields are read-only, as a scenario's are
+@dataclass(frozen=True, kw_only=True)  # so that its fields are read-only, as a scenario's are
 class Slotted(Protocol):
     """What is needed here of a ``BuiltInScenario``."""
 

@@ -143,8 +143,7 @@ class Analysis:
             InputError: if the sweep has no such point.
         """
         view = Showing(at=point).applied(self._tables.view(name))
-        fields = varying(view, view.grid_columns)
-        first = view.summary[fields].iloc[0].to_dict()
+        first = {field: view.summary[field].iloc[0] for field in varying(view, view.grid_columns)}
         return self.figure(name, kind="time", metric="p_md", at=point | first)
 
     def mlflow_metric(self, name: str, metric: str = "p_md") -> pd.DataFrame:
