@@ -12,7 +12,7 @@ from mmpgd.report import labels
 OTHER_LOOKS = [
     ("#004d40", "X"),
     ("#b8860b", "P"),
-    ("#1a237e", "1"),
+    ("#1a237e", "v"),
     ("#ad1457", "d"),
     ("#558b2f", "H"),
     ("#4e342e", "8"),
@@ -47,7 +47,7 @@ def looks(detectors: Sequence[str], bold: Collection[str] | None = None) -> dict
             "linewidth": 1.4 if is_bold else 0.9,
             "markersize": 7 if marker == "*" else 4.5,
             "markeredgewidth": 0.8,
-            "markerfacecolor": colour if look.bold and look.group == "Paper" else "none",
+            "markerfacecolor": colour if is_bold and (bold or look.group == "Paper") else "none",
             "zorder": 4 if is_bold else 3,
         }
     return chosen

@@ -87,9 +87,15 @@ def tick(field: str, value: Any) -> str:
 
 
 def padded(low: float, high: float, *, log: bool, share: float) -> tuple[float, float]:
-    """Return an axis's ends, with a share of its length as a margin on each side."""
+    """Return an axis's ends, with a share of its length as a margin on each side.
+
+    A logarithmic axis spans at least a factor of 2. On a much shorter one, the arithmetic of pgfplots overflows.
+
+    >>> [round(end, 6) for end in padded(8, 9, log=True, share=0.1)]
+    [6.0, 12.0]
+    """
     if log:
-        factor = (high / low) ** share if high > low else 2
+        factor = max((high / low) ** share, math.sqrt(2 * low / high))
         return low / factor, high * factor
     margin = share * (high - low) or 0.5
     return low - margin, high + margin

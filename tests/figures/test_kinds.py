@@ -80,6 +80,10 @@ def test_a_swept_option_is_a_curve_against_time_and_a_shared_axis_names_no_detec
     assert [text.get_text() for text in figure.axes[0].texts] == ["1", "2", "3"] * 2
     assert mmpgd.Analysis().figure("s").axes[0].get_xlabel() == "Sweeps or iterations"
 
+    stored(name="crossed", axis={"cwo.sweeps": [1, 2]}, panels={"sbl.iterations": [1, 3]}, detectors=["cwo", "sbl"])
+    (axes,) = mmpgd.Analysis().figure("crossed", kind="time").axes
+    assert [text.get_text() for text in axes.texts] == ["1", "2", "1", "3"]
+
 
 def test_the_heat_map_has_each_value_in_its_cell_and_the_contour_at_the_target():
     """With P_MD = 10^(K − L), the contour of 0.01 is the line L = K + 2."""

@@ -11,6 +11,7 @@ from mmpgd.report.choices import Choices
 from mmpgd.report.kinds.parts import legend_of, notes_of, panels_of, rows_at, styles_of, varying
 from mmpgd.report.scales import plain_scale
 from mmpgd.report.view import View
+from mmpgd.system.plural import counted
 from mmpgd.validation import InputError
 
 MOST_STEPS = 300
@@ -64,8 +65,8 @@ def _notes(view: View, devices: pd.DataFrame) -> list[str]:
         return ["The trials are too few, or have failed."]
     are_apart = devices["trial"].notna().any()
     notes = [
-        f"A device was active {devices['activations'].median():.0f} times in the median, so sampling error widens the "
-        "distribution.",
+        f"The median device was active {counted(round(devices['activations'].median()), 'time')}, so sampling error "
+        "widens the distribution.",
         "Each trial has its own devices."
         if are_apart
         else "A device keeps its number in all trials." * (not view.scenario),

@@ -22,8 +22,8 @@ def time_chart(view: View, choices: Choices) -> Chart:
     if view.summary.empty:
         raise InputError(f"{view.name} has no trial with a time")
     summary, grid = view.summary, parts.varying(view, view.grid_columns)
-    swept = next(filter(is_option, grid), None)
-    along = [name for name in grid if swept and _move_together(summary, name, swept)]
+    swept = {name.rpartition(".")[0]: name for name in reversed(grid) if is_option(name)}  # each detector's first
+    along = [name for name in grid if any(_move_together(summary, name, option) for option in swept.values())]
     fields, panels, named = [name for name in grid if name not in along], [], dict[str, None]()
     for values, rows in parts.panels_of(view, fields):
         lines = []
@@ -31,7 +31,7 @@ def time_chart(view: View, choices: Choices) -> Chart:
             own = rows[rows["detector"] == label].drop_duplicates("seconds")  # without the option, its rows repeat
             curve, texts = view.curve(own, {}).assign(x=own["seconds"]), []
             if swept and len(own) > 1:
-                option = next((name for name in along if name.rpartition(".")[0] == labels.base_name(label)), swept)
+                option = swept.get(labels.base_name(label), along[0])
                 curve = curve.loc[own[option].map(labels.positions(list(own[option]))).sort_values().index]
                 texts, named[option] = [tick(option, value) for value in own.loc[curve.index, option]], None
             lines += parts.curve_lines(curve, look, texts)
