@@ -46,4 +46,4 @@ def compare(goal: mmpgd.Smallest, step: float, trials: int, folder: Path) -> str
 if __name__ == "__main__":
     for one, grid_step in GOALS.items():
         with tempfile.TemporaryDirectory() as results:
-            print(compare(one, grid_step, int(sys.argv[1]) if sys.argv[1:] else 1000, Path(results)), flush=True)
+            print(compare(one, grid_step, int(sys.argv[1]) if sys.argv[1:] else 400, Path(results)), flush=True)

@@ -87,7 +87,8 @@ def _notes(search: Search, goal: Smallest, metric: str) -> Iterator[str]:
     elif math.isnan(smallest):
         yield f"The range does not reach the target {goal.target:g}: {metric} is {at(known[-1])}. Raise high."
     elif search.below is None:
-        yield f"The trials do not show that the range reaches the target {goal.target:g}. Raise trials or high."
+        remedy = "trials or high" if known[-1].metric.value else "trials"
+        yield f"The trials do not show that the range reaches the target {goal.target:g}. Raise {remedy}."
     elif search.below.value == goal.low:
         yield f"The target {goal.target:g} is reached at the start of the range: {metric} is {at(known[0])}. Lower low."
     if known and search.above is None and not (search.below and search.below.value == goal.low):

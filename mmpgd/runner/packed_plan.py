@@ -85,8 +85,8 @@ def work(expected_code: str, key: str, data: NDArray[np.uint8], *task: int) -> T
             return f"{socket.gethostname()} cannot load your code ({type(error).__name__}: {error})"
     points, entries, metrics = _unpacked[key]
     try:
-        for entry in (entries[detector] for detector in task[2:]):
-            entry.component.check_this_machine()
+        for component in {type(entry.component): entry.component for entry in entries}.values():
+            component.check_this_machine()
         return run_trial(points[task[0]], task[1], [entries[detector] for detector in task[2:]], metrics[task[0]])
     except (MemoryFaultError, KilledError):  # the driver hands the trial out again
         raise
