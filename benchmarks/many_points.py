@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 
 import mmpgd
-from mmpgd.numerics.arrays import Real
 from mmpgd.runner.driver import compute
 from mmpgd.runner.placement import Placement
 from mmpgd.sweep.run import Run
@@ -25,9 +24,9 @@ class Trained:
         """Keep the pilots of one draw."""
         self.pilots = next(draws).problem.pool.pilots
 
-    def detect(self, problem: mmpgd.Problem) -> Real:
+    def detect(self, problem: mmpgd.Problem) -> mmpgd.Detection:
         """Correlate with them."""
-        return np.asarray(np.linalg.norm(self.pilots.conj().T @ problem.received, axis=1))
+        return mmpgd.Detection(np.linalg.norm(self.pilots.conj().T @ problem.received, axis=1))
 
 
 def seconds(points: int) -> list[float]:
