@@ -9,6 +9,7 @@ from support import DATA, MORE_DATA
 
 import mmpgd
 from mmpgd.detectors import DETECTORS
+from mmpgd.detectors.inputs import Input
 
 PEER_FILES = [
     DATA / "small_rayleigh_snr0.npz",
@@ -99,7 +100,7 @@ def test_greedy_detectors_pick_k_distinct_devices_even_past_the_pilot_length(nam
 def test_every_detector_conforms_decides_by_threshold_and_survives_silence(name):
     mmpgd.check_detector(mmpgd.detector(name))
     drawn = mmpgd.Scenario(n_devices=30, n_active=3, near_fraction=0, snr_db=15).draw()
-    problem = drawn.problem if name in ("cl-mp", "sniht", "somp") else replace(drawn.problem, n_active=None)
+    problem = drawn.problem if Input.K in DETECTORS[name].needs else replace(drawn.problem, n_active=None)
     assert set(mmpgd.detector(name).detect(problem).decide()) == set(np.flatnonzero(drawn.active))
     assert len(mmpgd.detector(name).detect(replace(problem, received=0 * problem.received)).scores) == 30
 
@@ -117,6 +118,8 @@ def test_every_detector_takes_a_rate_for_k_and_no_active_device(name):
     drawn = mmpgd.Scenario(n_devices=30, n_active=3, n_antennas=16, near_fraction=0, snr_db=15).draw()
     found = mmpgd.detector(name).detect(replace(drawn.problem, n_active=None, activity_rate=0.1))
     assert set(found.decide()) == set(np.flatnonzero(drawn.active))
+    if not DETECTORS[name].uses & (Input.NOISE | Input.K):
+        return  # it cannot tell noise from weak devices
     noise = np.sqrt(drawn.problem.noise_variance) * dense.gaussian(np.random.default_rng(0), 30, 16)
     assert len(mmpgd.detector(name).detect(replace(drawn.problem, received=noise, n_active=0)).decide()) == 0
 

@@ -51,6 +51,13 @@ def test_a_divergence_is_named_and_halts_as_in_the_plain_iteration():
     assert 50 < np.count_nonzero((found.scores > 0.5) != drawn.active) < 150  # the plain iteration has about 100
 
 
+def test_it_takes_noise_alone_for_devices_as_the_plain_iteration_does():
+    random = np.random.default_rng(0)
+    S, Y = gaussian(random, 1, 14, 20), gaussian(random, 1, 14, 8)
+    declared = np.flatnonzero(plain_gmmv_amp(S, Y)[0] > 0.5)
+    assert sorted(mmpgd.detector("gmmv-amp").detect(problem_of(S, Y)).decide()) == list(declared) != []
+
+
 def test_it_copes_with_other_units_a_dead_antenna_long_pilots_and_silence():
     detect, problem = mmpgd.detector("gmmv-amp").detect, problem_of(*instance(2))
     changed = [replace(problem, received=problem.received * scale) for scale in (1e-7, 1e7, [1, 1, 0, 1])]
