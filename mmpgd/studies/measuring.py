@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mmpgd import scenarios
 from mmpgd.detectors.mm_pgd import MmPgd
 from mmpgd.likelihood import hermitian
 from mmpgd.likelihood.model import Model
 from mmpgd.numerics.arrays import energy, largest
 from mmpgd.numerics.native import compilations
-from mmpgd.scenarios.mixed_field import Scenario
 from mmpgd.sweep.point import Point
 
 EVALUATORS = ("cholesky", "woodbury", "subspace")
@@ -34,7 +34,7 @@ def summarise_descent(rows: pd.DataFrame) -> pd.DataFrame:
     """Return the median and the range of the gap at each iteration."""
     rows = rows.sort_values(["n_scatterers", "trial", "iteration"])
     rows = rows.assign(rise=rows.groupby(["n_scatterers", "trial"])["objective"].diff().fillna(0))
-    return rows.groupby([*Scenario().describe(), "seed", "iteration"], as_index=False).agg(
+    return rows.groupby([*scenarios.build().describe(), "seed", "iteration"], as_index=False).agg(
         trials=("trial", "size"),
         gap=("gap", "median"),
         gap_low=("gap", "min"),
@@ -47,7 +47,8 @@ def summarise_descent(rows: pd.DataFrame) -> pd.DataFrame:
 def race(point: Point, trial: int) -> list[dict[str, Any]]:
     """Time 25 iterations under each evaluator, and compare their ends with Cholesky's."""
     problem, K = point.draw(trial).problem, point.fields["n_active"]
-    model, small = Model.of(problem), Scenario(n_devices=12, n_active=2, n_antennas=6, pilot_length=4, n_scatterers=3)
+    model = Model.of(problem)
+    small = scenarios.build(n_devices=12, n_active=2, n_antennas=6, pilot_length=4, n_scatterers=3)
     columns = np.count_nonzero(energy(model.factors_h), axis=1)
     path = [state.gamma for state, _ in islice(MmPgd().iterates(problem), 26)]
     rank = float(np.mean([columns[gamma[model.structured] > 0].sum() for gamma in path]))
@@ -77,7 +78,7 @@ def race(point: Point, trial: int) -> list[dict[str, Any]]:
 
 def summarise_race(rows: pd.DataFrame) -> pd.DataFrame:
     """Return each evaluator's time and speed-up at each point of each sweep."""
-    fields = [*Scenario().describe(), "seed"]
+    fields = [*scenarios.build().describe(), "seed"]
     rows = rows.assign(sweep=rows["parts"].map(list)).explode("sweep")
     table = rows.groupby(["sweep", *fields, "evaluator"], as_index=False).agg(
         trials=("trial", "size"),
