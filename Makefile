@@ -6,7 +6,7 @@ BIN = $(VENV)/bin
 # pip is told not to compile every module, which takes a minute. So Python must cache those that it does load.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-cluster lint docs install
+.PHONY: run test test-quick test-cluster lint docs install
 
 run: install ## A small experiment 8
 	$(BIN)/mmpgd run exp8 --trials $(TRIALS)
@@ -15,6 +15,9 @@ install: $(VENV)/.installed
 
 test: $(VENV)/.installed-test $(VENV)/.installed-docs
 	$(BIN)/python -m pytest -n 2 --dist loadgroup $(TESTS)
+
+test-quick: $(VENV)/.installed-test ## Without the slow tests, and without those that start processes
+	$(BIN)/python -m pytest -n 2 --dist loadgroup @tests/quick.txt
 
 test-cluster: $(VENV)/.installed-test $(VENV)/wheels/.complete ## Needs root, and the Debian packages in .ci/run
 	$(BIN)/python -m pytest -n 2 --dist worksteal $(or $(TESTS),tests/cluster)
