@@ -1,8 +1,9 @@
 """Control over native code: loops compiled by Numba on first use, and the BLAS thread count."""
 
+import contextlib
 import functools
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import Any, ParamSpec, TypeVar
 
@@ -75,3 +76,15 @@ def one_thread() -> AbstractContextManager[object]:
     """Limit BLAS to one thread. At these sizes NumPy's and SciPy's thread pools only slow each other down."""
     limit: AbstractContextManager[object] = _thread_pools().limit(limits=1)
     return limit
+
+
+@contextlib.contextmanager
+def threads_kept() -> Iterator[None]:
+    """Put back the thread counts of BLAS and OpenMP."""
+    before = [(pool, pool.num_threads) for pool in _thread_pools().lib_controllers]
+    try:
+        yield
+    finally:
+        for pool, count in before:
+            if pool.num_threads != count:
+                pool.set_num_threads(count)

@@ -117,7 +117,7 @@ def seeded(
     """Seed the global random generators from the trial, and then put the caller's state back.
 
     Those are NumPy's, Python's, Numba's and PyTorch's, and ``generators``, which the user's modules hold. NumPy's error
-    handling, the warning filters, the working folder and the libraries' settings are put back too.
+    handling, the warning filters, the working folder and all that ``library_state`` lists are put back too.
 
     Args:
         settings: those that an earlier call has left, and that this one continues with. It leaves its own there.
@@ -134,7 +134,9 @@ def seeded(
             on_every_device=purpose == "fit",
         )
         undo.enter_context(libraries)
+        undo.callback(np.random.set_bit_generator, np.random.get_bit_generator())
         undo.callback(np.seterr, **np.geterr())
+        undo.callback(np.seterrcall, np.geterrcall())
         undo.callback(_restore_filters, list(warnings.filters))
         undo.callback(os.chdir, os.getcwd())
         yield

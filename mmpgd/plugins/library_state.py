@@ -9,11 +9,12 @@ import decimal
 import importlib.abc
 import importlib.machinery
 import operator
+import os
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from mmpgd.numerics.native import forget_thread_pools, one_thread
+from mmpgd.numerics.native import forget_thread_pools, one_thread, threads_kept
 
 Seed = Callable[[str], int]
 """Gives the seed of the generator of this name."""
@@ -45,7 +46,31 @@ def _jax_option(name: str) -> Setting:
     return operator.attrgetter(f"config.{name}"), lambda jax, value: jax.config.update(name, value)
 
 
+_set_by_imports: set[str] = set()
+"""The environment variables that a module has set while it was imported. They stay, since it is not imported again."""
+
+
+def _environment() -> dict[str, str]:
+    return {name: text for name, text in os.environ.items() if name not in _set_by_imports}
+
+
+def _set_environment(wanted: dict[str, str]) -> None:
+    for name in _environment().keys() - wanted.keys():
+        del os.environ[name]
+    os.environ.update({name: text for name, text in wanted.items() - os.environ.items() if name not in _set_by_imports})
+
+
 _SETTINGS: dict[str, dict[str, Setting]] = {
+    "os": {"environment": (lambda _: _environment(), lambda _, value: _set_environment(value))},
+    "sys": {"recursion": _functions("getrecursionlimit", "setrecursionlimit")},
+    "logging": {"disabled": (operator.attrgetter("root.manager.disable"), lambda logs, value: logs.disable(value))},
+    "numpy": {"printing": (lambda np: np.get_printoptions(), lambda np, value: np.set_printoptions(**value))},
+    "matplotlib": {  # as a plain dict, since reading the backend would choose one
+        "all": (
+            lambda matplotlib: {key: one for key, one in dict.items(matplotlib.rcParams) if key != "backend"},
+            lambda matplotlib, value: dict.update(matplotlib.rcParams, value),
+        )
+    },
     "torch": {
         "gradients": _functions("is_grad_enabled", "set_grad_enabled"),
         "type": _functions("get_default_dtype", "set_default_dtype"),
@@ -54,7 +79,16 @@ _SETTINGS: dict[str, dict[str, Setting]] = {
             lambda torch, device: torch.set_default_device(None if device.type == "cpu" else device),
         ),
         "threads": _functions("get_num_threads", "set_num_threads"),
-        "determinism": _functions("are_deterministic_algorithms_enabled", "use_deterministic_algorithms"),
+        "determinism": (
+            lambda torch: (
+                torch.are_deterministic_algorithms_enabled(),
+                torch.is_deterministic_algorithms_warn_only_enabled(),
+            ),
+            lambda torch, value: torch.use_deterministic_algorithms(value[0], warn_only=value[1]),
+        ),
+        "cuDNN's determinism": _attribute("backends.cudnn.deterministic"),
+        "cuDNN's benchmark": _attribute("backends.cudnn.benchmark"),
+        "denormals": (lambda _: sys.float_info.min / 2 == 0, lambda torch, value: torch.set_flush_denormal(value)),
         "precision": _functions("get_float32_matmul_precision", "set_float32_matmul_precision"),
         "anomalies": _functions("is_anomaly_enabled", "set_anomaly_enabled"),
         "autocast": (
@@ -81,6 +115,8 @@ def held(seed: Seed, settings: Settings, *, on_every_device: bool) -> Iterator[N
     with contextlib.ExitStack() as undo:
 
         def hold(name: str, library: Any) -> None:
+            if name == "torch":
+                _keep_inference_mode(library, undo)
             _keep_settings(name, library, settings, undo)
             if name == "torch":
                 _seed_torch(library, seed("torch"), undo, on_every_device)
@@ -91,6 +127,7 @@ def held(seed: Seed, settings: Settings, *, on_every_device: bool) -> Iterator[N
             undo.enter_context(one_thread())
             hold(name, library)
 
+        undo.enter_context(threads_kept())
         undo.enter_context(decimal.localcontext())
         for name in _SETTINGS:
             if (library := sys.modules.get(name)) is not None:
@@ -119,6 +156,14 @@ def _keep_settings(name: str, library: Any, settings: Settings, undo: contextlib
                     write(library, value)
 
 
+def _keep_inference_mode(torch: Any, undo: contextlib.ExitStack) -> None:
+    """That mode has no setter, but the end of a block puts it back. The start of one also switches gradients."""
+    with contextlib.suppress(AttributeError):  # PyTorch is still being imported
+        gradients = torch.is_grad_enabled()
+        undo.enter_context(torch.inference_mode(torch.is_inference_mode_enabled()))
+        torch.set_grad_enabled(gradients)
+
+
 def _seed_torch(torch: Any, seed: int, undo: contextlib.ExitStack, on_every_device: bool) -> None:
     if not hasattr(torch, "default_generator"):
         return
@@ -143,6 +188,18 @@ class _Watcher(importlib.abc.MetaPathFinder):
 
     def __init__(self) -> None:
         self._listeners: list[Callable[[str, Any], None]] = []
+        self._depth = 0
+
+    @contextlib.contextmanager
+    def importing(self) -> Iterator[None]:
+        """Enclose the running of a module's code, so that the environment variables that it sets are not put back."""
+        before = dict(os.environ)
+        self._depth += 1
+        try:
+            yield
+        finally:
+            self._depth -= 1
+            _set_by_imports.update(name for name, _ in os.environ.items() - before.items())
 
     @contextlib.contextmanager
     def watching(self, listener: Callable[[str, Any], None]) -> Iterator[None]:
@@ -155,7 +212,7 @@ class _Watcher(importlib.abc.MetaPathFinder):
             self._listeners.remove(listener)
 
     def find_spec(self, name: str, path: Any, target: Any = None) -> importlib.machinery.ModuleSpec | None:
-        if not (self._listeners and name in _SETTINGS):
+        if not self._listeners or (self._depth and name not in _SETTINGS):
             return None
         others = (finder for finder in sys.meta_path if finder is not self and hasattr(finder, "find_spec"))
         spec = next(filter(None, (finder.find_spec(name, path, target) for finder in others)), None)
@@ -163,13 +220,16 @@ class _Watcher(importlib.abc.MetaPathFinder):
 
             def exec_module(module: Any) -> None:
                 del vars(loader)["exec_module"]
-                loader.exec_module(module)
-                forget_thread_pools()
-                for listener in list(self._listeners):
-                    listener(name, module)
+                with self.importing():
+                    loader.exec_module(module)
+                if name in _SETTINGS:
+                    forget_thread_pools()
+                    for listener in list(self._listeners):
+                        listener(name, module)
 
             vars(loader)["exec_module"] = exec_module
         return spec
 
 
 _watcher = _Watcher()
+importing = _watcher.importing

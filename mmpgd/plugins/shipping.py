@@ -24,6 +24,7 @@ from mmpgd.plugins.dependencies import Dependencies, Unloaded
 from mmpgd.plugins.faults import MachineFaultError
 from mmpgd.plugins.fingerprint import CACHED, GLOBAL_GENERATORS
 from mmpgd.plugins.identity import reach_of
+from mmpgd.plugins.library_state import importing
 from mmpgd.plugins.locations import is_users
 from mmpgd.plugins.nearby import WithNearbyCode
 from mmpgd.plugins.recipes import recipe_for
@@ -269,7 +270,8 @@ class _Arrived(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
     def exec_module(self, module: types.ModuleType) -> None:
         found = self._unloaded[module.__name__]
-        exec(compile(found.text, found.file or "", "exec", dont_inherit=True), vars(module))
+        with importing():
+            exec(compile(found.text, found.file or "", "exec", dont_inherit=True), vars(module))
 
 
 _arrived = _Arrived()

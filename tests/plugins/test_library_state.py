@@ -1,11 +1,17 @@
 """A library's global state is each call's own."""
 
 import decimal
+import logging
+import os
+import random
 import sys
+import warnings
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pytest
+import threadpoolctl
 from support import TINY, Matched, call
 
 import mmpgd
@@ -50,6 +56,57 @@ def test_settings_reach_the_later_slots_of_their_detector_and_nobody_else():
     entries = [Entry.of(one) for one in (Lasting(), fails, looks)]
     lasting, _, last = run_trial(Point(mmpgd.Scenario(**TINY, n_slots=2), 0), 0, entries).outcomes
     assert (set(lasting.scores), last.error, state()) == ({3}, None, before)
+
+
+def entered(block):
+    block.__enter__()
+    left_open.append(block)
+
+
+left_open = []
+STATES = {
+    "new variable": (lambda: os.environ.get("MINE"), lambda: os.environ.update(MINE="1")),
+    "removed variable": (lambda: os.environ.get("PATH"), lambda: os.environ.pop("PATH")),
+    "folder": (os.getcwd, lambda: os.chdir("..")),
+    "errors": (np.geterr, lambda: np.seterr(all="raise")),
+    "error handler": (np.geterrcall, lambda: np.seterrcall(print)),
+    "printing": (lambda: str(np.array([1 / 3])), lambda: np.set_printoptions(precision=1)),
+    "NumPy's seed": (lambda: np.random.get_state()[1].tolist(), lambda: np.random.seed(5)),  # noqa: NPY002
+    "NumPy's generator": (np.random.get_bit_generator, lambda: np.random.set_bit_generator(np.random.PCG64())),
+    "Python's seed": (random.getstate, lambda: random.seed(5)),
+    "warnings": (lambda: list(warnings.filters), lambda: warnings.simplefilter("ignore", BytesWarning)),
+    "logging": (lambda: logging.getLogger("mmpgd").isEnabledFor(logging.ERROR), logging.disable),
+    "recursion": (sys.getrecursionlimit, lambda: sys.setrecursionlimit(12345)),
+    "rcParams": (lambda: matplotlib.rcParams["font.size"], lambda: matplotlib.rc("font", size=33)),
+    "BLAS": (threadpoolctl.threadpool_info, lambda: threadpoolctl.threadpool_limits(3, "blas")),
+    "inference": (lambda: torch.ones(1).is_inference(), lambda: entered(torch.inference_mode())),
+    "determinism": (
+        torch.is_deterministic_algorithms_warn_only_enabled,
+        lambda: torch.use_deterministic_algorithms(True, warn_only=True),
+    ),
+    "cuDNN": (lambda: torch.backends.cudnn.benchmark, lambda: setattr(torch.backends.cudnn, "benchmark", True)),
+    "denormals": (lambda: np.float64(1e-308) * 1e-2 > 0, lambda: torch.set_flush_denormal(True)),
+}
+
+
+@pytest.mark.parametrize(("read", "change"), STATES.values(), ids=STATES)
+def test_a_call_leaves_the_process_as_it_was(read, change):
+    before = read()
+    with seeded(0, 0, "detector"):
+        change()
+        changed = read()
+    after = read()
+    left_open.clear()
+    assert after == before != changed
+
+
+def test_a_variable_that_a_module_sets_on_import_is_there_for_its_later_calls(monkeypatch):
+    Path("sets_variable.py").write_text("import os\nos.environ['ITS_OWN'] = 'set'\n")
+    monkeypatch.syspath_prepend(".")
+    monkeypatch.setenv("ITS_OWN", "unset")
+    with seeded(0, 0, "detector"):
+        os.environ["MINE"] = __import__("sets_variable").__name__
+    assert (os.environ["ITS_OWN"], os.environ.get("MINE")) == ("set", None)
 
 
 def test_fit_seeds_the_gpus_too(monkeypatch):
