@@ -1,6 +1,7 @@
 """One Monte Carlo trial: every detector on the same slots."""
 
 import hashlib
+import random
 import socket
 import traceback
 from collections.abc import Iterator, Sequence
@@ -56,6 +57,7 @@ def run_trial(
     outcomes: dict[Caller, list[Outcome]] = {caller: [] for caller in callers}
     failures: dict[Caller, Outcome] = {}
     active, sizes, checksums, energies = [], [], [], []
+    in_turn = _in_turn(callers, trial)
     with one_thread():
         for slot, realization in slots if replay else _or_stop_the_run(slots, point, trial):
             if scored := slot >= 0:
@@ -64,7 +66,7 @@ def run_trial(
                 sizes.append(len(realization.active))
                 checksums.append(realization.checksum)
                 energies.append(errors.channel_energy)
-            for caller in [one for one in callers if one not in failures and (scored or one.keeps_state)]:
+            for caller in [one for one in in_turn if one not in failures and (scored or one.keeps_state)]:
                 try:
                     detection = caller.detect(realization, slot)
                     if scored:
@@ -87,6 +89,15 @@ def run_trial(
         _checksum(checksums),
         None if None in energies else sum(filter(None, energies), 0.0),
     )
+
+
+def _in_turn(callers: list[Caller], trial: int) -> list[Caller]:
+    """Return the order of a trial's calls. Trial 0 has the listed one.
+
+    A call is some 50 µs quicker after a similar one, which has filled the processor's caches. In a fixed order, the
+    first value of a swept option would always pay that.
+    """
+    return random.Random(trial).sample(callers, len(callers)) if trial else callers
 
 
 def _measured(

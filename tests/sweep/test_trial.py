@@ -102,3 +102,13 @@ def test_the_memory_estimate_is_an_upper_bound_of_the_right_size(fields, label):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak <= trial_bytes(point, entries) - INTERPRETER_BYTES <= 12 * peak
+
+
+def test_no_detector_is_always_timed_first_and_each_keeps_its_own_outcome(monkeypatch):
+    entries, called, detect = [Entry.of(f"cwo:sweeps={n}") for n in (1, 2, 3)], [], calling.Caller.detect
+    alone = [trial.run_trial(POINT, 29, [entry]).outcomes[0].scores for entry in entries]
+    monkeypatch.setattr(calling.Caller, "detect", lambda own, *given: called.append(own.entry) or detect(own, *given))
+    last = [trial.run_trial(POINT, index, entries) for index in range(30)][-1]
+    assert min(map(called[::3].count, entries)) >= 5
+    assert called[-3:] != entries
+    assert np.array_equal([outcome.scores for outcome in last.outcomes], alone)
