@@ -111,7 +111,8 @@ class Session:
             for fits, point in needed:
                 fits.note_answer(point)
             self._train(untrained, runs)
-        doubtful = [pair for pair in needed if self._has_trained and (pair[0], pair[1].id) not in self._unchanged]
+        in_doubt = self._has_trained or not self._trust.check  # else the check of stored rows has just seen them
+        doubtful = [pair for pair in needed if in_doubt and (pair[0], pair[1].id) not in self._unchanged]
         for own in dict.fromkeys(fits for fits, _ in doubtful):
             own.check_answers([point for fits, point in doubtful if fits is own])
         self._unchanged |= {(fits, point.id) for fits, point in doubtful}

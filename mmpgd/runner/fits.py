@@ -25,12 +25,12 @@ class Fits(DetectorRows):
     """One detector's fits. A point has no edition until it is trained: rows of the first are of the untrained detector.
 
     Args:
-        recomputer: computes the first answer of each fit, by which a later change shows. None if nothing is checked.
+        recomputer: computes the first answer of each fit, by which a later change shows.
     """
 
     can_return = False
 
-    def __init__(self, entry: Entry, history: History, stored: StoredTrials, recomputer: Recomputer | None) -> None:
+    def __init__(self, entry: Entry, history: History, stored: StoredTrials, recomputer: Recomputer) -> None:
         super().__init__(entry, history, stored)
         self._cache, self._recomputer = FitCache(entry), recomputer
         self._fits: dict[tuple[str, str], Fit | None] = {}
@@ -117,7 +117,7 @@ class Fits(DetectorRows):
     def note_answer(self, point: Point) -> None:
         """Keep a fit's scores on trial 0, unless they are known, before another training can change them."""
         fit, edition = self.at_hand(point), self.editions.at(point.id)
-        if self._recomputer and fit and fit.first_scores is None and fit.seconds is not None:
+        if fit and fit.first_scores is None and fit.seconds is not None:
             entry = self._in_edition(self._entry.running(fit.detector), edition)
             scores = self._recomputer.trial(Sample(point, 0, (entry,), Trial([]))).outcomes[0].scores
             self._fits[point.id, edition] = replace(fit, first_scores=scores)
@@ -129,12 +129,13 @@ class Fits(DetectorRows):
             if fit := self.at_hand(point):
                 entry = self._in_edition(self._entry.running(fit.detector), self.editions.at(point.id))
                 samples += _first_answer(point, entry, fit)
-        verdict = self._recomputer and self._recomputer.verdict(OUTCOMES.judge, samples)
-        if verdict and verdict.finding in (Finding.DIFFERENT, Finding.FAILED):
+        verdict = self._recomputer.verdict(OUTCOMES.judge, samples)
+        if verdict.finding in (Finding.DIFFERENT, Finding.FAILED):
             raise InputError(
                 f"A trained {self.label} gives other scores after another training than before it ({verdict.detail}). "
                 "Its fit seems to write a file or a global variable that all points share, such as a checkpoint. Load "
-                "that into an attribute at the end of fit, and let detect use only its attributes."
+                "that into an attribute at the end of fit, and let detect use only its attributes. If you have "
+                "changed a file that it reads, give --recompute."
             )
 
     def tell_of_lost(self) -> None:

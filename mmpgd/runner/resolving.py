@@ -101,7 +101,7 @@ class Resolver:
 
     def _subject(self, entry: Entry, history: History) -> DetectorRows:
         if is_trainable(entry.detector):
-            return Fits(entry, history, self._stored, self._recomputer if self._trust.check else None)
+            return Fits(entry, history, self._stored, self._recomputer)
         return DetectorRows(entry, history, self._stored)
 
     def _with_scenario(self, run: Run) -> Run:

@@ -97,12 +97,13 @@ class Checkpoint:
         return np.linalg.norm(np.load("best.npy").conj().T @ problem.received, axis=1)
 
 
+@pytest.mark.parametrize("check", [True, False])
 @pytest.mark.parametrize("axis", [{"deployment": [0, 1]}, {"Checkpoint.order": [0, 1]}], ids=min)
-def test_a_checkpoint_that_two_fits_share_is_refused_before_any_row(axis):
+def test_a_checkpoint_that_two_fits_share_is_refused_before_any_row(axis, check):
     sweep = tiny(axis=axis, fixed=TINY if "deployment" in axis else CELL, detectors=[Checkpoint()])
     for _ in range(2):
         with pytest.raises(mmpgd.InputError, match=r"Checkpoint.* gives other scores after another training"):
-            store(sweep)
+            mmpgd.run(sweep, serial=True, mlflow=False, check=check)
     assert not list(Path("results").glob("trials/*/*.parquet"))
 
 
