@@ -32,6 +32,7 @@ class Tally:
     Args:
         records: the sweeps as they were run, each with the editions that it used.
         said: the notices that have been given.
+        failing: the point's id and the trial of each failed row, by the detector's label.
     """
 
     computed: int = 0
@@ -39,6 +40,21 @@ class Tally:
     failures: dict[str, Failure] = field(default_factory=dict)
     records: list[Record] = field(default_factory=list)
     said: set[str] = field(default_factory=set)
+    failing: dict[str, set[tuple[str, int]]] = field(default_factory=dict)
+
+    def count(self, point: Point, trial: int, label: str, error: str | None) -> None:
+        """Take note of a row. Each round of a search tries the failed ones again, and only the last attempt counts."""
+        if error is None and label not in self.failing:
+            return
+        own = self.failing.setdefault(label, set())
+        before = len(own)
+        (own.discard if error is None else own.add)((point.id, trial))
+        self.failed += len(own) - before
+        if not own:
+            del self.failing[label], self.failures[label]
+        elif error is not None and label not in self.failures:
+            self.failures[label] = Failure(point, trial, label, error)
+            say(f"{label} failed on trial {trial}: {error.strip().splitlines()[-1]}")
 
 
 def drive(
@@ -64,11 +80,7 @@ def drive(
                     said.add(notice)
                     if not (detector.label in unrepeatable and "gave two answers" in notice):  # the check has said it
                         say(notice)
-                if outcome.error is not None:
-                    tally.failed += 1
-                    if detector.label not in tally.failures:
-                        tally.failures[detector.label] = Failure(point, task.trial, detector.label, outcome.error)
-                        say(f"{detector.label} failed on trial {task.trial}: {outcome.error.strip().splitlines()[-1]}")
+                tally.count(point, task.trial, detector.label, outcome.error)
             tally.computed += 1
             progress.advance()
         stopped_early += [plan.look(point, writer) for point in {task.point for task, _ in finished}]

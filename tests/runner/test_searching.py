@@ -145,3 +145,12 @@ def test_ray_gives_the_answer_of_one_process_for_a_continuous_field():
 def test_bad_requests_are_refused(changes, words):
     with pytest.raises(mmpgd.InputError, match=words):
         replace(coins(), **changes)
+
+
+def test_a_failed_trial_that_later_rounds_try_again_is_counted_once():
+    def fails_on_weak_ones(problem):
+        return energy(problem) if problem.received[0, 0] == 2 else None
+
+    tally, probes = store(coins(detectors=[fails_on_weak_ones])), mmpgd.Results().summary("s")
+    assert tally.computed > probes["trials"].sum()
+    assert tally.failed == probes["failures"].sum()
