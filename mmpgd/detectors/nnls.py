@@ -35,7 +35,7 @@ class Nnls(BuiltIn):
     """
 
     name: ClassVar[str] = "nnls"
-    look: ClassVar[Look] = Look("NNLS", "#525252", "8", group="Peers")
+    look: ClassVar[Look] = Look("NNLS", "#800020", "8", group="Peers")
     uses: ClassVar[Input] = Input.NOISE
     sweeps: int = 20000
     tolerance: float = 1e-11
