@@ -150,6 +150,9 @@ class Records:
 
     Where one results folder is copied into another, such a file replaces the other's. So each has a copy under a name
     of its own in ``sweep-copies/<name>/``, and the copies of one variant are read together.
+
+    Release 0.2.0 takes a record with a later key for damaged. When it runs that sweep, it replaces the record and
+    deletes the copies ``<variant>-*.json``. So a copy is now called ``<variant>.*.json``, which it leaves alone.
     """
 
     def __init__(self, results: Path) -> None:
@@ -210,13 +213,13 @@ class Records:
         data, path = _to_json(record), self._folder / record.name / f"{record.variant}.json"
         copies = self._copies_of(path)
         write_document(path, data, indent=1)
-        write_document(self._copies / record.name / f"{record.variant}-{uuid.uuid4().hex[:8]}.json", data)
+        write_document(self._copies / record.name / f"{record.variant}.{uuid.uuid4().hex[:8]}.json", data)
         for copy in copies:
             copy.unlink(missing_ok=True)
         self._read.pop(path, None)
 
     def _copies_of(self, path: Path) -> list[Path]:
-        return sorted((self._copies / path.parent.name).glob(f"{glob.escape(path.stem)}-*.json"))
+        return sorted((self._copies / path.parent.name).glob(f"{glob.escape(path.stem)}[-.]*.json"))
 
     def _with_copies(self, path: Path) -> Record | DamagedError:
         try:

@@ -1,4 +1,5 @@
 import shutil
+from pathlib import Path
 
 import pytest
 from support import Matched, raw, store, tiny
@@ -30,3 +31,13 @@ def test_it_takes_every_value_of_a_swept_option_and_refuses_an_unknown_label():
     assert shown() == ["somp", "cwo"]
     mmpgd.Results().drop("tiny", "cwo")
     assert shown() == ["somp"]
+
+
+def test_a_sweep_keeps_its_detectors_when_release_0_2_has_replaced_its_record():
+    store(tiny(detectors=["somp", Matched()], p_fa=[0.1]))
+    store(tiny(detectors=["somp"]), folder="earlier")
+    [record] = Path("earlier/sweeps/tiny").iterdir()
+    shutil.copy(record, "results/sweeps/tiny")
+    for copy in Path("results/sweep-copies/tiny").glob(f"{record.stem}-*.json"):  # as that release does
+        copy.unlink()
+    assert shown() == ["somp", "matched"]
