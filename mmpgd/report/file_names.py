@@ -1,6 +1,7 @@
 """The names of a sweep's figures, tables and exports, such that those of other seeds, metrics and kinds differ."""
 
 import contextlib
+import csv
 import json
 import re
 from pathlib import Path
@@ -19,17 +20,27 @@ class Plain(NamedTuple):
 
     @classmethod
     def of(cls, folder: Path, record: Record) -> "Plain":
-        """Read what ``keep`` wrote. Without that, take the oldest of the variants that share the name."""
+        """Read what ``keep`` wrote. Without that, take the oldest of the variants that share the name.
+
+        An earlier release gave the name to the seed that ran last. That seed keeps it, and its table says which it is.
+        """
         with contextlib.suppress(OSError, ValueError, TypeError):
             return cls(**json.loads(_path(folder, record).read_text(encoding="utf-8")))
         alike = (one for one in Records(folder).every() if (one.name, one.file_name) == (record.name, record.file_name))
-        first = next(alike, record)
+        seed = _seed_in(folder / "tables" / f"{record.file_name}.csv")
+        first = min(alike, key=lambda one: str(one.seed) != seed, default=record)
         return cls(first.seed, first.metric)
 
     def keep(self, folder: Path, record: Record) -> None:
         """Note it, since a later run changes the records that it came from."""
         if not (path := _path(folder, record)).exists():
             write_text(path, json.dumps(self._asdict()))
+
+
+def _seed_in(table: Path) -> str | None:
+    with contextlib.suppress(OSError, ValueError, csv.Error), table.open(encoding="utf-8", newline="") as file:
+        return next(csv.DictReader(file), dict[str, str]()).get("seed")
+    return None
 
 
 def _path(folder: Path, record: Record) -> Path:

@@ -2,8 +2,10 @@
 
 import dataclasses
 import re
+import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from PIL import Image
 from support import ROOT, TINY, TINY_FLAGS, Matched, store, tiny
@@ -94,3 +96,14 @@ def test_the_caption_of_a_subclass_has_its_own_fields_and_no_inherited_default(b
         store(mmpgd.Sweep(name=name, scenario=cell, axis={"snr_db": [0]}, detectors=[Matched()], trials=1))
         captions.append(re.findall(r"(\S+) = ", mmpgd.Analysis().figure(name).caption))
     assert sorted(captions[1]) == sorted([*captions[0], "doppler"])
+
+
+def test_a_seed_keeps_the_plain_name_if_it_runs_alone_or_an_earlier_release_gave_it_that():
+    def run(seed, trials):
+        mmpgd.run(tiny(axis={}, detectors=["somp"], seed=seed, trials=trials), serial=True, mlflow=False)
+        return {path.name: pd.read_csv(path)["trials"][0] for path in Path("results/tables").glob("tiny.csv")}
+
+    assert run(1, 1) == {"tiny.csv": 1}
+    store(tiny(axis={}, detectors=["somp"], seed=0, trials=1))
+    shutil.rmtree("results/stamps")
+    assert run(1, 2) == {"tiny.csv": 2}
