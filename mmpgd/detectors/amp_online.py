@@ -14,6 +14,7 @@ from typing import ClassVar
 from mmpgd.detectors.base import BuiltIn, Look
 from mmpgd.detectors.inputs import Input
 from mmpgd.detectors.online.devices import FIT_BATCH
+from mmpgd.detectors.online.early_slots import KEPT_SLOTS
 from mmpgd.detectors.online.paths import MOST_PATHS
 from mmpgd.detectors.online.receiver import Receiver
 from mmpgd.problem import Detection, Problem, Sizes
@@ -24,15 +25,16 @@ from mmpgd.validation import as_count, as_flag, as_number, set_fields
 class AmpOnline(BuiltIn):
     """Message passing that learns each device's channel statistics over the slots of a cell, without any answers.
 
-    Each slot runs expectation propagation. An active device's channel has a prior that is a mixture of the device's
-    own learnt statistics and those of all devices together. The method is this project's own, and docs/amp-online.md
-    describes it.
+    It is ``amp-robust`` with a memory, and gives the same scores in its first slot. From its own detections it learns
+    each device's channel statistics or link gains, and how long activity lasts. The method is this project's own, and
+    docs/amp-online.md describes it.
 
     ``start()`` returns a receiver. Give the slots in order to its ``detect``; its ``pool`` is what it has learnt. It
     needs only the pilots and the noise variance, and starts from the first slot's stored statistics if there are any.
     ``detect`` on the detector itself is the first slot of a new receiver.
 
-    The score is a device's log-odds. The status names the array that the data support, and counts the moves noticed.
+    The score is a device's log-odds. The status is that of ``amp-robust``. It also names the array that the data
+    support, and counts the moves noticed.
 
     Args:
         false_alarm_rate: the fraction of inactive devices that its threshold should declare. With None, the
@@ -52,8 +54,15 @@ class AmpOnline(BuiltIn):
     name: ClassVar[str] = "amp-online"
     look: ClassVar[Look] = Look("AMP-Online", "#2166ac", "D", "--", group="Ours", bold=True)
     uses: ClassVar[Input] = (
-        Input.NOISE | Input.K | Input.STATISTICS | Input.SIGNATURES | Input.LINK_GAINS | Input.EARLIER_SLOTS
+        Input.NOISE
+        | Input.K
+        | Input.STATISTICS
+        | Input.SIGNATURES
+        | Input.LINK_GAINS
+        | Input.SUBCARRIERS
+        | Input.EARLIER_SLOTS
     )
+    revision: ClassVar[int] = 2
     false_alarm_rate: float | None = None
     memory: int = 64
     use_n_active: bool = True
@@ -83,7 +92,8 @@ class AmpOnline(BuiltIn):
         width = max(MOST_PATHS, sizes.rank) + 1
         each_signature = M * (3 * width + 16) + 8 * width**2 + 6 * sizes.pilot_length + 600
         fitting = FIT_BATCH * M * (5 * self.memory + 200)
-        return N * (M * (self.memory + 3 * width) + sizes.signatures * each_signature) + fitting
+        early = KEPT_SLOTS * sizes.pilot_length * M
+        return N * (M * (self.memory + 3 * width) + sizes.signatures * each_signature) + fitting + early
 
     def _solve(self, problem: Problem) -> Detection:
         return self.start().detect(problem)

@@ -50,8 +50,15 @@ def invert_lower(factor: Complex) -> Complex:
 
 def invert_factor(factor: Complex) -> Complex:
     """Overwrite C with C⁻¹, and return that with zeros above the diagonal."""
-    result: Complex = np.tril(lapack.ztrtri(factor, lower=1, overwrite_c=1)[0])
-    return result
+    return _clear_upper(lapack.ztrtri(factor, lower=1, overwrite_c=1)[0])
+
+
+@compiled
+def _clear_upper(matrix: Complex) -> Complex:
+    for j in range(len(matrix)):
+        for i in range(j):
+            matrix[i, j] = 0
+    return matrix
 
 
 def invert(factor: Complex) -> Complex:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
@@ -49,19 +49,6 @@ class Model:
         return cls(
             pool.pilots, problem.received, problem.noise_variance, mean, isotropic, structured, factors[structured]
         )
-
-    def by_access_point(self, link_gains: Real | None) -> list["Model"]:
-        """Split the antennas, and scale the isotropic powers by the link gains (N, A).
-
-        The parts' likelihoods multiply to the whole one, unless factors correlate different access points.
-        """
-        if link_gains is None:
-            return [self]
-        parts = (np.split(array, link_gains.shape[1], axis=1) for array in (self.received, self.mean, self.factors))
-        return [
-            replace(self, received=Y.copy(), mean=mean.copy(), isotropic=self.isotropic * gains, factors=factors.copy())
-            for Y, mean, factors, gains in zip(*parts, link_gains.T, strict=True)
-        ]
 
     @cached_property
     def pilots_h(self) -> Complex:

@@ -63,6 +63,11 @@ class Candidates:
         signature: Indices = self._kept[self.best] % self._Q
         return signature
 
+    @property
+    def complete(self) -> bool:
+        """Whether no signature is dropped."""
+        return len(self._kept) == len(self._all_rows)
+
     def update(self) -> tuple[Indices, Indices] | None:
         """Drop or restore signatures as ``weigh`` has decided. Return the old and new indices of those that stay."""
         if len(self._wanted) == len(self._kept):
@@ -84,6 +89,15 @@ class Candidates:
         chosen = np.zeros(self._N, dtype=bool)
         chosen[devices] = True
         return np.flatnonzero(chosen[self.owners] & (self._sent >= 0.1 * self._sent[self.best][self.owners]))
+
+    def devices_of(self, rows: Indices) -> Indices:
+        """Return the devices of some candidates, in the order in which ``device_ratios`` gives them."""
+        return rows if self._Q == 1 else np.unique(self.owners[rows])
+
+    def mean_ratios(self, ratios: Real) -> Real:
+        """Return what ``device_ratios`` does for all candidates, but take a dropped one to be like the others."""
+        whole = self.device_ratios(ratios, np.arange(len(self.owners)))
+        return whole + np.log(self._Q / np.diff(self.bounds)) if self.exclusive else whole
 
     def device_ratios(self, ratios: Real, rows: Indices) -> Real:
         """Return the log-likelihood ratios of the devices of some candidates, from theirs on the last axis."""
@@ -113,9 +127,8 @@ class Candidates:
         kept = self._sent > RULED_OUT / self._Q
         kept[self.best] = True
         moved, self._active = np.abs(active - self._active).max(), active
-        complete = len(self._kept) == len(self._all_rows)
-        self._rounds_dropped = 0 if complete else self._rounds_dropped + 1
-        self.confirmed = moved < UNSETTLED and (self.confirmed or (complete and self._restored))
+        self._rounds_dropped = 0 if self.complete else self._rounds_dropped + 1
+        self.confirmed = moved < UNSETTLED and (self.confirmed or (self.complete and self._restored))
         self._restored = not self.confirmed and (moved < NEARLY_SETTLED or self._rounds_dropped >= MOST_ROUNDS_DROPPED)
         self._wanted = np.arange(len(self._all_rows)) if self._restored else self._kept[kept]
         return np.where(kept, of_owners, 0.0)

@@ -43,13 +43,13 @@ class Interpolation:
         changes = own[nearest] * np.exp(1j * np.angle(products[nearest]))[..., None] - own[rows, chosen, None]
         return np.where(correlations[nearest][..., None] > NEIGHBOURS, changes, 0)
 
-    def refine(self, access_points: list[Sites], channels: Complex, devices: Indices, damping: float) -> None:
-        """Take one damped Gauss–Newton step for each device. ``channels`` are the candidates' posterior means."""
+    def refine(self, access_points: list[Sites], channels: list[Complex], devices: Indices, damping: float) -> None:
+        """Take one damped Gauss–Newton step for each device. ``channels`` are each block's posterior means."""
         columns, chosen = self._candidates.best[devices], self._candidates.signature[devices]
         changes, theta = self._changes(devices, chosen), self._theta[devices, chosen]
         gradient, information = -theta / PRIOR_VARIANCE, np.eye(2) / PRIOR_VARIANCE
-        for sites, part in zip(access_points, np.split(channels[columns], len(access_points), axis=1), strict=True):
-            derivatives = sites.sequence_gradient(columns, changes, part)
+        for sites, part in zip(access_points, channels, strict=True):
+            derivatives = sites.sequence_gradient(columns, changes, part[columns])
             gradient, information = gradient + derivatives[0], information + derivatives[1]
         theta = np.clip(theta + damping * np.linalg.solve(information, gradient[..., None])[..., 0], -1, 1)
         self._theta[devices, chosen] = theta

@@ -13,9 +13,10 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import i0e, i1e, log_softmax, ndtr
+from scipy.special import i0e, i1e, log_softmax
 
-from mmpgd.numerics.arrays import Complex, Real, energy
+from mmpgd.numerics.arrays import Complex, Mask, Real, energy
+from mmpgd.numerics.native import compiled
 
 GRIDS = {
     "phase": (math.inf, 60.0, 12.0, 4.0, 1.5, 0.0),  # the von Mises concentration κ
@@ -43,17 +44,19 @@ class Mismatch:
         """Return the grid value of one kind of mismatch."""
         return GRIDS[kind][int(getattr(self, kind))]
 
-    def neighbours(self, kind: str) -> list["Mismatch"]:
-        """Return this mismatch with one kind set to none and to the nearby grid values, smallest first."""
-        index = getattr(self, kind)
-        nearby = range(max(index - 1, 1), min(max(index + 2, 3), len(GRIDS[kind])))
-        return [replace(self, **{kind: other}) for other in (0, *nearby)]
-
     @property
     def phase_deg(self) -> float:
         """The half-width of the uniform phase error that has the same mean of cos φ as the von Mises one."""
         kappa, widths = self.value("phase"), np.linspace(1, 0, 181)
         return 0.0 if kappa == math.inf else float(np.interp(i1e(kappa) / i0e(kappa), np.sinc(widths), 180 * widths))
+
+
+@functools.cache
+def neighbours(mismatch: Mismatch, kind: str) -> tuple[Mismatch, ...]:
+    """Return a mismatch with one kind set to none and to the nearby grid values, smallest first."""
+    index = getattr(mismatch, kind)
+    nearby = range(max(index - 1, 1), min(max(index + 2, 3), len(GRIDS[kind])))
+    return tuple(replace(mismatch, **{kind: other}) for other in (0, *nearby))
 
 
 @functools.cache
@@ -70,44 +73,42 @@ class PhaseRamps:
     """With an angle error, a line of sight on a linear array is nearly h[m] exp(jπδ (m − (M − 1) / 2)).
 
     δ is the change in sin θ, on a grid of a quarter of a beam. So an error Δθ gives δ = Δθ cos θ, and θ is read off
-    the stored mean's own phase slope. Without means there is one ramp, δ = 0.
+    the stored mean's own phase slope. Only the devices marked as ``stored`` have such an error. Without stored means
+    there is one ramp, δ = 0.
     """
 
-    def __init__(self, mean: Complex) -> None:
-        M, power = mean.shape[1], energy(mean)
+    def __init__(self, mean: Complex, stored: Mask) -> None:
+        M, power = mean.shape[1], energy(mean) * stored
         self._step = 1 / (2 * M)
         reach = math.radians(2.2 * GRIDS["angle"][-1])
         self.side = min(round(reach / self._step), MOST_RAMPS) if power.any() else 0
         offsets = np.arange(-self.side, self.side + 1) * self._step
         self.vectors: Complex = np.exp(1j * np.pi * np.outer(offsets, np.arange(M) - (M - 1) / 2))
-        slope = np.vecdot(mean[:, :-1], mean[:, 1:]) / np.maximum(power, np.finfo(float).tiny) * M / max(M - 1, 1)
-        self._cosine = np.sqrt(np.clip(1 - (np.abs(slope) * np.angle(slope) / np.pi) ** 2, 0.01, 1))
+        slope = np.vecdot(mean[:, :-1], mean[:, 1:]) / np.where(power > 0, power, np.inf) * M / max(M - 1, 1)
+        self._cosine = np.sqrt(np.clip(1 - (np.abs(slope) * np.angle(slope) / np.pi) ** 2, 0.01, 1)) * (power > 0)
         self._priors: dict[float, Real] = {}
-
-    def transform(self, columns: Complex, spread_deg: float | None = None) -> Complex:
-        """Return ``vectors @ columns`` for columns (M, ...), or only the rows that an angle error allows, and else 0.
-
-        The ramps come in conjugate pairs, so two real products serve both of each.
-        """
-        side = self.side
-        if spread_deg is not None:
-            side -= int(np.isfinite(self.prior(spread_deg)).any(0).argmax())
-        half = self.vectors[self.side : self.side + side + 1]
-        pairs = np.ascontiguousarray(columns).reshape(len(columns), -1).view(np.float64)
-        even, odd = np.split((np.vstack([half.real, half.imag]) @ pairs).view(np.complex128), 2)
-        result = np.zeros((len(self.vectors), even.shape[1]), dtype=np.complex128)
-        odd *= 1j
-        np.add(even, odd, out=result[self.side : self.side + side + 1])
-        np.subtract(even, odd, out=result[self.side - side : self.side + 1][::-1])
-        return result.reshape(len(result), *columns.shape[1:])
 
     def prior(self, spread_deg: float) -> Real:
         """Return the ramps' log-probabilities (N, ramps), under a Gaussian angle error. Those left out have −∞."""
         if spread_deg not in self._priors:
-            width = np.maximum(math.radians(spread_deg) * self._cosine[:, None], 1e-12)
-            mass = -np.diff(ndtr((self._step / 2 - np.arange(self.side + 2) * self._step) / width))
-            mass = np.hstack([mass[:, :0:-1], mass])
-            mass[mass < UNLIKELY] = 0
-            with np.errstate(divide="ignore"):
-                self._priors[spread_deg] = np.log(mass / mass.sum(1, keepdims=True))
+            self._priors[spread_deg] = _ramp_prior(math.radians(spread_deg) / self._step * self._cosine, self.side)
         return self._priors[spread_deg]
+
+
+@compiled
+def _ramp_prior(widths: Real, side: int) -> Real:
+    """The widths are standard deviations, in steps of the grid."""
+    prior, mass = np.full((len(widths), 2 * side + 1), -np.inf), np.empty(side + 1)
+    for n, width in enumerate(widths):
+        scale = 1 / (math.sqrt(2) * max(width, 1e-12))
+        mass[0] = total = inside = math.erf(0.5 * scale)
+        reach = 0
+        while reach < side:
+            wider = math.erf((reach + 1.5) * scale)
+            if (wider - inside) / 2 < UNLIKELY:
+                break
+            reach += 1
+            mass[reach], total, inside = (wider - inside) / 2, total + wider - inside, wider
+        for k in range(reach + 1):
+            prior[n, side + k] = prior[n, side - k] = math.log(mass[k] / total)
+    return prior

@@ -1,27 +1,13 @@
 """The compiled loops of ``mismatch_prior.py``, which has the formulas and the shapes.
 
-``places`` gives each device's index among the devices that have factors, or −1 if it has none.
+``places`` gives each device's index among the devices that have factors, or −1 if it has none, and ``ranks`` how
+many it has. The amplitudes lie symmetrically around 1, which is the only one of a ``learnt`` profile.
 """
 
 import numpy as np
 
-from mmpgd.numerics.arrays import Complex, Indices, Real
+from mmpgd.numerics.arrays import Complex, Indices, Mask, Real
 from mmpgd.numerics.native import compiled
-
-
-@compiled
-def factor_products(owners: Indices, places: Indices, factors_h: Complex, rest: Complex) -> Complex:
-    """Return F^H r for each row r of ``rest``, with the factors of the row's device."""
-    products = np.zeros((len(rest), factors_h.shape[1]), np.complex128)
-    for row, n in enumerate(owners):
-        for a in range(factors_h.shape[1] if places[n] >= 0 else 0):
-            real = imaginary = 0.0
-            for m in range(rest.shape[1]):
-                f, r = factors_h[places[n], a, m], rest[row, m]
-                real += f.real * r.real - f.imag * r.imag
-                imaginary += f.real * r.imag + f.imag * r.real
-            products[row, a] = complex(real, imaginary)
-    return products
 
 
 @compiled
@@ -29,16 +15,19 @@ def gaussian_terms(
     rows: Indices,
     devices: Indices,
     places: Indices,
+    ranks: Indices,
+    learnt: Mask,
     amplitudes: Real,
     floors: Real,
-    kept: float,
+    kept: Real,
     ramp_prior: Real,
-    M: int,
     noise: Real,
+    snr: Real,
     along: Complex,
-    rest_energy: Real,
-    with_means: Complex,
-    with_factors: Complex,
+    rest: Complex,
+    mean: Complex,
+    ramps: Complex,
+    factors_h: Complex,
     factors_along: Complex,
     gram: Complex,
     means_along: Complex,
@@ -51,19 +40,38 @@ def gaussian_terms(
     z, q = np.empty((*shape, ramp_prior.shape[1]), np.complex128), np.empty((*shape, ramp_prior.shape[1]))
     diagonal, C, scaled = np.empty(D + 1), np.empty((r, r), np.complex128), np.empty((r, D), np.complex128)
     matched, product = np.empty(r, np.complex128), np.empty(r, np.complex128)
+    M, with_factors, with_means = rest.shape[1], np.empty(r, np.complex128), np.empty(len(ramps), np.complex128)
+    turned = np.empty(M, np.complex128)
+
+    def dot(first: Complex, second: Complex) -> complex:
+        real = imaginary = 0.0
+        for m in range(len(first)):
+            real += first[m].real * second[m].real - first[m].imag * second[m].imag
+            imaginary += first[m].real * second[m].imag + first[m].imag * second[m].real
+        return complex(real, imaginary)
+
     for i, n in enumerate(devices):
         row, place = rows[i], places[n]
+        for a in range(ranks[n]):
+            with_factors[a] = dot(factors_h[place, a], rest[row])
+        for m in range(M):
+            turned[m] = mean[n, m] * rest[row, m].conjugate()
+        for ramp in range(len(ramps)):
+            if ramp_prior[n, ramp] > -np.inf:
+                with_means[ramp] = dot(ramps[ramp], turned).conjugate()
         for j, u in enumerate(amplitudes):
-            floor, f, root = u * u * floors[n], u * u * kept, roots[i, j]
-            rank, total, determinant = r if place >= 0 and f > 0 else 0, 0.0, 1.0
+            if learnt[n] and j != len(amplitudes) // 2:
+                continue
+            f, root = u * u * kept[n], roots[i, j]
+            rank, total, determinant = ranks[n] if f > 0 else 0, 0.0, 1.0
             for k in range(D + 1):
+                floor = u * u * floors[n, k]
                 diagonal[k] = 1 / (noise[row, k] + floor)
-                power = rest_energy[row] if k == D else along[row, k].real ** 2 + along[row, k].imag ** 2
-                total += power * floor * diagonal[k] / noise[row, k]
-                determinant *= 1 + floor / noise[row, k] if k < D else 1.0
-            total -= np.log(determinant) + (M - D) * np.log1p(floor / noise[row, D])
+                total += snr[row, k] * floor * diagonal[k]
+                determinant *= noise[row, k] * diagonal[k] if k < D else 1.0
+            total += (M - D) * np.log(noise[row, D] * diagonal[D])
             for a in range(rank):  # row a of C and of its inverse, and entry a of C⁻¹ F^H (T + floor)⁻¹ r
-                product[a] = diagonal[D] * with_factors[row, a]
+                product[a] = diagonal[D] * with_factors[a]
                 for k in range(D):
                     scaled[a, k] = diagonal[k] * factors_along[place, k, a].conjugate()
                     product[a] += scaled[a, k] * along[row, k]
@@ -83,14 +91,17 @@ def gaussian_terms(
                         entry -= C[a, k] * root[k, b]
                     root[a, b] = entry * root[a, a].real
                     matched[a] += root[a, b] * product[b]
-                total += f * (matched[a].real ** 2 + matched[a].imag ** 2) - 2 * np.log(C[a, a].real)
-            base[i, j] = total
+                total += f * (matched[a].real ** 2 + matched[a].imag ** 2)
+                determinant *= root[a, a].real ** 2
+                if determinant < 1e-200:
+                    total, determinant = total + np.log(determinant), 1.0
+            base[i, j] = total + np.log(determinant) if determinant != 1 else total
             for ramp in range(ramp_prior.shape[1]):
                 if ramp_prior[n, ramp] == -np.inf:
                     continue
                 h, inner, square = (
                     means_along[n, ramp],
-                    diagonal[D] * with_means[row, ramp],
+                    diagonal[D] * with_means[ramp],
                     diagonal[D] * means_rest[n, ramp],
                 )
                 for k in range(D):
@@ -112,15 +123,16 @@ def gaussian_terms(
 @compiled
 def integrate_means(
     devices: Indices,
+    learnt: Mask,
     base: Real,
     z: Complex,
     q: Real,
     gain_prior: Real,
     ramp_prior: Real,
-    kappa: float,
-    normaliser: float,
+    stored_kappa: float,
+    stored_normaliser: float,
 ) -> tuple[Real, Real, Complex]:
-    """Return what ``MismatchPrior.integrate`` does. ``normaliser`` is log I₀(κ)."""
+    """Return what ``MismatchPrior.integrate`` does. The normaliser is log I₀(κ)."""
 
     def bessel(x: float) -> tuple[float, float]:
         """Return exp(−x) I₀(x) and I₁(x) / (x I₀(x)), to about 1e-9: by the power or the asymptotic series."""
@@ -147,8 +159,10 @@ def integrate_means(
     )
     exponents, sizes = np.empty(z.shape[2]), np.zeros(z.shape[2])
     for i, n in enumerate(devices):
+        kappa, normaliser = (0.0, 0.0) if learnt[n] else (stored_kappa, stored_normaliser)
         for j in range(len(gain_prior)):
-            if gain_prior[j] == -np.inf:
+            prior = gain_prior[j] if not learnt[n] else 0.0 if j == len(gain_prior) // 2 else -np.inf
+            if prior == -np.inf:
                 continue
             for ramp in range(len(exponents)):
                 exponents[ramp] = ramp_prior[n, ramp]
@@ -167,7 +181,7 @@ def integrate_means(
                     )
             for ramp in range(len(exponents)):
                 phase_rotations[i, j, ramp] *= 1 / total
-            weights[i, j] = gain_prior[j] + base[i, j] + top + np.log(total) - normaliser
+            weights[i, j] = prior + base[i, j] + top + np.log(total) - normaliser
         top, total = weights[i].max(), 0.0
         for j in range(len(gain_prior)):
             weights[i, j] = np.exp(weights[i, j] - top)
@@ -183,9 +197,10 @@ def mix_moments(
     rows: Indices,
     devices: Indices,
     places: Indices,
+    ranks: Indices,
     amplitudes: Real,
     floors: Real,
-    kept: float,
+    kept: Real,
     weights: Real,
     phase_rotations: Complex,
     roots: Complex,
@@ -198,28 +213,25 @@ def mix_moments(
     factors_h: Complex,
     factors_along: Complex,
     gram: Complex,
-) -> tuple[Complex, Real]:
-    """Return what ``MismatchPrior.moments`` does.
+    mean_along: Complex,
+    mean_rest: Complex,
+    power: Real,
+) -> None:
+    """Do what ``MismatchPrior.add_moments`` does, in the last three arguments.
 
     Given u and the expected line of sight ĥ, x has the mean r − T W (r − ĥ) and the covariance T − T W T. The line of
     sight's own variance, ‖h‖² − ‖ĥ‖², is spread evenly over the antennas.
     """
     (D, M), r = directions.shape, gram.shape[1]
-    channels, variance = np.zeros(rest.shape, np.complex128), np.zeros(noise.shape)
-    line_of_sight, prior_along, mean_along = (
-        np.empty(M, np.complex128),
-        np.empty(D, np.complex128),
-        np.empty(D, np.complex128),
-    )
+    line_of_sight, prior_along = np.empty(M, np.complex128), np.empty(D, np.complex128)
     matched, fading, prior_weight = np.empty(r, np.complex128), np.empty(r, np.complex128), np.empty(D + 1)
     for i, n in enumerate(devices):
         row, place, T = rows[i], places[n], noise[rows[i]]
-        mean_along[:] = 0
         for j, u in enumerate(amplitudes):
-            weight, floor, f, root = weights[i, j], u * u * floors[n], u * u * kept, roots[i, j]
+            weight, f, root = weights[i, j], u * u * kept[n], roots[i, j]
             if weight < 1e-6:
                 continue
-            rank, los_variance = r if place >= 0 and f > 0 else 0, 0.0
+            rank, los_variance = ranks[n] if f > 0 else 0, 0.0
             line_of_sight[:] = 0
             for ramp in range(len(ramps)):
                 if abs(phase_rotations[i, j, ramp].real) + abs(phase_rotations[i, j, ramp].imag) > 1e-6:
@@ -233,8 +245,9 @@ def mix_moments(
                     - line_of_sight[m].imag ** 2
                 )
             for k in range(D + 1):
+                floor = u * u * floors[n, k]
                 prior_weight[k] = T[k] / (T[k] + floor)
-                variance[row, k] += weight * prior_weight[k] * (floor + prior_weight[k] * max(los_variance, 0.0) / M)
+                power[row, k] += weight * prior_weight[k] * (floor + prior_weight[k] * max(los_variance, 0.0) / M)
             for k in range(D):
                 entry = 0j
                 for m in range(M):
@@ -261,12 +274,12 @@ def mix_moments(
                     for c in range(a + 1):
                         partial += gram[place, b, c] * root[a, c].conjugate()
                     outside += (root[a, b] * partial).real
-                variance[row, D] += weight * prior_weight[D] ** 2 * f * max(outside, 0.0) / (M - D)
+                power[row, D] += weight * prior_weight[D] ** 2 * f * max(outside, 0.0) / (M - D)
                 for k in range(D):
                     entry = 0j
                     for b in range(a + 1):
                         entry += factors_along[place, k, b] * root[a, b].conjugate()
-                    variance[row, k] += weight * prior_weight[k] ** 2 * f * (entry.real**2 + entry.imag**2)
+                    power[row, k] += weight * prior_weight[k] ** 2 * f * (entry.real**2 + entry.imag**2)
             for a in range(rank):
                 for m in range(M):
                     line_of_sight[m] += factors_h[place, a, m].conjugate() * fading[a]
@@ -274,23 +287,13 @@ def mix_moments(
                     prior_along[k] += factors_along[place, k, a] * fading[a]
             for k in range(D):
                 x = along[row, k] + prior_weight[k] * (prior_along[k] - along[row, k])
-                mean_along[k] += weight * x
-                variance[row, k] += weight * (x.real**2 + x.imag**2)
+                mean_along[row, k] += weight * x
+                power[row, k] += weight * (x.real**2 + x.imag**2)
                 for m in range(M):
                     line_of_sight[m] -= prior_along[k] * directions[k, m]
             square = 0.0
             for m in range(M):
                 x = rest[row, m] + prior_weight[D] * (line_of_sight[m] - rest[row, m])
-                channels[row, m] += weight * x
+                mean_rest[row, m] += weight * x
                 square += x.real**2 + x.imag**2
-            variance[row, D] += weight * square / (M - D)
-        if variance[row].any():
-            square = 0.0
-            for m in range(M):
-                square += channels[row, m].real ** 2 + channels[row, m].imag ** 2
-            variance[row, D] = max(variance[row, D] - square / (M - D), 0.0)
-            for k in range(D):
-                variance[row, k] = max(variance[row, k] - mean_along[k].real ** 2 - mean_along[k].imag ** 2, 0.0)
-                for m in range(M):
-                    channels[row, m] += mean_along[k] * directions[k, m]
-    return channels, variance
+            power[row, D] += weight * square / (M - D)

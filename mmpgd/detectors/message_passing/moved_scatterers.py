@@ -14,36 +14,36 @@ from dataclasses import replace
 
 import numpy as np
 
-from mmpgd.likelihood.model import Model
-from mmpgd.numerics.arrays import Complex, Mask, Real, energy
+from mmpgd.detectors.message_passing.profiles import Profiles
+from mmpgd.numerics.arrays import Complex, Indices, Real, energy
 
 MOST_PATHS = 6
 CURVATURES = np.arange(-21, 22, 1.5)
 """Wavefront curvatures, in radians at the array's ends. The radiating near field stays within about 0.9 √M."""
 
 
-def with_moved_scatterers(model: Model, observed: Complex, active: Mask, moved: float) -> Model | None:
-    """Return the model with the directions that the active devices have in common as further factors, or None.
+def with_moved_scatterers(profiles: Profiles, active: Indices, observed: Complex, moved: float) -> Profiles | None:
+    """Return the profiles with the directions that the active devices' cavities share as further factors, or None.
 
-    Those take their measured fraction of each device's scattered power. The stored factors keep 1 − ρ, and what is left
-    of ρ, but at least a tenth, becomes isotropic.
+    Those take their measured fraction of each stored profile's scattered power. The stored factors keep 1 − ρ, and what
+    is left of ρ, but at least a tenth, becomes isotropic.
     """
-    M, power = observed.shape[1], energy(model.factors_h).sum(1)
-    chosen = active[model.structured]
-    if chosen.sum() < 2:
+    factors, M = profiles.columns[:, :-1], observed.shape[1]
+    power = energy(factors).sum(1) * ~profiles.learnt
+    chosen, rows = active[power[active] > 0], observed[power[active] > 0]
+    if len(chosen) < 2:
         return None
-    rows, mean = observed[model.structured[chosen]], model.mean[model.structured[chosen]]
+    mean = profiles.columns[chosen, -1]
     rows = rows - mean * (np.vecdot(mean, rows) / np.maximum(energy(mean), np.finfo(float).tiny))[:, None]
     directions, fractions = shared_directions(rows / np.sqrt(power[chosen, None]))
     if len(fractions) == 0:
         return None
-    stored = (np.abs(model.factors_h[chosen] @ directions.T) ** 2).sum(1) / power[chosen, None]
+    stored = (np.abs(factors[chosen] @ directions.conj().T) ** 2).sum(1) / power[chosen, None]
     fractions = np.maximum(fractions - (1 - moved) * stored.mean(0), 0.01)
-    isotropic = model.isotropic.copy()
-    isotropic[model.structured] += max(moved - fractions.sum(), moved / 10) * power / M
-    found = np.sqrt(power)[:, None, None] * directions.T * np.sqrt(fractions)
-    factors = np.concatenate([math.sqrt(max(1 - moved, 0.02)) * model.factors, found], axis=2)
-    return replace(model, isotropic=isotropic, factors=factors)
+    floor = profiles.floor + max(moved - fractions.sum(), moved / 10) * power[:, None] / M
+    found = np.sqrt(np.outer(power, fractions))[..., None] * directions
+    kept = np.where(profiles.learnt, 1, math.sqrt(max(1 - moved, 0.02)))[:, None, None] * factors
+    return replace(profiles, columns=np.concatenate([kept, found, profiles.columns[:, -1:]], axis=1), floor=floor)
 
 
 def shared_directions(rows: Complex) -> tuple[Complex, Real]:

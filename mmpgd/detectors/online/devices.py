@@ -12,21 +12,24 @@ move to logit p, and then raises p by the rate of moves. That is Shiryaev's recu
 import numpy as np
 from scipy.special import expit, logit
 
-from mmpgd.detectors.online.fitting import fit_profiles
-from mmpgd.detectors.online.mixture import MixtureEp
+from mmpgd.detectors.message_passing.cavities import Cavities
+from mmpgd.detectors.message_passing.mismatch_grid import Mismatch
+from mmpgd.detectors.message_passing.mismatch_prior import MismatchPrior
+from mmpgd.detectors.message_passing.mixture import Mixture
+from mmpgd.detectors.message_passing.passes import Pass
+from mmpgd.detectors.message_passing.population import Population
+from mmpgd.detectors.message_passing.profiles import Profiles
+from mmpgd.detectors.message_passing.slot import OUTLIERS
+from mmpgd.detectors.online.fitting import fit_link_gains, fit_profiles
 from mmpgd.detectors.online.paths import MOST_PATHS
-from mmpgd.detectors.online.population import Population
-from mmpgd.detectors.online.profiles import ProfilePrior, Profiles, cavities_of
 from mmpgd.detectors.online.steering import UniformArray
 from mmpgd.numerics.arrays import Indices, Mask, Real
 
 LEAST_PROBABILITY = 0.1
 """A cavity is kept as a sample if its device was active with at least this probability."""
-REFIT_GROWTH = 0.15
+REFIT_GROWTH = 0.1
 """A profile is fitted again when this fraction of its samples' weight is new."""
 FIT_BATCH = 32
-OUTLIERS = 0.002
-"""The probability that a channel does not follow even a well-known profile."""
 HALF_RELIABLE_WEIGHT = 1.5
 SURELY_MOVED = 0.99
 PERHAPS_MOVED = 0.3
@@ -52,13 +55,18 @@ class Devices:
     """
 
     def __init__(self, stored: Profiles, memory: int) -> None:
-        N, width, M = stored.columns.shape
-        self.profiles, self._learnt = Profiles.empty(N, max(MOST_PATHS, width - 1), M), Profiles.empty(N, MOST_PATHS, M)
+        (N, width, M), A = stored.columns.shape, stored.access_points
+        paths = MOST_PATHS if A == 1 else 0
+        self.profiles, self._learnt = Profiles.empty(N, max(paths, width - 1), M, A), Profiles.empty(N, paths, M, A)
         self.profiles.assign(np.arange(N), stored)
-        self._uses_stored: Mask = stored.columns.any((1, 2)) | (stored.floor > 0)
+        self._uses_stored: Mask = stored.known()
+        self.profiles.learnt[:] = ~self._uses_stored
         self._against_stored = np.zeros(N)
         self._samples = np.zeros((N, memory, M), dtype=np.complex128)
-        self._weights, self._noise, self._move_evidence = np.zeros((3, N, memory))
+        self._weights, self._move_evidence = np.zeros((2, N, memory))
+        self._noise = np.ones((N, memory, A))
+        self._numbers, self._since = np.full((N, memory), -1), np.zeros(N, dtype=np.intp)
+        """The slot of each sample, and of each device's first sample after its last move."""
         self._written = np.zeros(N, dtype=np.intp)
         self._fitted_weight, self._new_weight, self._moved = np.zeros((3, N))
         self._recent_moves, self._exposure = 2.0, 2 / START_MOVE_RATE
@@ -79,30 +87,53 @@ class Devices:
         """Return the probability that a device's next channel follows its profile, (N,)."""
         return (1 - self._moved) * self._reliability()
 
-    def learn(self, slot: MixtureEp, active: Real, population: Population, array: UniformArray | None) -> None:
-        """Take in a slot's cavities, given the probability that each device was active."""
-        move_evidence = self._weigh_moves(slot)
-        senders = np.flatnonzero(active > LEAST_PROBABILITY)
-        self._compare_with_stored(slot, senders[self._uses_stored[senders]], active, population)
-        for rows in slot.sent():
-            cavities = cavities_of(slot.cavities, rows[senders])
-            place = senders, self._written[senders] % self._weights.shape[1]
-            self._samples[place], self._noise[place] = slot.sites.observed(cavities), cavities.noise[:, -1]
-            self._weights[place], self._move_evidence[place] = active[senders], move_evidence[senders]
-            self._written[senders] += 1
-            self._new_weight[senders] += active[senders]
+    def learn(
+        self, last: Pass, number: int, active: Real, population: Population | None, array: UniformArray | None
+    ) -> None:
+        """Take in the cavities of the slot with this number, given the probability that each device was active.
+
+        The population is that of a single access point. With several, it is None.
+        """
+        mixture, senders = last.scheme.mixture, np.flatnonzero(active > LEAST_PROBABILITY)
+        move_evidence = self._weigh_moves(mixture)
+        self._compare_with_stored(last, senders[self._uses_stored[senders]], active, population)
+        self._keep(last, number, senders, active, move_evidence)
         for device in senders[self._moved[senders] > SURELY_MOVED]:
             self._forget_before_move(device)
 
         # While a move is undecided, the profile stays as it is. Otherwise it would absorb the evidence.
         undecided = (self._moved > PERHAPS_MOVED) | ((move_evidence > EVIDENCE_OF_MOVE) & self.known)
         due = (self._new_weight > REFIT_GROWTH * self._fitted_weight) & ~undecided
-        colour = (slot.cavities.noise / slot.cavities.noise[:, -1:]).mean(0)
         due_devices = senders[due[senders]]
         for start in range(0, len(due_devices), FIT_BATCH):
-            self._fit(due_devices[start : start + FIT_BATCH], colour, population, array)
+            self._fit(due_devices[start : start + FIT_BATCH], last, population, array)
 
-    def _weigh_moves(self, slot: MixtureEp) -> Real:
+    def learn_again(self, last: Pass, number: int, active: Real) -> None:
+        """Replace the samples of an earlier slot by those of a new detection. The next fits will use them."""
+        had = (self._numbers == number) & (self._weights > 0)
+        each = len(last.samples(np.zeros(0, dtype=np.intp)))
+        old = np.flatnonzero(had.sum(1) == each)
+        places = np.nonzero(had[old])[1].reshape(-1, each).T
+        for place, cavities in zip(places, last.samples(old), strict=True):
+            self._write((old, place), cavities, active[old] * (active[old] > LEAST_PROBABILITY))
+        has_room = self._written + each <= self._weights.shape[1]
+        missed = (active > LEAST_PROBABILITY) & ~had.any(1) & has_room & (self._since <= number)
+        self._keep(last, number, np.flatnonzero(missed), active, np.zeros(len(active)))
+
+    def _keep(self, last: Pass, number: int, devices: Indices, active: Real, move_evidence: Real) -> None:
+        for cavities in last.samples(devices):
+            place = devices, self._written[devices] % self._weights.shape[1]
+            self._write(place, cavities, active[devices])
+            self._numbers[place], self._move_evidence[place] = number, move_evidence[devices]
+            self._written[devices] += 1
+
+    def _write(self, place: tuple[Indices, Indices], cavities: list[Cavities], weights: Real) -> None:
+        self._samples[place] = np.hstack([own.observed() for own in cavities])
+        self._noise[place] = np.column_stack([own.noise[:, -1] for own in cavities])
+        self._weights[place] = weights
+        self._new_weight[place[0]] += weights
+
+    def _weigh_moves(self, slot: Mixture) -> Real:
         """Update the probability of a move by Shiryaev's recursion. Return this slot's log-likelihood ratio for one."""
         reliability = self._reliability()
         with np.errstate(divide="ignore"):
@@ -111,7 +142,7 @@ class Devices:
             )
         move_evidence: Real = np.logaddexp(0, slot.population_ratio + slot.prior_log_odds)
         move_evidence -= np.logaddexp(0, stayed + slot.prior_log_odds)
-        before = self._moved + (1 - self._moved) * slot.sudden_change
+        before = self._moved + (1 - self._moved) * slot.wrong_share
         after = expit(logit(np.minimum(before, 1 - 1e-6)) + move_evidence)
         kept = 1 - 1 / MOVE_RATE_MEMORY
         self._recent_moves, self._exposure = kept * self._recent_moves, kept * self._exposure + reliability.sum()
@@ -119,13 +150,13 @@ class Devices:
         self._moved = (after + (1 - after) * rate) * self.known
         return move_evidence
 
-    def _compare_with_stored(self, slot: MixtureEp, devices: Indices, active: Real, population: Population) -> None:
+    def _compare_with_stored(self, last: Pass, devices: Indices, active: Real, population: Population | None) -> None:
         """Score the learnt profiles on samples that they have not seen, against the stored ones (Page's test)."""
         if len(devices) == 0:
             return
-        cavities = cavities_of(slot.cavities, slot.sent()[0][devices])
+        cavities, mismatch = last.samples(devices)[0], last.scheme.mixture.learning.mismatch
         learnt, stored = (
-            ProfilePrior(profiles.of(devices), population.directions, population.spectrum).estimate(cavities).log_ratio
+            _log_ratios(profiles.of(devices), cavities, population, mismatch)
             for profiles in (self._learnt, self.profiles)
         )
         gain = active[devices] * np.clip(learnt - stored, -3, 3)
@@ -139,24 +170,41 @@ class Devices:
         memory, written = self._weights.shape[1], self._written[device]
         newest_first = (written - 1 - np.arange(min(written, memory))) % memory
         kept = newest_first[: self._move_evidence[device, newest_first].cumsum().argmax() + 1][::-1]
-        for array in (self._samples, self._weights, self._noise):
+        for array in (self._samples, self._weights, self._noise, self._numbers):
             array[device, : len(kept)] = array[device, kept]
         self._weights[device, len(kept) :] = self._move_evidence[device] = 0
         self._written[device], self._new_weight[device] = len(kept), self._weights[device].sum()
+        self._since[device] = self._numbers[device, 0]
         self._fitted_weight[device] = self._moved[device] = 0
-        self._uses_stored[device] = False
+        self._uses_stored[device], self.profiles.learnt[device] = False, True
         self._recent_moves += 1
         self.moves += 1
 
-    def _fit(self, devices: Indices, colour: Real, population: Population, array: UniformArray | None) -> None:
-        """Fit profiles. ``colour`` is the cavities' noise on each direction over that in the rest, (D + 1,)."""
+    def _fit(self, devices: Indices, last: Pass, population: Population | None, array: UniformArray | None) -> None:
         used = devices, slice(self._written[devices].max())
-        weights = self._weights[used]
+        samples, weights, noise = self._samples[used], self._weights[used], self._noise[used]
         total = weights.sum(1)
-        noise = np.vecdot(weights, self._noise[used]) / total
-        self._learnt.assign(
-            devices, fit_profiles(self._samples[used], weights, noise[:, None] * colour, population, array)
-        )
+        if population is None:
+            fitted = fit_link_gains(samples, weights, noise, last.scheme.mixture.levels)
+        else:
+            latest = last.samples(devices)[0][0].split_along(population.directions).noise
+            noise = np.outer(np.vecdot(weights, noise[..., 0]) / total, (latest / latest[:, -1:]).mean(0))
+            fitted = fit_profiles(samples, weights, noise, population, array)
+        self._learnt.assign(devices, fitted)
         self._fitted_weight[devices], self._new_weight[devices] = total, 0
         in_use = devices[~self._uses_stored[devices]]
         self.profiles.assign(in_use, self._learnt.of(in_use))
+
+
+def _log_ratios(
+    profiles: Profiles, cavities: list[Cavities], population: Population | None, mismatch: Mismatch
+) -> Real:
+    """Return each cavity's log-likelihood ratio under its profile, over all access points."""
+    total, rows = np.zeros(len(profiles.floor)), np.arange(len(profiles.floor))
+    for part, own in zip(profiles.by_access_point(), cavities, strict=True):
+        own = own if population is None else own.split_along(population.directions)
+        prior = MismatchPrior(
+            part, own.directions, np.zeros(own.noise.shape[1]) if population is None else population.spectrum
+        )
+        total += prior.integrate(prior.terms(own, rows, rows, mismatch), mismatch)[0]
+    return total

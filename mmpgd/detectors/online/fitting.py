@@ -7,15 +7,17 @@ matches the weighted second moment:
 
 ``paths.py`` finds the columns of F. The floor g is the power that they leave outside U, and u is a weighted
 least-squares fit of what they leave on U. The line of sight m is the part of one path whose size does not fade.
+
+With several access points, a profile is only the gain of each link.
 """
 
 import numpy as np
 from scipy.special import i0e, logsumexp, softmax
 
-from mmpgd.detectors.message_passing.cavities import group_sizes
+from mmpgd.detectors.message_passing.cavities import group_energies, group_sizes, split
+from mmpgd.detectors.message_passing.population import Levels, Population
+from mmpgd.detectors.message_passing.profiles import Profiles
 from mmpgd.detectors.online.paths import MOST_PATHS, Background, find_paths
-from mmpgd.detectors.online.population import Population
-from mmpgd.detectors.online.profiles import Profiles, group_energies, split
 from mmpgd.detectors.online.steering import UniformArray
 from mmpgd.numerics.arrays import Complex, Real, energy
 
@@ -60,7 +62,23 @@ def fit_profiles(
 
     columns = np.concatenate([paths, np.zeros_like(paths[:, :1])], axis=1)
     _separate_line_of_sight(columns, samples, weights, Background(directions, variance))
-    return Profiles(columns, floor, size)
+    return Profiles(columns, floor[:, None], size, np.ones(len(size), dtype=bool))
+
+
+def fit_link_gains(samples: Complex, weights: Real, noise: Real, levels: Levels) -> Profiles:
+    """Return profiles that have only a floor on each access point: its posterior mean over the population's levels.
+
+    Args:
+        samples, weights: as in ``fit_profiles``.
+        noise: each sample's T on each access point, (devices, n, A).
+    """
+    (count, n, M), A = samples.shape, noise.shape[2]
+    variance = noise[..., None] + levels.rest
+    each = energy(samples.reshape(count, n, A, -1))[..., None] / variance + M // A * np.log(variance)
+    posterior = softmax(np.log(levels.weights.sum(0) + 1e-300) - np.einsum("dn,dnav->dav", weights, each), axis=2)
+    made = Profiles.empty(count, 0, M, A)
+    made.floor[:] = posterior @ levels.rest
+    return made
 
 
 def _separate_line_of_sight(columns: Complex, samples: Complex, weights: Real, white: Background) -> None:

@@ -1,30 +1,29 @@
-"""The state of a receiver, and one slot's work on it: detect with the present profiles, and then update them."""
+"""The state of a receiver, and one slot's work on it: detect with what is known, and then learn from the slot."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit
 
-from mmpgd.detectors.base import ACTIVITY_GUESS, known_rate, signatures_of
-from mmpgd.detectors.message_passing.candidates import Candidates
-from mmpgd.detectors.message_passing.expectation_propagation import LEAST_NOISE
-from mmpgd.detectors.message_passing.loop import pass_messages, signature_norms
+from mmpgd.detectors.base import ACTIVITY_GUESS
+from mmpgd.detectors.message_passing.access_points import AccessPointTest
+from mmpgd.detectors.message_passing.answer import answer
+from mmpgd.detectors.message_passing.passes import DAMPING, ITERATIONS, Pass, detect_in_slot
+from mmpgd.detectors.message_passing.population import LEVELS
+from mmpgd.detectors.message_passing.profiles import Profiles
+from mmpgd.detectors.message_passing.slot import Knowledge, Slot, Units
 from mmpgd.detectors.online.devices import Devices
-from mmpgd.detectors.online.mixture import MixtureEp
-from mmpgd.detectors.online.population import Population
-from mmpgd.detectors.online.profiles import cavities_of
+from mmpgd.detectors.online.early_slots import EarlySlots
+from mmpgd.detectors.online.persistence import Persistence
+from mmpgd.detectors.online.shared_directions import SharedDirections
 from mmpgd.detectors.online.steering import ArrayTest
-from mmpgd.detectors.online.stored import as_profiles, as_statistics
-from mmpgd.likelihood.model import Model
-from mmpgd.numerics.arrays import Real, energy
+from mmpgd.detectors.online.stored import as_statistics
+from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.problem import Detection, Pool, Problem
-
-ITERATIONS = 40
 
 
 class Learner:
-    """Inside it the signatures have unit norm, and the first slot's noise has unit variance.
+    """It works in the units of the first slot.
 
     Args:
         first: the first slot. Its pool's statistics, if it has any, are the profiles to start from.
@@ -33,76 +32,97 @@ class Learner:
 
     def __init__(self, first: Problem, memory: int) -> None:
         pool, M = first.pool, first.received.shape[1]
-        norms = signature_norms(pool)
-        self._pool, self._signatures = pool, signatures_of(pool) / norms[:, None]
-        self._unit = math.sqrt(_noise_variance(first))
-        self._scale = norms / self._unit
-        self._channels_each = pool.n_signatures if pool.sends == "all" else 1
-        self._rate, self._array_test = ACTIVITY_GUESS, ArrayTest(M)
-        stored = as_profiles(pool, self._scale, M)
-        self._devices = Devices(stored, memory)
-        channels = (known_rate(first) or self._rate) * pool.n_devices * self._channels_each
-        self._population = Population(first.received / self._unit, channels, stored)
+        self._pool, self._units, self._memory = pool, Units(first), memory
+        self._stored: Knowledge | None = self._units.knowledge(first)
+        """What the pool says, until a slot has been learnt from."""
+        self._channels_each = pool.subcarriers * (pool.n_signatures if pool.sends == "all" else 1)
+        self._rate, self._array_test, self._persistence = ACTIVITY_GUESS, ArrayTest(M), Persistence(pool.n_devices)
+        self._access_point_test = None if self._stored.weight.any() else AccessPointTest(M)
+        self._early = EarlySlots()
+        self._start_from(self._stored.profiles)
+        slot = self._units.slot(first)
+        channels = (slot.rate or self._rate) * pool.n_devices * self._channels_each
+        self._shared = SharedDirections(slot.received.reshape(-1, M), channels, self._stored.profiles)
 
-    def detect(self, problem: Problem) -> Detection | None:
-        """Detect, and learn. If message passing diverges, learn nothing and return None."""
-        known, devices = known_rate(problem), self._devices
-        model, candidates = self._model(problem), Candidates(self._signatures, self._pool.sends)
-        rate, learn_rate = known or self._rate, known is None
-        priors = devices.profiles, self._population, devices.profile_weight()
-        slot = MixtureEp(model, candidates, *priors, rate=rate, count=problem.n_active, learn_rate=learn_rate)
-        beliefs = pass_messages(
-            model, slot, rate=rate, learn_rate=learn_rate, iterations=ITERATIONS, signal=slot.signal
-        )
-        if beliefs.diverged:
-            return None
-        if problem.n_active != 0:
-            self._learn(slot, expit(beliefs.log_odds))
-            self._rate = beliefs.rate
-        array, sends_one = self._array_test.array, self._pool.sends == "one"
-        ending = "converged" if beliefs.settled else "iteration-limit"
-        return Detection(
-            beliefs.log_odds,
-            iterations=beliefs.iterations,
-            converged=beliefs.settled,
-            status=f"{ending}, array={array.name if array else 'unknown'}, moves={devices.moves}",
-            threshold=0.0,
-            channels=beliefs.channels / self._scale[:, None] if sends_one else None,
-            signature=candidates.signature if sends_one and self._pool.signatures is not None else None,
-        )
+    def _start_from(self, profiles: Profiles) -> None:
+        self._devices, self._level_counts = Devices(profiles, self._memory), np.zeros((len(LEVELS), len(LEVELS)))
 
-    def _model(self, problem: Problem) -> Model:
-        """Return a slot in the learner's units, without any statistics."""
-        N, M = len(self._scale), problem.received.shape[1]
-        return Model(
-            pilots=self._signatures[..., 0],
-            received=problem.received / self._unit,
-            noise_variance=_noise_variance(problem) / self._unit**2,
-            mean=np.zeros((N, M), dtype=np.complex128),
-            isotropic=np.zeros(N),
-            structured=np.zeros(0, dtype=np.intp),
-            factors=np.zeros((0, M, 0), dtype=np.complex128),
+    def detect(self, problem: Problem) -> Detection:
+        """Detect, and learn. If message passing diverges, learn nothing."""
+        slot = self._units.slot(problem)
+        knowledge = self._stored or self._knowledge(slot.rate or self._rate)
+        last = detect_in_slot(slot, knowledge, iterations=ITERATIONS, damping=DAMPING)
+        found = answer(problem, self._units, slot, last)
+        if last.beliefs.diverged:
+            return found
+        if slot.count != 0:
+            self._learn(slot, last)
+            self._detect_again()
+        mixture = last.scheme.mixture
+        self._persistence.update(mixture.log_odds - mixture.prior_log_odds, last.beliefs.rate)
+        array, stay = self._array_test.array, self._persistence.stay(self._rate)
+        lasting = "" if stay is None else f", persistence={stay:.2f}"
+        remembered = f"{lasting}, array={array.name if array else 'unknown'}, moves={self._devices.moves}"
+        return replace(found, status=found.status + remembered)
+
+    def _knowledge(self, rate: float) -> Knowledge:
+        devices = self._devices
+        return Knowledge(
+            devices.profiles,
+            devices.profile_weight(),
+            self._persistence.shift(rate),
+            rate,
+            self._shared.population if devices.profiles.access_points == 1 else None,
+            self._level_counts,
         )
 
-    def _learn(self, slot: MixtureEp, active: Real) -> None:
-        population, cavities = self._population, cavities_of(slot.cavities, slot.sent()[0][active > 0.5])
-        deviation = np.sqrt(cavities.noise + population.spectrum)
-        self._array_test.add(
-            cavities.rest / deviation[:, -1:] + cavities.along / deviation[:, :-1] @ population.directions.T
-        )
-        self._devices.learn(slot, active, population, self._array_test.array)
-        slot.population.add_counts_to(population)
-        rows = slot.impulses.cleaned()
-        channels = float(active.sum()) * self._channels_each * len(rows) / len(self._signatures)
-        population.add_slot(rows, slot.sites.noise_variance, channels)
+    def _learn(self, slot: Slot, last: Pass) -> None:
+        self._stored, self._rate, active = None, last.beliefs.rate, expit(last.beliefs.log_odds)
+        self._early.add(slot, active)
+        (N, _, M), A = self._devices.profiles.columns.shape, len(last.scheme.subcarriers[0])
+        if self._access_point_test is not None:
+            self._access_point_test.add(*last.observed(last.declared()))
+            if (found := self._access_point_test.access_points) != self._devices.profiles.access_points:
+                self._start_from(Profiles.empty(N, 0, M, found))
+        if self._devices.profiles.access_points != A:
+            return
+        population = self._shared.population if A == 1 else None
+        if population is not None:
+            cavities = last.samples(last.declared())[0][0].split_along(population.directions)
+            deviation = np.sqrt(cavities.noise + population.spectrum)
+            self._array_test.add(
+                cavities.rest / deviation[:, -1:] + cavities.along / deviation[:, :-1] @ population.directions.T
+            )
+        self._devices.learn(last, self._early.seen - 1, active, population, self._array_test.array)
+        last.scheme.mixture.levels.add_counts_to(self._level_counts)
+        self._add_rows(slot, last, active)
+
+    def _detect_again(self) -> None:
+        """Detect in an early slot with what has been learnt since, if one is due, and replace its samples."""
+        if (due := self._early.due()) is None:
+            return
+        number, slot = due
+        knowledge = self._knowledge(slot.rate or self._rate)
+        knowledge = replace(knowledge, shift=np.zeros_like(knowledge.shift))
+        last = detect_in_slot(slot, knowledge, iterations=ITERATIONS, damping=DAMPING)
+        if not last.beliefs.diverged and len(last.scheme.subcarriers[0]) == knowledge.profiles.access_points:
+            self._devices.learn_again(last, number, expit(last.beliefs.log_odds))
+
+    def _add_rows(self, slot: Slot, last: Pass, active: Real) -> None:
+        """Give Y, without its impulses and its interferers, to the estimate of the shared directions."""
+        parts: list[Complex] = []
+        for impulses, sequences in zip(last.scheme.impulses, last.interference.sequences, strict=True):
+            rows = impulses.cleaned()
+            if sequences.size:
+                basis = np.linalg.qr(sequences[impulses.symbol_noise == 0], mode="complete").Q
+                rows = basis[:, sequences.shape[1] :].conj().T @ rows
+            parts.append(rows)
+        rows, (P, L, _) = np.vstack(parts), slot.received.shape
+        channels = float(active.sum()) * self._channels_each * len(rows) / (P * L)
+        self._shared.add_slot(rows, last.scheme.noise_variance, channels)
 
     def pool(self) -> Pool:
         """Return what has been learnt, in the units of the problems."""
-        learnt = as_statistics(self._devices.profiles, self._devices.profile_weight(), self._population, self._scale)
+        devices = self._devices
+        learnt = as_statistics(devices.profiles, devices.profile_weight(), self._shared.population, self._units.scale)
         return replace(self._pool, **learnt)
-
-
-def _noise_variance(problem: Problem) -> float:
-    return max(
-        problem.noise_variance, 100 * LEAST_NOISE * float(energy(problem.received.ravel())) / problem.received.size
-    )

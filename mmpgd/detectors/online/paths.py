@@ -15,8 +15,8 @@ from scipy.special import expit
 from mmpgd.detectors.online.steering import UniformArray
 from mmpgd.numerics.arrays import Complex, Indices, Real, energy
 
-MOST_PATHS = 4
-SEARCHED_ROWS = 6
+MOST_PATHS = 6
+SEARCHED_ROWS = 8
 """The search looks at this many principal components of the samples."""
 PATH_PENALTY = 2.0
 """The nats that a steering vector must gain, beyond log M."""

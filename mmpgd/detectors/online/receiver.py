@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mmpgd.detectors.amp_robust import AmpRobust
 from mmpgd.detectors.online.learner import Learner
 from mmpgd.detectors.online.threshold import FalseAlarmThreshold
 from mmpgd.numerics.arrays import Complex
@@ -48,15 +47,11 @@ class Receiver:
         if not self._use_stored:
             problem = replace(problem, pool=_without_statistics(problem.pool))
         with one_thread():
-            if self._first is None:
-                self._learner = Learner(problem, self._memory) if problem.pool.link_gains is None else None
-                self._first = problem
+            if self._first is None or self._learner is None:
+                self._first, self._learner = problem, Learner(problem, self._memory)
             elif cause := _difference(problem, self._first):
                 raise InputError(f"amp-online learns one cell, and this slot {cause}. Call start() for another cell")
-            if self._learner is None:
-                found = _by_amp_robust(problem, self.pool, "the pool has link gains")
-            else:
-                found = self._learner.detect(problem) or _by_amp_robust(problem, self.pool, "message passing diverged")
+            found = self._learner.detect(problem)
         self.slots_seen += 1
         return found if self._threshold is None else replace(found, threshold=self._threshold.update(found.scores))
 
@@ -67,19 +62,13 @@ class Receiver:
         A mean is a line of sight whose phase has no meaning. A device that has not been active yet has the
         population's covariance.
         """
-        if self._first is None:
+        if self._learner is None:
             raise InputError("the receiver has no pool yet: give it a slot first, with receiver.detect(problem)")
-        return self._first.pool if self._learner is None else self._learner.pool()
+        return self._learner.pool()
 
 
 def _without_statistics(pool: Pool) -> Pool:
     return replace(pool, mean=None, isotropic=None, factors=None, link_gains=None)
-
-
-def _by_amp_robust(problem: Problem, pool: Pool, reason: str) -> Detection:
-    """Detect without learning. A problem's own link gains come first, since they may be newer than the pool's."""
-    found = AmpRobust().detect(problem if problem.pool.link_gains is not None else replace(problem, pool=pool))
-    return replace(found, status=f"fallback to amp-robust, since {reason} ({found.status})")
 
 
 def _difference(problem: Problem, first: Problem) -> str | None:
@@ -96,7 +85,8 @@ def _difference(problem: Problem, first: Problem) -> str | None:
 def _sizes(problem: Problem) -> str:
     pool, (L, M) = problem.pool, problem.received.shape
     signatures = "" if pool.signatures is None else f", Q = {pool.n_signatures} (sends {pool.sends})"
-    return f"L = {L}, N = {pool.n_devices}, M = {M}{signatures}"
+    subcarriers = "" if pool.subcarriers == 1 else f", P = {pool.subcarriers}"
+    return f"L = {L}, N = {pool.n_devices}, M = {M}{signatures}{subcarriers}"
 
 
 def _changed_device(now: Complex, before: Complex) -> int | None:
