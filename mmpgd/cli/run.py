@@ -23,6 +23,7 @@ from mmpgd.runner.placement import Placement
 from mmpgd.runner.resolving import as_in_last_run
 from mmpgd.runner.trust import Trust
 from mmpgd.scenarios import SCENARIOS
+from mmpgd.sweep.components.base import users_values
 from mmpgd.sweep.definition import Sweep
 from mmpgd.sweep.editions import edition_of
 from mmpgd.sweep.entry import DetectorLike
@@ -124,7 +125,7 @@ def _as_arguments(
 
 def _settings(options: Namespace, sweeps: list[Sweep]) -> tuple[dict[Names, list[Any]], Names | None]:
     """Return the fields' values, and the axis if one is named."""
-    users = [sweep.points[0].scenario for sweep in sweeps if sweep.points[0].built_in is None and not options.scenario]
+    users = users_values(sweep.points[0].component for sweep in sweeps if not options.scenario)
     known = {name: field for scenario in users or SCENARIOS.values() for name, field in settable(scenario).items()}
     if options.scenario not in (None, *SCENARIOS):  # a .m file has whatever fields are named
         return _read(options, partial(parse_settings, fields=(), files=()))
@@ -212,8 +213,7 @@ def _replay(text: str, sweeps: list[Sweep], folder: Path) -> int:
     entries = {entry.identity.label: entry for run in runs for entry in run.entries}
     first = next((one for one in points if edition_of(point_id, one) is not None), point_id)
     (point, run), label = points[match_name("point", first, points)], match_name("detector", label, entries)
-    if point.component.is_users:
-        point = point.stored_as(edition=edition_of(point_id, first) or "")
+    point = point.stored_as(edition=edition_of(point_id, first) or "")
     if not trial.isdecimal():
         raise InputError(f"--replay takes POINT:TRIAL:DETECTOR, not {text!r}")
     print(f"Replaying {label} on {describe_slots(point, int(trial))}", flush=True)

@@ -35,8 +35,8 @@ def sample(options: Namespace) -> int:
     if path.exists():
         raise InputError(f"{path} exists already, and is left as it is")
     point = Point(_scenario(options), options.seed)
-    if point.built_in is not None:
-        sizes, count = point.built_in.sizes(), sum(slot_counts(point.scenario))
+    if sizes := point.component.sizes():
+        count = sum(slot_counts(point.scenario))
         entries = count * sizes.subcarriers * sizes.pilot_length * sizes.n_antennas
         SizeLimit(SIZE_LIMIT_GB).check(f"the signal of {count} slots", entries)
     arrays = _arrays(slot for _, slot in slots_of(point, options.trial, warm_up=True))

@@ -134,7 +134,7 @@ def seeded(
             on_every_device=purpose == "fit",
         )
         undo.enter_context(libraries)
-        undo.callback(np.random.set_bit_generator, np.random.get_bit_generator())
+        undo.callback(np.random.set_bit_generator, np.random.get_bit_generator())  # type: ignore[attr-defined]
         undo.callback(np.seterr, **np.geterr())
         undo.callback(np.seterrcall, np.geterrcall())
         undo.callback(_restore_filters, list(warnings.filters))

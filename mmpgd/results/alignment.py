@@ -64,7 +64,7 @@ def _with_wider_ids(run: Run, records: Sequence[Record]) -> Run:
     """Take the ids of a stored scenario that is this one. Earlier releases counted every file that it might load."""
     own = run.scenario
     for record in reversed(records):
-        if not own.built_in and record.scenario.name == own.name and set(own.files) < set(record.scenario.files):
+        if record.scenario.name == own.name and set(own.files) < set(record.scenario.files):
             codes = [point.code and point.code.widened(record.scenario.files) for point in run.points]
             points = tuple(point.stored_as(code=code) for point, code in zip(run.points, codes, strict=True))
             if all(codes) and {code_part(point.id) for point in points} & set(map(code_part, record.points)):
@@ -74,7 +74,7 @@ def _with_wider_ids(run: Run, records: Sequence[Record]) -> Run:
 
 def _say_if_edited(run: Run, records: Sequence[Record]) -> None:
     earlier = [one for one in records if one.name == run.name and one.scenario.name == run.scenario.name]
-    if earlier and not run.scenario.built_in and earlier[-1].has_older_scenario_than(Record.of(run)):
+    if earlier and earlier[-1].has_older_scenario_than(Record.of(run)):
         changed = ", ".join(changes(earlier[-1].scenario.files, run.scenario.files)[:5]) or "its own code or data"
         log.warning(
             "%s has new ids, since %s changed. Rows of its earlier form are no longer used.", run.scenario.name, changed

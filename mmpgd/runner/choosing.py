@@ -35,13 +35,13 @@ class Chooser:
         """Give each new point its fullest edition that passes the check. New rows never join rows that have not."""
         points = list({key: p for p in points if (key := code_part(p.id)) not in subject.decided}.values())
         history, checked = subject.history, self._check and subject.can_change(points)
-        if not (points and (subject.is_users or checked or recompute or any(history.editions()))):
+        if not (points and (subject.can_drift or checked or recompute or any(history.editions()))):
             return
         held = {point.id: subject.held(point) for point in points}
         present = sorted({edition for counts in held.values() for edition in counts})
         current = [] if subject.current is None else [subject.current]
         dismissed = set(subject.editions.dismissed)
-        if recompute and subject.is_users:  # a built-in detector has not changed, so its other rows stay in use
+        if recompute and subject.can_drift:  # other code has not changed, so its other rows stay in use
             dismissed |= {*history.editions(), *present} - {*current}
         order = dict.fromkeys([*current, *history.editions(), *present, *subject.first_editions])
         usable = [one for one in order if one not in dismissed and (one or subject.first_editions)]

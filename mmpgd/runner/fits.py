@@ -72,7 +72,8 @@ class Fits(DetectorRows):
         """Take note of points whose editions have been chosen."""
         first = not self._points
         self._points |= {point.id: point for point in points}
-        if first and not all(has_lasting_cell(point) for point in points if point.built_in or point is points[0]):
+        judged = (point for point in points if point is points[0] or point.component.has_lasting_cell() is not None)
+        if first and not all(map(has_lasting_cell, judged)):
             say(
                 f"{self.label} is trained, but this sweep has no deployment: every trial draws a new cell, so what it "
                 "learns of the pilots or the devices is of no use. Set the scenario's field deployment, such as to 0."

@@ -70,7 +70,7 @@ class History:
                 point = Point(replace(model.scenario, **changed), record.seed, model.counted)
             except Exception:
                 continue
-            point = point if point.built_in else point.stored_as(edition=edition_of(point_id, point.id) or "")
+            point = point.stored_as(edition=edition_of(point_id, point.id) or "")
             if point.id == point_id and point.edition == model.edition:
                 found.append(point)
         return found

@@ -15,7 +15,7 @@ from mmpgd.sweep.run import Run
 def notices_of_idle_options(run: Run, results: Path) -> Iterator[str]:
     """Name each option whose values all gave the same scores, in the hardest stored trials of every point."""
     groups: dict[str, dict[str, dict[object, Identity]]] = {}
-    for own in (entry.identity for entry in run.entries if entry.component.is_users):
+    for own in (entry.identity for entry in run.entries if entry.component.can_drift):
         for curve in own.curves:
             for name, value in curve.options.items():
                 others = repr([curve.label, {**curve.options, name: None}])

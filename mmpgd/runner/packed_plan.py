@@ -18,6 +18,7 @@ from mmpgd.plugins.faults import KilledError, MachineFaultError, MemoryFaultErro
 from mmpgd.plugins.octave import session
 from mmpgd.results.location import restore_home
 from mmpgd.sweep.calling import forget_notices
+from mmpgd.sweep.components.base import users_values
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.point import Point
 from mmpgd.sweep.trial import Trial, run_trial
@@ -53,9 +54,8 @@ class PackedPlan:
 
 def users_objects(plan: "Plan") -> list[object]:
     """Return the detectors, scenarios and metrics that are not mmpgd's own."""
-    scenarios = [point.scenario for point in plan.points if point.component.is_users]
-    metrics = {id(metric): metric.function for own in plan.metrics for metric in own}.values()
-    return [*(entry.detector for entry in plan.entries if entry.component.is_users), *scenarios, *metrics]
+    every = [*(entry.component for entry in plan.entries), *(point.component for point in plan.points)]
+    return users_values([*every, *(metric.component for own in plan.metrics for metric in own)])
 
 
 def _culprit(plan: "Plan") -> str:

@@ -233,7 +233,7 @@ class Plan:
         if trial.checksum:
             if progress.checksums[task.trial] not in (0, trial.checksum):
                 advice = "Use the release of mmpgd that stored them"
-                if self.points[task.point].component.is_users:
+                if self.points[task.point].component.can_drift:
                     advice = "Its draws do not repeat, or its data have changed. Try mmpgd.check_scenario"
                 raise InputError(
                     f"trial {task.trial} of point {self.points[task.point].id}, drawn on {trial.host}, is not the "

@@ -9,6 +9,7 @@ from mmpgd.plugins.isolation import variables_kept
 from mmpgd.runner.executor import Executor
 from mmpgd.runner.judging import Compute, Finding, Sample, Verdict
 from mmpgd.runner.plan import Plan, Task
+from mmpgd.sweep.components.base import users_values
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.trial import Trial, run_trial
 from mmpgd.system.signals import StopRequest
@@ -96,4 +97,4 @@ def _variables_kept(samples: Sequence[Sample]) -> AbstractContextManager[None]:
     every = [sample.point.component for sample in samples]
     every += [entry.component for sample in samples for entry in sample.entries]
     every += [metric.component for sample in samples for metric in sample.metrics]
-    return variables_kept(list({id(one.value): one.value for one in every if one.is_users}.values()))
+    return variables_kept(users_values(every))

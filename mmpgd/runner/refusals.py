@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from mmpgd.plugins.isolation import variables_kept
 from mmpgd.runner.judging import TRIALS
 from mmpgd.runner.placement import Placement, check_fits
+from mmpgd.sweep.components.base import users_values
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.memory import trial_bytes
 from mmpgd.sweep.point import Point
@@ -17,7 +18,7 @@ def check_can_run(run: Run, placement: Placement) -> None:
     kinds: dict[str, list[tuple[Point, list[Entry]]]] = {}
     for point, _, entries in run.wanted():
         check_fits(point, entries, placement)
-        if own := [entry for entry in entries if not entry.component.is_users]:
+        if own := [entry for entry in entries if entry.component.states_needs]:
             kinds.setdefault(repr([*map(_kind, point.fields.values()), *map(id, own)]), []).append((point, own))
     if run.sweep.failures_to_give_up:  # a benchmark, in which that is a result
         return
@@ -40,7 +41,7 @@ def _kind(value: object) -> object:
 def _reasons(point: Point, entries: Sequence[Entry]) -> dict[Entry, str]:
     """A user's scenario may state K in some trials only, so a detector is refused only if a few trials refuse it."""
     reasons = dict.fromkeys(entries, "")
-    with variables_kept([point.scenario] * point.component.is_users):
+    with variables_kept(users_values([point.component])):
         for trial in range(TRIALS):
             try:
                 drawn = point.draw(trial)

@@ -105,7 +105,7 @@ class Resolver:
         return DetectorRows(entry, history, self._stored)
 
     def _with_scenario(self, run: Run) -> Run:
-        if not run.points[0].component.is_users:
+        if not run.points[0].component.can_drift:
             return run
         if run.sweep not in self._scenarios:
             history = History.of(run.scenario, self._records, [run.name])

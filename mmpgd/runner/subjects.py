@@ -50,7 +50,8 @@ class Subject(abc.ABC):
     """The edition of code that has never changed, if there is one."""
     can_return: ClassVar[bool] = True
     """Whether rows that were refused are used again once the code gives them again."""
-    is_users = True
+    can_drift = True
+    """Whether its own code can change while its id stays. Only such code has editions of its own."""
 
     def __init__(self, label: str, history: History) -> None:
         self.label, self.history, self.editions = label, history, history.carried()
@@ -75,7 +76,7 @@ class Subject(abc.ABC):
 
     def elsewhere(self, edition: str, model: Point) -> Places:
         """Return a few other points at which an edition has rows, to check one that has none at the run's points."""
-        others = self.history.other_points(model) if self.is_users else []
+        others = self.history.other_points(model) if self.can_drift else []
         return [(point, edition) for point in others if edition in self.held(point)]
 
     def contradiction(self, places: Places) -> Point | None:
@@ -85,7 +86,7 @@ class Subject(abc.ABC):
     def unchecked(self, order: Sequence[str], points: Sequence[Point], held: Held) -> tuple[Places, str]:
         """Return the editions that it used last, and the one for points at which it has not run."""
         used = [(point, one) for point in points for one in [e for e in self.history.at(point) if e in order][:1]]
-        return used, "" if not self.is_users else order[0] if order else new_edition()
+        return used, "" if not self.can_drift else order[0] if order else new_edition()
 
     def fresh(self, order: Iterable[str]) -> str:
         """Return an edition that has no rows at all: the first of these, or else a new one."""
@@ -115,7 +116,7 @@ class DetectorRows(Subject):
 
     def __init__(self, entry: Entry, history: History, stored: StoredTrials) -> None:
         super().__init__(entry.identity.label, history)
-        self._entry, self._stored, self.is_users = entry, stored, entry.component.is_users
+        self._entry, self._stored, self.can_drift = entry, stored, entry.component.can_drift
 
     def applied(self, entry: Entry) -> Entry:
         """Return a sweep's entry of this detector, with what has been chosen."""
@@ -126,7 +127,7 @@ class DetectorRows(Subject):
         return {edition: count for one, count in counts if (edition := edition_of(one, own)) is not None}
 
     def can_change(self, points: Sequence[Point]) -> bool:
-        return self.is_users or any(point.component.is_users for point in points)
+        return self.can_drift or any(point.component.can_drift for point in points)
 
     def samples(self, places: Places) -> list[Sample]:
         entries = ((point, self._in_edition(self._entry, edition)) for point, edition in places)
@@ -140,7 +141,8 @@ class DetectorRows(Subject):
     def fresh(self, order: Iterable[str]) -> str:
         own = self._entry.identity.id
         return self._first_unused(
-            order, lambda edition, point_id: self.is_users and in_edition(own, edition) in self._stored.counts(point_id)
+            order,
+            lambda edition, point_id: self.can_drift and in_edition(own, edition) in self._stored.counts(point_id),
         )
 
     @staticmethod
@@ -155,7 +157,7 @@ class ScenarioRows(Subject):
 
     def __init__(self, run: Run, history: History, stored: StoredTrials) -> None:
         super().__init__(run.scenario.name, history)
-        self._built_in = [entry for entry in run.entries if not entry.component.is_users]
+        self._steady = [entry for entry in run.entries if not entry.component.can_drift]
         self._stored, self._folders = stored, collections.defaultdict[str, list[str]](list)
         for point_id in stored.points():
             self._folders[code_part(point_id)].append(point_id)
@@ -174,7 +176,7 @@ class ScenarioRows(Subject):
         found = []
         for point in (point.stored_as(edition=edition) for point, edition in places):
             counts = self._stored.counts(point.id)
-            entries = [entry for entry in self._built_in if entry.identity.id in counts]
+            entries = [entry for entry in self._steady if entry.identity.id in counts]
             ids = [entry.identity.id for entry in entries] or [max(counts, key=counts.__getitem__)]
             found += stored_samples(self._stored, point, entries, ids, per_point(places))
         return found

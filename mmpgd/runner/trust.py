@@ -23,7 +23,7 @@ class Trust:
         if not (listed := [given] if alone else list(given)):  # type: ignore[arg-type]
             return set()
         entries = [entry for run in runs for entry in run.entries]
-        known = {run.scenario.name: {run.scenario.name} for run in runs if not run.scenario.built_in}
+        known = {run.scenario.name: {run.scenario.name} for run in runs if run.points[0].component.can_drift}
         metrics = {name: function for run in runs for name, function in run.sweep.metrics.items()}
         known |= {name: {name} for name in metrics}
         for entry in entries:

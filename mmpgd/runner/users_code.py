@@ -10,6 +10,7 @@ from mmpgd.plugins.isolation import meddlers
 from mmpgd.results.records import Record
 from mmpgd.runner.packed_plan import end_processes
 from mmpgd.runner.progress import say
+from mmpgd.sweep.components.base import users_values
 from mmpgd.sweep.editions import code_part
 from mmpgd.sweep.entry import Entry
 from mmpgd.sweep.identity import Identity
@@ -39,7 +40,7 @@ class Supervisor:
 
     def in_driver(self, entry: Entry, *, serial: bool) -> Entry | None:
         """Return a user's detector as this process would run it, if the run has it run in another."""
-        if not entry.component.is_users or (serial and entry.remote is None) or self._meddles(entry):
+        if not entry.component.can_drift or (serial and entry.remote is None) or self._meddles(entry):
             return None
         return entry if entry.remote is None else replace(entry, remote=None, time_limit=None)
 
@@ -61,9 +62,9 @@ class Supervisor:
 @contextlib.contextmanager
 def supervised(runs: Sequence[Run], time_limit: float | None) -> Iterator[Supervisor]:
     """Enclose a run."""
-    entries = {e.identity.id: e for run in runs for e in run.entries if e.component.is_users}.values()
-    points = {point.id: point for run in runs for point in run.points if point.component.is_users}.values()
-    objects = [*(entry.detector for entry in entries), *(point.scenario for point in points)]
+    entries = {entry.identity.id: entry for run in runs for entry in run.entries}.values()
+    points = {point.id: point for run in runs for point in run.points}.values()
+    objects = users_values([*(entry.component for entry in entries), *(point.component for point in points)])
     metrics = [metric.function for run in runs for metric in run.metrics]
     templates = {id(template): template for template in map(detector_kinds.template, objects)}
     with running([*objects, *metrics, *templates.values()]):
@@ -78,7 +79,7 @@ def supervised(runs: Sequence[Run], time_limit: float | None) -> Iterator[Superv
 def say_what_is_edited(runs: Sequence[Run], records: Sequence[Record]) -> None:
     """Say which detectors have a new id, and why. ``records`` are the folder's."""
     stored = sorted((one for record in records for one in record.detectors), key=lambda one: one.updated)
-    own = [entry.identity for run in runs for entry in run.entries if entry.component.is_users]
+    own = [entry.identity for run in runs for entry in run.entries if entry.identity.files]
     for notice in filter(None, dict.fromkeys(why_again(one, stored) for one in own)):
         say(notice)
 

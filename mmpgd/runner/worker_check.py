@@ -63,7 +63,7 @@ class WorkerCheck:
     def _due(self, task: Task, trial: Trial) -> list[tuple[str, int | None]]:
         """List the code that is to be compared, each with its place among the outcomes. The scenario has none."""
         point, found = self._plan.points[task.point], list[tuple[str, int | None]]()
-        if self._draws_apart and point.component.is_users and trial.checksum:
+        if self._draws_apart and point.component.can_drift and trial.checksum:
             found.append((type(point.scenario).__name__, None))
         for place, index in enumerate(task.detectors if self._own else ()):
             if index in self._own and trial.outcomes[place].error is None:

@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from mmpgd.detectors.inputs import Input
-from mmpgd.detectors.refusal import refusal
 from mmpgd.scenarios import SCENARIOS
 from mmpgd.scenarios.realization import Realization
 from mmpgd.sweep.definition import Sweep
@@ -71,7 +70,7 @@ class SetUp:
 
     def refusal(self, entry: Entry) -> str | None:
         """Return the reason why a built-in detector cannot run here. Of a user's, only its trials can tell."""
-        return refusal(entry.detector, self._first_draw) if entry.identity.built_in else None
+        return entry.component.refusal(self._first_draw) if entry.component.states_needs else None
 
     @cached_property
     def _first_draw(self) -> Realization:

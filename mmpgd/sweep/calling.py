@@ -10,7 +10,7 @@ from mmpgd.detectors.genie import Genie
 from mmpgd.numerics.arrays import Mask
 from mmpgd.numerics.native import compilations, one_thread
 from mmpgd.plugins import libraries
-from mmpgd.plugins.answers import mistaken_for_scores, same_scores
+from mmpgd.plugins.answers import same_scores
 from mmpgd.plugins.detector_kinds import keeps_state
 from mmpgd.plugins.faults import KilledError
 from mmpgd.problem import Detection, Problem
@@ -102,9 +102,9 @@ class Caller:
         self._started = True
         for text in answer.notices:
             self._notice(text)
-        if entry.component.is_users and entry.identity.id not in _inspected:
+        if entry.identity.id not in _inspected:
             _inspected.add(entry.identity.id)
-            if mistake := mistaken_for_scores(answer.detection.scores, active):
+            if mistake := entry.component.mistake_in(answer.detection.scores, active):
                 self._notice(mistake)
         return answer
 

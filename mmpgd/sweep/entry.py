@@ -77,7 +77,7 @@ class Entry:
 
     def limited(self, seconds: float | None) -> "Entry":
         """Give a user's detector a time limit. Python code then runs apart, since only a process can be stopped."""
-        if seconds is None or not self.component.is_users:
+        if seconds is None or not self.component.can_hang:
             return self
         seconds = as_positive("time_limit", seconds)
         try:

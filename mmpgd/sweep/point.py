@@ -2,23 +2,20 @@
 
 import copy
 import dataclasses
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from mmpgd import scenarios
 from mmpgd.plugins.identity import Code
 from mmpgd.plugins.inherited import left_out
-from mmpgd.scenarios.base import BuiltInScenario, Drawable
+from mmpgd.scenarios.base import Drawable
 from mmpgd.scenarios.realization import Realization
 from mmpgd.sweep.components import component_of
 from mmpgd.sweep.components.base import Component, Instance
 from mmpgd.sweep.editions import in_edition
-from mmpgd.sweep.fields import column_of, settable, to_stored
+from mmpgd.sweep.fields import column_of, to_stored
 from mmpgd.sweep.identity import stable_id
 from mmpgd.validation import InputError, set_fields
 
@@ -42,7 +39,7 @@ class Point:
         set_fields(self, component=component_of(self.scenario, self.counted))
 
     def stored_as(self, *, code: Code | None = None, edition: str = "") -> "Point":
-        """Return a user's point with another id."""
+        """Return it with another id. A scenario that is identified by its fields alone keeps its own."""
         other = copy.copy(self)
         vars(other).pop("id", None)
         set_fields(other, component=dataclasses.replace(self.component, code=code or self.code), edition=edition)
@@ -53,17 +50,10 @@ class Point:
         """A user's scenario with all that it reaches, as it was when the point was made."""
         return self.component.code
 
-    @property
-    def built_in(self) -> BuiltInScenario | None:
-        """The scenario, unless it is a user's."""
-        return None if self.component.is_users else self.component.value
-
     @cached_property
     def fields(self) -> dict[str, Any]:
         """The scenario's fields, as JSON data under their columns' names."""
-        own = self.built_in
-        values = own.describe() if own else {name: getattr(self.scenario, name) for name in settable(self.scenario)}
-        return {column_of(name): to_stored(value) for name, value in values.items()}
+        return {column_of(name): to_stored(value) for name, value in self.component.field_values().items()}
 
     @cached_property
     def id(self) -> str:
@@ -93,11 +83,7 @@ class Point:
         """Draw a trial."""
         seeds = self.seed, trial, "scenario"
         drawn = self.instance(trial).call(seeds, lambda scenario: scenario.draw(seed=self.seed, trial=trial))
-        return self.with_checksum(checked(drawn))
-
-    def with_checksum(self, drawn: Realization) -> Realization:
-        """Give a draw its checksum. A built-in scenario has done so itself, from its random numbers."""
-        return dataclasses.replace(drawn, checksum=checksum_of(drawn)) if self.component.is_users else drawn
+        return self.component.with_checksum(checked(drawn))
 
 
 def built_in_id(scenario: str, fields: Mapping[str, Any], seed: int) -> str:
@@ -123,12 +109,3 @@ def checked(drawn: object) -> Realization:
     if not isinstance(drawn, Realization):
         raise InputError(f"draw must return mmpgd.Realization(problem=..., active=...), not {type(drawn).__name__}")
     return drawn
-
-
-def checksum_of(drawn: Realization) -> int:
-    """Digest who is active, and the signs of a few entries of Y: what another machine's rounding leaves as it is."""
-    received = drawn.problem.received
-    some = np.ascontiguousarray(received.ravel()[:: max(1, received.size // 24)]).view(np.float64)
-    signs = some > 1e-4 * np.abs(some).mean()
-    digest = hashlib.sha256(repr(received.shape).encode() + drawn.active.tobytes() + signs.tobytes())
-    return int.from_bytes(digest.digest()[:8]) >> 1 or 1

@@ -37,7 +37,7 @@ class Run:
     def of(cls, sweep: Sweep, *, is_variant: bool = False) -> "Run":
         """Identify a sweep's code as it is now. It may have been edited since the sweep was made."""
         points = sweep.points
-        if (first := points[0].component).is_users:
+        if (first := points[0].component).can_drift:
             points = tuple(Point(one, sweep.seed) for one in first.as_edited([point.scenario for point in points]))
         entries, metrics = tuple(sweep.entries()), tuple(sweep.user_metrics())
         return cls(sweep, points, tuple(sweep.options()), scenario_identity(points), entries, metrics, is_variant)

@@ -23,7 +23,7 @@ from mmpgd.validation import InputError, as_array, find_name, match_name
 
 @dataclass(frozen=True)
 class ScenarioChoice:
-    """What the argument ``scenario`` of a sweep stands for.
+    """What the argument ``scenario`` of a sweep stands for. ``of`` picks the subclass for its kind of code.
 
     Args:
         base: gives the fields that the sweep does not name. It is a scenario, a built-in one's name, the
@@ -34,60 +34,48 @@ class ScenarioChoice:
     base: Drawable | str | None
     kind: Any
 
-    @classmethod
-    def of(cls, given: Any, fields: Sequence[str]) -> "ScenarioChoice":
+    @staticmethod
+    def of(given: Any, fields: Sequence[str]) -> "ScenarioChoice":
         """Check the argument ``scenario`` of a sweep that names these fields."""
         if given is None:
             implied = scenarios.implied_by([find_name(name, ["channels"]) or "" for name in fields])
-            return cls(None, scenarios.SCENARIOS[implied])
+            return _BuiltInChoice(None, scenarios.SCENARIOS[implied])
         if is_matlab_file(given) or isinstance(given, MatlabScenario):
             own = vars(given) if isinstance(given, MatlabScenario) else None
             file = ScenarioFile.read(given if own is None else file_of(given).path)
             names = tuple(dict.fromkeys([*(own or ()), *map(file.field_named, fields)]))
-            return cls(file.path if own is None else given, scenario_class(file, names))
+            return _FileChoice(file.path if own is None else given, scenario_class(file, names))
         if isinstance(given, os.PathLike):
             raise InputError(f"a scenario in a file must be a .m file, unlike {os.fspath(given)}")
         if isinstance(given, str):
             name = match_name("scenario", given, scenarios.SCENARIOS)
-            return cls(name, scenarios.SCENARIOS[name])
+            return _BuiltInChoice(name, scenarios.SCENARIOS[name])
         check_is_scenario(given)
-        return cls(given, type(given))
+        return (_BuiltInChoice if scenarios.built_in_name(given) else ScenarioChoice)(given, type(given))
 
     def replaced(self, scenario: str | None, fields: Sequence[str]) -> "ScenarioChoice":
         """Return the choice after ``--scenario``, if that is given. ``fields`` are all that the sweep then names."""
-        if not scenario and issubclass(self.kind, MatlabScenario):
-            return self.of(self.base, fields)
         other = self.of(scenario, fields) if scenario else self
         return self if other.kind is self.kind else other
 
     def field_named(self, name: str) -> str:
         """Return the exact name of a field, or refuse one that the scenario lacks."""
-        if issubclass(self.kind, MatlabScenario):
-            return file_of(self.kind).field_named(name)
         return match_name(f"{self.kind.__name__} field", name, settable(self.kind))
 
     def values(self, name: str, values: Iterable[Any]) -> tuple[Any, ...]:
         """Return a field's values, without their rounding errors."""
-        listed = meant(as_list(name, values))
-        if issubclass(self.kind, MatlabScenario):
-            listed = [as_field(name, value) for value in listed]
-        elif self.kind not in scenarios.SCENARIOS.values():
-            listed = [as_declared(settable(self.kind)[name], value) for value in listed]
-        elif name == "channels":
-            return tuple(map(_channels, listed))
-        elif name == "pilots":  # a file is read once
-            return tuple(map(as_pilots, listed))
+        listed = [self._as_field(name, value) for value in meant(as_list(name, values))]
         order = sorted((value, index) for index, value in enumerate(listed) if isinstance(value, float))
         again = {max(i, j) for (one, i), (other, j) in itertools.pairwise(order) if one != other and same(one, other)}
         return tuple(value for index, value in enumerate(listed) if index not in again)
+
+    def _as_field(self, name: str, value: Any) -> Any:
+        return as_declared(settable(self.kind)[name], value)
 
     def scenario(self, values: dict[str, Any]) -> Any:
         """Return the scenario that has these values."""
         kind: Any = self.kind
         base: Any = self.base
-        if issubclass(kind, MatlabScenario):
-            first_draws.check(scenario := kind(**({} if isinstance(base, str) else vars(base)) | values))
-            return scenario
         if base is None or isinstance(base, str):
             needed = [name for name, item in settable(kind).items() if item.default is dataclasses.MISSING]
             if lacking := [name for name in needed if name not in values]:
@@ -103,6 +91,30 @@ class ScenarioChoice:
         except Exception as error:
             given = ", ".join(f"{name}={value!r:.80}" for name, value in values.items())
             raise InputError(f"{kind.__name__} cannot be made with {given}: {error!r}") from error
+
+
+class _BuiltInChoice(ScenarioChoice):
+    """A built-in scenario checks its own fields. Only files are read here, so that each is read once."""
+
+    def _as_field(self, name: str, value: Any) -> Any:
+        return _channels(value) if name == "channels" else as_pilots(value) if name == "pilots" else value
+
+
+class _FileChoice(ScenarioChoice):
+    """The scenario of a ``.m`` file."""
+
+    def replaced(self, scenario: str | None, fields: Sequence[str]) -> ScenarioChoice:
+        return super().replaced(scenario, fields) if scenario else self.of(self.base, fields)
+
+    def field_named(self, name: str) -> str:
+        return file_of(self.kind).field_named(name)
+
+    def _as_field(self, name: str, value: Any) -> Any:
+        return as_field(name, value)
+
+    def scenario(self, values: dict[str, Any]) -> Any:
+        first_draws.check(scenario := self.kind(**({} if isinstance(self.base, str) else vars(self.base)) | values))
+        return scenario
 
 
 def scenario_identity(points: Sequence[Point]) -> Identity:

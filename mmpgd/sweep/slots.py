@@ -121,4 +121,4 @@ def _drawn(point: Point, trial: int, start: int) -> Iterator[Realization]:
             return
         if not isinstance(drawn, Realization):
             raise InputError(f"slots must yield mmpgd.Realization(problem=..., active=...), not {type(drawn).__name__}")
-        yield point.with_checksum(drawn)
+        yield point.component.with_checksum(drawn)

@@ -105,7 +105,7 @@ def fit_at(entry: Entry, point: Point, *, replay: bool = False) -> Fit:
             f"The fit of {label} has changed {', '.join(changed)}, which all points share. "
             "Keep all that it learns in its attributes."
         )
-    if point.component.is_users and draws.checksums & {point.draw(trial).checksum for trial in range(3)}:
+    if draws.checksums and draws.checksums & {point.draw(trial).checksum for trial in range(3)}:
         notices.append(
             f"{label} is trained on trials that are also scored, since {type(point.scenario).__name__} draws the same "
             f"from trial {FIRST_TRIAL} on as before. Its results are too good: give each trial draws of its own."
@@ -126,9 +126,9 @@ def trained(entry: Entry, point: Point) -> Entry:
 
 
 def has_lasting_cell(point: Point) -> bool:
-    """Say whether all trials have one cell. A user's scenario is judged by the pilots of two trials."""
-    if point.built_in is not None:
-        return point.built_in.deployment is not None
+    """Say whether all trials have one cell. A scenario that does not state it is judged by the pilots of two trials."""
+    if (stated := point.component.has_lasting_cell()) is not None:
+        return stated
     first, second = (point.draw(trial).problem.pool.pilots for trial in (0, 1))
     return np.array_equal(first, second)
 
@@ -167,7 +167,7 @@ class _Draws(Iterator[Realization]):
                 self._counts[:] = [trial + 1, self._counts[1] + is_new]
             self._slots = slots_of(self._point, trial, warm_up=False)
             slot = next(self._slots)
-        if self._point.component.is_users:
+        if not self._point.component.picks_at_random:
             self.checksums.add(slot[1].checksum)
         drawn = private_copy(slot[1])  # the draws of one deployment share their pool
         self.seconds += time.perf_counter() - start

@@ -131,7 +131,7 @@ def _tie_order(point: Point, trial: int, slot: int, n_devices: int) -> Indices |
 
     A built-in scenario picks its active devices at random, so their indices are such an order. A user's may not.
     """
-    if point.built_in is not None:
+    if point.component.picks_at_random:
         return None
     keys = np.random.PCG64(trial_seed(point.seed, trial, f"ties {slot}")).random_raw(n_devices)
     return np.argsort(keys, kind="stable")

@@ -156,7 +156,7 @@ def _faults(entry: Entry, base: Any, *, one_cell: bool) -> Iterator[str]:
             else "its scores for one problem differ between calls: seed its randomness, and keep no state, "
             "or give it a method start()"
         )
-    elif entry.component.is_users:
+    elif entry.component.can_drift:
         yield from _faults_on_a_worker(entry, first, scores)
     if area <= 0.6:
         cause = f"it {mistake}" if mistake else _REVERSED if area < 0.3 else _AT_CHANCE

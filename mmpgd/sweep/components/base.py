@@ -1,10 +1,12 @@
 """What every kind of code offers, and the one guarded call through which it runs."""
 
 import abc
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, TypeVar
 
+from mmpgd.numerics.arrays import Mask, Real
+from mmpgd.plugins.answers import mistaken_for_scores
 from mmpgd.plugins.faults import raise_if_machine_fault
 from mmpgd.plugins.identity import Code
 from mmpgd.plugins.isolation import private_copy, seeded
@@ -12,6 +14,8 @@ from mmpgd.plugins.library_state import Settings
 from mmpgd.plugins.shipping import refuse_if_missing_here
 from mmpgd.problem import Detection, Problem, Sizes
 from mmpgd.scenarios.realization import Realization
+from mmpgd.sweep.checksums import checksum_of
+from mmpgd.sweep.fields import settable
 from mmpgd.sweep.identity import Identity
 
 T = TypeVar("T")
@@ -48,7 +52,15 @@ class Component(abc.ABC):
     value: Any
     code: Code | None
 
-    is_users: ClassVar[bool] = True
+    can_drift: ClassVar[bool] = True
+    """Whether its results can change while its id stays, in a later run or in another process. Such code has editions,
+    and its stored rows and the workers' first rows are checked."""
+    can_hang: ClassVar[bool] = True
+    """Whether a run's time limit applies to it."""
+    states_needs: ClassVar[bool] = False
+    """Whether a detector's ``refusal`` is known without trying it."""
+    picks_at_random: ClassVar[bool] = False
+    """Whether a scenario is sure to draw each trial anew, with active devices whose indices say nothing."""
     has_own_process: ClassVar[bool] = False
     """Whether it always runs in another process, where a time limit can stop it."""
     id_is_complete: ClassVar[bool] = True
@@ -61,6 +73,26 @@ class Component(abc.ABC):
     def as_edited(self, scenarios: Sequence[Any]) -> Sequence[Any]:
         """Return the scenarios of a sweep, of which this is the first, as their code is now."""
         return scenarios
+
+    def field_values(self) -> Mapping[str, Any]:
+        """Return a scenario's fields."""
+        return {name: getattr(self.value, name) for name in settable(self.value)}
+
+    def sizes(self) -> Sizes | None:
+        """Return the sizes of a scenario's problems, if they are known without a draw."""
+        return None
+
+    def has_lasting_cell(self) -> bool | None:
+        """Say whether all trials of a scenario have one cell, if that is known without a draw."""
+        return None
+
+    def with_checksum(self, drawn: Realization) -> Realization:
+        """Give a scenario's draw its checksum."""
+        return replace(drawn, checksum=checksum_of(drawn))
+
+    def mistake_in(self, scores: Real, active: Mask | None) -> str | None:
+        """Say what a detector seems to have returned in place of scores."""
+        return mistaken_for_scores(scores, active)
 
     @abc.abstractmethod
     def detector_identity(self) -> Identity:
@@ -119,6 +151,11 @@ class Component(abc.ABC):
         """Call a detector once, and time it."""
 
 
+def users_values(components: Iterable[Component]) -> list[Any]:
+    """Return, each once, the values whose code and variables must be watched, and sent to the workers."""
+    return list({id(one.value): one.value for one in components if one.code is not None}.values())
+
+
 class Instance:
     """A private copy of a component, for one call or for the slots of one trial.
 
@@ -135,7 +172,7 @@ class Instance:
 
     def copied_now(self) -> "Instance":
         """Copy the value before the first call seeds it. A generator among its attributes then keeps its own seed."""
-        if self._component.is_users:
+        if self._component.code is not None:
             self._copies.append(private_copy(self._component.value))
         return self
 

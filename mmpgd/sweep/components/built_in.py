@@ -7,6 +7,7 @@ from typing import Any
 
 from mmpgd.detectors.genie import Genie
 from mmpgd.detectors.refusal import refusal
+from mmpgd.numerics.arrays import Mask, Real
 from mmpgd.plugins.detector_kinds import label_of
 from mmpgd.problem import Detection, Problem, Sizes
 from mmpgd.scenarios.realization import Realization
@@ -17,7 +18,25 @@ from mmpgd.sweep.identity import Identity, stable_id
 class BuiltInCode(Component):
     """It is identified by its name, its options and its revision, and changes nothing that it is given."""
 
-    is_users = False
+    can_drift = can_hang = False
+    states_needs = picks_at_random = True
+
+    def field_values(self) -> Mapping[str, Any]:
+        return dict(self.value.describe())
+
+    def sizes(self) -> Sizes:
+        sizes: Sizes = self.value.sizes()
+        return sizes
+
+    def has_lasting_cell(self) -> bool:
+        return self.value.deployment is not None
+
+    def with_checksum(self, drawn: Realization) -> Realization:
+        """It has one already, from its random numbers."""
+        return drawn
+
+    def mistake_in(self, scores: Real, active: Mask | None) -> None:
+        return None
 
     def detector_identity(self) -> Identity:
         """Options at their defaults are left out, so that an option added later leaves ids as they were."""
