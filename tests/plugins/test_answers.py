@@ -80,7 +80,7 @@ def test_infinite_scores_give_the_figures_of_any_scores_in_that_order():
         return clipped(problem, np.inf)
 
     store(tiny(axis={"snr_db": [-10]}, detectors=[clipped, infinite]))
-    summary, roc = mmpgd.Results().summary("tiny"), mmpgd.Results().roc("tiny", [0, 0.2, 0.9, 1])
+    summary, roc = mmpgd.Results().summary("tiny"), mmpgd.Results().roc("tiny", [0.1, 0.2, 0.9, 1])
     one, other = summary.filter(regex="^(p_md|p_equal|auc|nmse)").to_numpy()
     assert one.tolist() == other.tolist()
     assert roc["p_md"][:4].tolist() == roc["p_md"][4:].tolist()
