@@ -17,7 +17,8 @@ from mmpgd.detectors.base import BuiltIn, Look
 from mmpgd.detectors.inputs import Input
 from mmpgd.detectors.message_passing.answer import answer
 from mmpgd.detectors.message_passing.mismatch_grid import MOST_RAMPS
-from mmpgd.detectors.message_passing.passes import DAMPING, ITERATIONS, detect_in_slot
+from mmpgd.detectors.message_passing.passes import detect_in_slot
+from mmpgd.detectors.message_passing.single_pass import DAMPING, ITERATIONS
 from mmpgd.detectors.message_passing.slot import Units
 from mmpgd.problem import Detection, Problem, Sizes
 from mmpgd.validation import as_count, as_flag, as_number, set_fields
@@ -37,7 +38,8 @@ class AmpRobust(BuiltIn):
     and starts with ``fallback`` where message passing diverged and ``amp-map`` answered instead.
 
     Args:
-        iterations: the most rounds of each pass. Mostly there is only one.
+        iterations: the most rounds of each pass, of which there is mostly one. From 40 on, a pass that still
+            advances gets up to three times as many.
         damping: the fraction of each update that is taken.
         use_n_active: use K, or the activity rate, where the problem has it. Otherwise learn the rate.
 

@@ -78,10 +78,14 @@ def test_a_saved_pool_starts_a_new_receiver_about_as_well(slots, trained):
     assert new < misses(CWO, slots[50:65]).sum() / 2
 
 
-def test_the_state_does_not_grow(slots, trained):
+def test_the_state_does_not_grow_once_the_early_slots_are_freed(slots, trained, monkeypatch):
+    monkeypatch.setattr("mmpgd.detectors.online.early_slots.KEPT_SLOTS", 50)
+    with_early_slots = len(pickle.dumps(trained))
+    misses(trained, slots[50:51])
     before = len(pickle.dumps(trained))
-    misses(trained, slots[50:60])
+    misses(trained, slots[51:61])
     assert len(pickle.dumps(trained)) == pytest.approx(before, rel=0.005)
+    assert before < with_early_slots - 50 * 12 * 24 * 16 * 0.9
 
 
 def test_it_notices_the_one_device_that_has_moved():
@@ -160,12 +164,52 @@ def test_it_uses_signatures_and_finds_impulses(scenario):
     assert receiver.pool.n_signatures == last.problem.pool.n_signatures
 
 
-def test_link_gains_are_left_to_amp_robust_and_the_status_says_so():
-    problem = mmpgd.CellFreeScenario(n_devices=30, n_active=4, n_access_points=4, pilot_length=10).draw().problem
-    found = start().detect(problem)
-    assert np.array_equal(found.scores, mmpgd.detector("amp-robust").detect(problem).scores)
-    assert found.status.startswith("fallback to amp-robust, since the pool has link gains")
-    assert start(use_stored=False).detect(problem).status.startswith("converged")
+CELL_FREE = mmpgd.CellFreeScenario(n_devices=40, n_active=8, n_access_points=8, pilot_length=6, side_m=600)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        CELL,
+        replace(CELL, statistics="stored", angle_error_deg=20, max_delay=1, impulse_rate=0.02),
+        CELL_FREE,
+        mmpgd.RayleighScenario(**SIZES, n_subcarriers=3),
+    ],
+    ids=["pilots-alone", "errors", "link-gains", "subcarriers"],
+)
+def test_its_first_slot_is_that_of_amp_robust(scenario):
+    problem = scenario.draw(seed=1).problem
+    own, robust = start().detect(problem), mmpgd.detector("amp-robust").detect(problem)
+    assert np.array_equal(own.scores, robust.scores) and np.array_equal(own.channels, robust.channels)
+    assert own.status.startswith(robust.status)
+
+
+def test_it_learns_link_gains_from_the_pilots_alone():
+    told = replace(CELL_FREE, n_slots=60)
+    drawn, receiver = list(replace(told, statistics="none").slots(seed=1)), start()
+    assert misses(receiver, drawn)[40:].sum() < misses(CWO, drawn[40:]).sum() / 3
+    learnt, true = receiver.pool.link_gains, told.draw(seed=1).problem.pool.link_gains
+    assert (learnt.argmax(1) == true.argmax(1)).mean() > 0.7
+
+
+def test_it_gains_from_activity_that_lasts_and_loses_nothing_without():
+    cell, robust = (
+        mmpgd.RayleighScenario(**SIZES | {"n_antennas": 4}, snr_db=-2, n_slots=40),
+        mmpgd.detector("amp-robust"),
+    )
+    for persistence, most in (0.9, 0.6), (None, 1.05):
+        drawn, receiver = list(replace(cell, persistence=persistence).slots(seed=1)), start()
+        assert misses(receiver, drawn).sum() <= most * misses(robust, drawn).sum()
+        assert ("persistence=" in receiver.detect(drawn[-1].problem).status) == bool(persistence)
+
+
+def test_a_slot_that_is_detected_again_replaces_its_samples(slots):
+    receiver = start()
+    misses(receiver, slots[:24])
+    devices, early = receiver._learner._devices, receiver._learner._early
+    assert (early._detected_at[:24] > np.arange(1, 25)).any()
+    for numbers, weights in zip(devices._numbers, devices._weights, strict=True):
+        assert len(set(numbers[weights > 0])) == np.count_nonzero(weights)
 
 
 @pytest.mark.parametrize(("N", "K", "M", "L"), [(1, 1, 1, 1), (5, 5, 2, 3), (6, 2, 1, 8), (4, 1, 9, 2)])

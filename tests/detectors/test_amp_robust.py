@@ -154,7 +154,7 @@ def test_it_stays_finite_and_is_right_far_above_the_noise(snr_db, fields):
 
 def test_it_says_when_it_falls_back(monkeypatch):
     drawn = replace(MEDIUM, phase_error_deg=180, snr_db=10).draw(seed=1)
-    monkeypatch.setattr(Sites, "match", lambda self, *_: self.variance.fill(np.inf))
+    monkeypatch.setattr(Sites, "match", lambda self, *_: self.variance.fill(np.inf) or 0.0)
     found = ROBUST.detect(drawn.problem)
     assert found.status.startswith("fallback")
     assert drawn.active[found.top(10)].all()

@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import expit, softmax
+from sites import with_means
 
 import mmpgd
-from mmpgd.detectors.message_passing.cavities import Sites
 from mmpgd.likelihood.lmmse import lmmse
 from mmpgd.likelihood.model import Model
 
@@ -77,7 +77,7 @@ def sites_of(seed, D):
     )
     mean[2], variance[2] = 0, 0  # a signature that was dropped has no site
     variance[variance > 0] += 0.01
-    return model, U, mean, variance, Sites(model, U[:, :D], mean, variance)
+    return model, U, mean, variance, with_means(model, U[:, :D], mean, variance)
 
 
 @settings(max_examples=15)
@@ -96,7 +96,7 @@ def test_a_signatures_cavity_is_without_all_sites_of_its_device(seed, D):
             )
             c = np.vecdot(S[:, own].T, b).real
             assert cavities.noise[own, min(k, D)] == pytest.approx(1 / c)
-            assert sites.observed(cavities)[own] @ U[:, k].conj() == pytest.approx(np.vecdot(b, residual) / c)
+            assert cavities.observed()[own] @ U[:, k].conj() == pytest.approx(np.vecdot(b, residual) / c)
 
 
 @pytest.mark.parametrize("D", [0, 2])

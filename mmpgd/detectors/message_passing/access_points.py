@@ -11,12 +11,14 @@ import numpy as np
 
 from mmpgd.numerics.arrays import Complex, Real, energy
 
-LEAST_VARIANCE = 1.0
+LEAST_VARIANCE = 0.3
 STANDARD_ERRORS = 3.0
 """V must be above ``LEAST_VARIANCE`` by this many standard errors."""
 FEWEST_SAMPLES = 8
 ENOUGH_SAMPLES = 300
 """After this many samples, the answer stays as it is."""
+DEAD = 1e-3
+"""An antenna with this fraction of the others' usual power says nothing."""
 SAME_GAIN = 0.7
 """Antennas are of one access point if their covariance is at least this fraction of V."""
 
@@ -38,13 +40,14 @@ class AccessPointTest:
             return
         M, usable = samples.shape[1], energy(samples) > 0
         self._powers = np.vstack([self._powers, np.abs(samples[usable]) ** 2 / noise[usable, None]])
-        if len(self._powers) < FEWEST_SAMPLES:
+        if len(self._powers) < FEWEST_SAMPLES or not np.median(self._powers, axis=0).any():
             return
         snr = self._powers.mean(1, keepdims=True)
         powers = self._powers / snr
-        powers /= np.maximum(np.median(powers, axis=0), 1e-6)  # an antenna's own gain or noise is no link gain
-        powers /= powers.mean(1, keepdims=True)
-        each = (powers**2).mean(1) / 2 - 1
+        live = (usual := np.median(powers, axis=0)) > DEAD * usual.mean()
+        powers /= np.where(live, usual, 1)  # an antenna's own gain or noise is no link gain
+        powers /= np.maximum(powers[:, live].mean(1, keepdims=True), 1e-300)
+        each = (powers[:, live] ** 2).mean(1) / 2 - 1
         variance, least = each.mean(), LEAST_VARIANCE * np.mean(np.maximum(1 - 1 / snr, 0.5) ** 2)
         if self.access_points == 1 and variance - STANDARD_ERRORS * each.std() / len(each) ** 0.5 < least:
             return

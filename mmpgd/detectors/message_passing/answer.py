@@ -8,7 +8,7 @@ import numpy as np
 from mmpgd.detectors.amp_map import AmpMap
 from mmpgd.detectors.message_passing.first_powers import first_powers
 from mmpgd.detectors.message_passing.impulses import Impulses
-from mmpgd.detectors.message_passing.passes import Pass
+from mmpgd.detectors.message_passing.single_pass import Pass
 from mmpgd.detectors.message_passing.slot import Slot, Units
 from mmpgd.problem import Detection, Problem
 

@@ -28,8 +28,8 @@ from mmpgd.numerics.arrays import Complex, Indices, Real, energy, largest
 from mmpgd.numerics.native import compiled
 
 MOST_DIRECTIONS = 8
-CHANCE = 2.0
-"""The residual's energy may differ from its prediction by this many standard deviations."""
+SKEW = 4.0
+"""Chance explains a relative difference of d + ``SKEW`` d² in the residual's energy, if d is its standard deviation."""
 LOST_FREEDOM = 0.01
 """The sites may take up this fraction of Y's dimensions too little. Then most inactive devices need no site."""
 NEGLIGIBLE = 1e-4
@@ -228,7 +228,8 @@ class Sites:
 
         AMP, too, measures its noise on the residual. The factor is moved toward 1 by what chance explains.
         """
-        weight, score, deviation = self._noise_weight, self.noise_score, CHANCE * self.noise_information**0.5
+        weight, score, deviation = self._noise_weight, self.noise_score, self.noise_information**0.5
+        deviation += SKEW * deviation**2 / weight
         if abs(score) > deviation:
             noise, factor = cavities.noise[:, -1], (weight + score) / (weight + math.copysign(deviation, score))
             np.maximum(noise * factor, np.minimum(noise, self.noise_variance), out=noise)

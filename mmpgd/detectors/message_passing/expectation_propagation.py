@@ -22,10 +22,12 @@ from mmpgd.detectors.message_passing.interpolation import Interpolation
 from mmpgd.detectors.message_passing.loop import Posterior
 from mmpgd.detectors.message_passing.mixture import Mixture
 from mmpgd.detectors.message_passing.progress import Progress
-from mmpgd.numerics.arrays import Complex, Real
+from mmpgd.numerics.arrays import Complex, Real, energy
 
 NOISE_STANDARD_ERRORS = 3.0
 """The stated noise variance is kept unless the estimate is this many standard errors away from it."""
+DIVERGED = 4.0
+"""The iteration has diverged if its estimate of σ² is this many times the power of Y."""
 LARGEST_NOISE_FALL = 0.7
 """The fraction of σ² by which its estimate may fall in one round."""
 
@@ -64,6 +66,8 @@ class ExpectationPropagation:
         self._interpolation, self._progress = Interpolation.of(candidates), Progress(damping)
         self._stated_noise, self._least_noise = self.noise_variance, least_noise
         self._round = self._unsteady_until = 0
+        power = max(float(energy(sites.received.ravel())) / sites.received.size for sites in self.blocks)
+        self._impossible_noise = DIVERGED * (power + self._stated_noise)
 
     @property
     def noise_variance(self) -> float:
@@ -74,6 +78,11 @@ class ExpectationPropagation:
     def steady(self) -> bool:
         """Whether the channels and the learnt parameters stand still, and no dropped signature remains unchecked."""
         return self._round > self._unsteady_until and self._progress.steady and self.candidates.confirmed
+
+    @property
+    def advancing(self) -> bool:
+        """Whether further rounds promise to explain more of Y."""
+        return self._progress.advancing
 
     def decouple(self) -> list[Cavities]:
         """Start a round, and return the cavities in each block."""
@@ -145,6 +154,8 @@ class ExpectationPropagation:
             estimate, self._unsteady_until = min(now, self._stated_noise), max(self._unsteady_until, self._round)
         if abs(estimate / now - 1) > 0.02 and self._progress.caution < 1:
             estimate = now + self._progress.caution * (estimate - now)
+        if estimate > self._impossible_noise:
+            raise FloatingPointError
         estimate = max(estimate, self._least_noise)
         for sites in self.blocks:
             sites.noise_variance = estimate

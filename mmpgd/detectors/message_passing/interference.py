@@ -30,7 +30,7 @@ WEAKEST = 0.1
 """One pass removes only the sequences that have at least this fraction of the strongest one's energy."""
 SHARED = 0.85
 """A declared device may be a fit to the interferers if this fraction of its channel lies in their directions."""
-DISTORTION = 0.01
+DISTORTION = 0.005
 """What is below this fraction of the devices in the same direction is a distortion of their signal, and stays."""
 MARGIN = 10.0
 """An interferer's sequence gets this many times its energy as a noise variance, so that it counts as removed."""
@@ -65,7 +65,8 @@ class Interference:
             pairs = zip(subcarriers, self.sequences, strict=True)
             more = [np.hstack([known, _strongest(_sequences(sites, declared, known))]) for sites, known in pairs]
             if sum(map(np.size, more)) > sum(map(np.size, self.sequences)):
-                return replace(self, sequences=more)
+                first = not any(map(np.size, self.sequences))  # the antennas may have stood out only by the interferer
+                return replace(self, sequences=more, antenna_noise=self.antenna_noise ** (0 if first else 1))
         return None if noise is None else replace(self, antenna_noise=self.antenna_noise * noise)
 
     def fields(self, noise_variance: float) -> dict[str, float]:
@@ -135,18 +136,20 @@ def _sequences(access_points: list[Sites], declared: Indices, known: Complex) ->
     in_space: Complex = np.linalg.svd(white, full_matrices=False)[2][:count].conj().T
     explained = np.hstack([access_points[0].pilots[declared].T, known])
     if explained.shape[1] > L - 2:  # so many pilots explain anything, and only the strength can tell
+        share = (1 + min(3 * count / M, 0.96)) / 2
         left = received - known @ np.linalg.lstsq(known, received)[0]
-        return received @ in_space if energy((left @ in_space).ravel()) > energy(left.ravel()) / 2 else none
+        return received @ in_space if energy((left @ in_space).ravel()) > share * energy(left.ravel()) else none
     channels = np.asarray(np.linalg.lstsq(explained, received)[0], dtype=np.complex128)
     outside, spare = received - explained @ channels, L - explained.shape[1]
     along = energy((outside @ in_space).T)
     others = (energy(outside.ravel()) - along.sum()) / (M - count)
     in_space = in_space[:, along > BEYOND_EDGE * (1 + math.sqrt(M / spare)) ** 2 * others / 2]
     whole, part = received @ in_space, outside @ in_space
+    if energy(part.ravel()) * L <= DISTORTION * energy(whole.ravel()) * spare:
+        return none
     # A strong interferer is either left out by the declared devices, or is fitted by many that share its direction.
     fitting = np.count_nonzero(energy(channels @ in_space) > SHARED * energy(channels))
     if fitting > whole.shape[1] + 1 or energy(part.ravel()) * L > energy(whole.ravel()) * spare / 2:
         return whole
     # Otherwise Y holds mostly devices in that direction, and only what they cannot explain may be removed.
-    worthwhile = 3 * part.shape[1] <= spare and energy(part.ravel()) > DISTORTION * energy(whole.ravel())
-    return part if worthwhile else none
+    return part if 3 * part.shape[1] <= spare else none

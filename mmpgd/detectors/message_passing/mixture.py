@@ -5,7 +5,7 @@ With the weight w_n of its profile, an active device's channels in all blocks ha
     (1 − c) w_n p_profile(h) + (1 − (1 − c) w_n) p_population(h).
 
 ``mismatch_prior.py`` and ``population.py`` give each hypothesis's log-likelihood ratio in one block, and those add up
-over the blocks. The share c of the profiles that are wrong is learnt from Y, like the mismatch of the others.
+over the blocks. The share c of the stored profiles that are wrong is learnt from Y, like the others' mismatch.
 
 An inactive device's cavity is noise, whose variance is known only as well as the model holds. So that variance is
 scaled by an inverse gamma variable of mean 1, which gives Student's distribution. Its width is learnt too. Otherwise
@@ -23,7 +23,7 @@ from mmpgd.detectors.message_passing.cavities import Cavities, Moments, group_si
 from mmpgd.detectors.message_passing.mismatch_learning import MismatchLearning
 from mmpgd.detectors.message_passing.mismatch_prior import MismatchPrior
 from mmpgd.detectors.message_passing.population import Levels, Population, PopulationPosterior
-from mmpgd.numerics.arrays import Indices, Real, largest
+from mmpgd.numerics.arrays import Indices, Mask, Real, largest
 
 WRONG_SHARES = np.array([0, 0.1, 0.3, 0.6, 0.95])
 """The grid of c."""
@@ -51,13 +51,16 @@ class Mixture:
     Args:
         priors: one for each block.
         weight: w, (N,).
+        stored: whether each profile is a stored one, (N,). A learnt one is never wrong but for its weight.
         shift: what earlier slots add to each device's prior log-odds of being active, (N,).
         count: K, if it is known.
+        past_shares: the evidence of earlier slots for each c.
 
     Attributes:
         profile_ratio, population_ratio: each device's log-likelihood ratio under the two hypotheses, (N,).
         prior_log_odds: each device's, of being active, (N,).
         wrong_share: c.
+        share_evidence: that for each c against c = 0, with the earlier slots'.
         misfit: the relative standard deviation of an inactive device's cavity noise.
     """
 
@@ -71,15 +74,18 @@ class Mixture:
         candidates: Candidates,
         *,
         weight: Real,
+        stored: Mask,
         shift: Real,
         count: int | None,
+        past_shares: Real | float = 0.0,
     ) -> None:
         self.priors, self.levels, self._candidates = priors, levels, candidates
-        self._shift, self._count = shift, count
+        self._shift, self._count, self._past_shares = shift, count, past_shares
+        self.share_evidence: Real = np.zeros(len(WRONG_SHARES)) + past_shares
         self.learning = MismatchLearning([prior.own for prior in priors], candidates)
         self._sizes = [group_sizes(prior.population.directions) for prior in priors]
         self._first_moments = [prior.own.second_moments(self.learning.mismatch) for prior in priors]
-        own = (1 - WRONG_SHARES[:, None]) * weight
+        own = (1 - np.outer(WRONG_SHARES, stored)) * weight
         self._weight, self._has_profiles = weight, bool(weight.any())
         with np.errstate(divide="ignore"):
             self._log_weights = np.array([np.log(own), np.log1p(-own)])
@@ -179,7 +185,8 @@ class Mixture:
             return np.asarray(by_device[1])
         options: Real = np.logaddexp(*(self._log_weights + by_device[:, None]))
         evidence = np.logaddexp(0, np.sort(options + odds)[:, -witnesses:]).sum(1)
-        self._share = int((evidence - EVIDENCE_OF_WRONG_SHARES).argmax())
+        self.share_evidence = evidence - evidence[0] + self._past_shares
+        self._share = int((self.share_evidence - EVIDENCE_OF_WRONG_SHARES).argmax())
         return np.asarray(options[self._share])
 
     def _choose_misfit(self, evidence: Real, unexplained: bool) -> None:

@@ -4,6 +4,7 @@ A further pass starts anew, with one of these changes:
 
 - Interference that was found is removed (``interference.py``).
 - Profiles that may have misled the pass are left out (``covariance_fit.py``).
+- A pass that diverges takes smaller steps.
 - Antennas that turn out to be spread over access points become blocks of their own (``access_points.py``).
 - The new directions of moved scatterers become further factors (``moved_scatterers.py``).
 """
@@ -11,131 +12,78 @@ A further pass starts anew, with one of these changes:
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit, logit
 
 from mmpgd.detectors.message_passing.access_points import AccessPointTest
-from mmpgd.detectors.message_passing.candidates import Candidates
-from mmpgd.detectors.message_passing.cavities import Cavities, Sites, leading_directions
 from mmpgd.detectors.message_passing.covariance_fit import in_doubt, is_better
-from mmpgd.detectors.message_passing.expectation_propagation import ExpectationPropagation
-from mmpgd.detectors.message_passing.first_powers import first_powers
 from mmpgd.detectors.message_passing.interference import Interference
-from mmpgd.detectors.message_passing.loop import Beliefs, pass_messages
-from mmpgd.detectors.message_passing.mismatch_grid import Mismatch
-from mmpgd.detectors.message_passing.mismatch_prior import MismatchPrior
-from mmpgd.detectors.message_passing.mixture import BlockPrior, Mixture
 from mmpgd.detectors.message_passing.moved_scatterers import with_moved_scatterers
-from mmpgd.detectors.message_passing.population import Levels, Population
 from mmpgd.detectors.message_passing.profiles import Profiles
+from mmpgd.detectors.message_passing.single_pass import Pass, run_pass
 from mmpgd.detectors.message_passing.slot import Knowledge, Slot
-from mmpgd.likelihood.model import Model
-from mmpgd.numerics.arrays import Complex, Indices, Real, energy
 
-ITERATIONS, DAMPING = 40, 0.6
-"""The usual limit on the rounds of a pass, and the usual fraction of an update that is taken."""
 MOST_CHANGES = 4
 """The most passes that remove more interference, or tell access points apart."""
 LEAST_MOVED_FRACTION = 0.1
 """If at least this fraction of the scattered power has moved, the scatterers' new directions are looked for."""
-SURPRISE = 3.0
-"""If Y has this many times the energy that the profiles predict, the sites do not start from the profiles."""
-LEAST_DEFLECTION = 3.0
-"""Where the rate is unknown, a device of the population is this many standard deviations away from an inactive one.
-
-Otherwise noise alone would be explained as well by many very weak devices."""
-FAINTEST = 3e-3
-"""The population's least level, over the noise variance."""
-
-
-@dataclass(frozen=True, eq=False)
-class Pass:
-    """The end of a pass. The beliefs' channels are (N, P · M), and their iterations include those of earlier passes."""
-
-    scheme: ExpectationPropagation
-    beliefs: Beliefs
-    interference: Interference
-    profiles_left_out: bool = False
-    moved_before: float = 0.0
-    """The moved fraction that an earlier pass has learnt, where this one has the scatterers' new directions."""
-
-    @property
-    def wrong_share(self) -> float:
-        """The share of the profiles that are wrong."""
-        return 1.0 if self.profiles_left_out else self.scheme.mixture.wrong_share
-
-    @property
-    def moved(self) -> float:
-        """The fraction of the scattered power that has moved."""
-        return self.moved_before or self.scheme.mixture.learning.mismatch.value("moved")
-
-    def sent(self) -> Indices:
-        """Return the candidates that each device has sent if it was active, (1, N), or (Q, N) if it sends all."""
-        candidates = self.scheme.candidates
-        if candidates.exclusive:
-            return candidates.best[None]
-        return np.arange(len(candidates.owners)).reshape(len(candidates.best), -1).T
-
-    def samples(self, devices: Indices) -> list[list[Cavities]]:
-        """Return the cavities of these devices at each access point, once for each channel that a device has."""
-        cavities, A = self.scheme.cavities, len(self.scheme.subcarriers[0])
-        return [
-            [own.of(rows[devices]) for own in cavities[first : first + A]]
-            for first in range(0, len(cavities), A)
-            for rows in self.sent()
-        ]
-
-    def observed(self, devices: Indices) -> tuple[Complex, Real]:
-        """Return the same cavities' r on all antennas, (channels · devices, M), and the mean T of each."""
-        samples = self.samples(devices)
-        noise = [np.mean([own.noise[:, -1] for own in one], axis=0) for one in samples]
-        return np.vstack([np.hstack([own.observed() for own in one]) for one in samples]), np.concatenate(noise)
-
-    def declared(self) -> Indices:
-        """Return the devices that are more likely active than not."""
-        return np.flatnonzero(self.beliefs.log_odds > 0)
+CAUTION = 3.0
+"""After a divergence, the steps are this many times smaller."""
 
 
 def detect_in_slot(slot: Slot, knowledge: Knowledge, *, iterations: int, damping: float) -> Pass:
-    """Run the passes, and return the last one that did not diverge, or else the first."""
-    P, L, M = slot.received.shape
-    rounds = 0
+    """Run the passes, and return the best one. It has diverged only if the first model has in every attempt."""
+    passes = _Passes(slot, iterations, damping)
+    last = passes.run(knowledge, Interference.none(*slot.received.shape))
+    if not last.beliefs.diverged:
+        last = passes.refine(knowledge, last)
+    return replace(last, beliefs=replace(last.beliefs, iterations=passes.rounds))
 
-    def run(known: Knowledge, interference: Interference, before: Pass | None) -> Pass:
-        nonlocal rounds
-        new = _run(slot, known, interference, iterations, damping)
-        rounds += new.beliefs.iterations
-        doubt = known.profiles.columns.any() and not new.beliefs.diverged and in_doubt(new.scheme, slot.noise_variance)
-        if known.weight.any() and (doubt or new.beliefs.diverged):
-            other = _run(
-                slot, _without_profiles(known, known.profiles.access_points), interference, iterations, damping
-            )
-            rounds += other.beliefs.iterations
-            if not other.beliefs.diverged and (
-                new.beliefs.diverged or is_better(other.scheme, new.scheme, slot.noise_variance)
-            ):
-                new = replace(other, profiles_left_out=True)
-        kept = before if before is not None and new.beliefs.diverged else new
-        return replace(kept, beliefs=replace(kept.beliefs, iterations=rounds))
 
-    last = run(knowledge, Interference.none(P, L, M), None)
-    for _ in range(MOST_CHANGES):
-        if last.beliefs.diverged:
-            return last
-        if (changed := _with_access_points(knowledge, last)) is not None:
-            knowledge, last = changed, run(changed, last.interference, last)
-            continue
-        declared = last.sent()[:, last.declared()].ravel()
-        if (more := last.interference.with_more(last.scheme.subcarriers, declared, slot.noise_variance)) is None:
-            break
-        if (last := run(knowledge, more, last)).interference is not more:
-            break
-    # Scatterers that have all moved can look like wrong profiles. Their new directions then make the profiles right.
-    moved = 1.0 if last.wrong_share else last.moved
-    if (changed := _with_moved_scatterers(knowledge, last, moved)) is not None:
-        new = run(changed, last.interference, last)
-        if new.wrong_share < last.wrong_share or new.wrong_share == 0:
-            return replace(new, moved_before=moved)
-    return replace(last, beliefs=replace(last.beliefs, iterations=rounds))
+@dataclass
+class _Passes:
+    slot: Slot
+    iterations: int
+    damping: float
+    rounds: int = 0
+
+    def _attempt(self, knowledge: Knowledge, interference: Interference) -> Pass:
+        for damping in self.damping, self.damping / CAUTION:
+            found = run_pass(self.slot, knowledge, interference, self.iterations, damping)
+            self.rounds += found.beliefs.iterations
+            if not found.beliefs.diverged:
+                break
+        return found
+
+    def run(self, knowledge: Knowledge, interference: Interference) -> Pass:
+        """Run a pass with the profiles, and one without them if they may have misled it."""
+        own, noise, profiles = self._attempt(knowledge, interference), self.slot.noise_variance, knowledge.profiles
+        failed = own.beliefs.diverged
+        if not (knowledge.weight.any() and (failed or (profiles.columns.any() and in_doubt(own.scheme, noise)))):
+            return own
+        other = self._attempt(_without_profiles(knowledge, profiles.access_points), interference)
+        better = not other.beliefs.diverged and (failed or is_better(other.scheme, own.scheme, noise))
+        return replace(other, profiles_left_out=True) if better else own
+
+    def refine(self, knowledge: Knowledge, last: Pass) -> Pass:
+        """Change the model as long as the last pass shows a reason to."""
+        for _ in range(MOST_CHANGES):
+            changed, interference = _with_access_points(knowledge, last), last.interference
+            if changed is None:
+                declared = last.sent()[:, last.declared()].ravel()
+                if (
+                    more := interference.with_more(last.scheme.subcarriers, declared, self.slot.noise_variance)
+                ) is None:
+                    break
+                changed, interference = knowledge, more
+            if (new := self.run(changed, interference)).beliefs.diverged:
+                break
+            knowledge, last = changed, new
+        # Scatterers that have all moved can look like wrong profiles. Their new directions then make those right.
+        moved = 1.0 if last.wrong_share else last.moved
+        if (changed := _with_moved_scatterers(knowledge, last, moved)) is not None:
+            new = self.run(changed, last.interference)
+            if not new.beliefs.diverged and (new.wrong_share < last.wrong_share or new.wrong_share == 0):
+                return replace(new, moved_before=moved)
+        return last
 
 
 def _without_profiles(knowledge: Knowledge, access_points: int) -> Knowledge:
@@ -157,100 +105,3 @@ def _with_moved_scatterers(knowledge: Knowledge, last: Pass, moved: float) -> Kn
         return None
     profiles = with_moved_scatterers(knowledge.profiles, declared, last.observed(declared)[0][: len(declared)], moved)
     return None if profiles is None else replace(knowledge, profiles=profiles)
-
-
-def _run(slot: Slot, knowledge: Knowledge, interference: Interference, iterations: int, damping: float) -> Pass:
-    """Set up one pass, and run it."""
-    if (interference.antenna_noise > 1).any():
-        slot, knowledge = _with_equal_noise(slot, knowledge, interference.antenna_noise)
-    (P, L, N, Q), A, rate = slot.signatures.shape, knowledge.profiles.access_points, slot.rate or knowledge.rate
-    candidates, powers = Candidates(slot.signatures[0], slot.sends), knowledge.profiles.powers()
-    typical = powers[knowledge.weight > 0.5].ravel()
-    channels = rate * N * Q * candidates.prior_probability
-    signal = float(energy(slot.received.ravel())) * L / slot.received.size - L * slot.noise_variance
-    measured = None
-    usual = float(np.median(energy(slot.received))) * L / slot.received.shape[2]  # without impulses on symbols
-    if knowledge.weight.mean() < 0.5 or usual > SURPRISE * (channels * powers.mean() + L * slot.noise_variance):
-        measured = first_powers(slot, interference)
-        if knowledge.weight.mean() < 0.5:
-            strongest = np.sort(measured.sum(1) / (Q * candidates.prior_probability))[-max(round(rate * N), 1) :]
-            typical = np.append(typical, np.maximum(strongest, slot.noise_variance / 10))
-    priors = _priors(slot, knowledge, rate, float(typical.mean()) if len(typical) else slot.noise_variance)
-    least = FAINTEST * min(slot.noise_variance, signal / L + slot.noise_variance)
-    levels = Levels(
-        max((prior.population for prior in priors), key=lambda one: len(one.spectrum)),
-        typical,
-        (least, 2 * float(energy(slot.received.reshape(P, -1)).max())),
-        knowledge.level_counts,
-        LEAST_DEFLECTION * slot.noise_variance / P**0.5 if slot.rate is None and A == 1 else 0,
-    )
-    mixture = Mixture(priors * P, levels, candidates, weight=knowledge.weight, shift=knowledge.shift, count=slot.count)
-    expected = (expit(logit(rate) + knowledge.shift) * candidates.prior_probability)[:, None]
-    variances = [np.repeat(expected * mixture.second_moments(a), Q, axis=0) for a in range(A)]
-    if measured is not None:  # too narrow sites would make the cavities seem surer than they are
-        floors = np.repeat(expected * np.median(typical) * (1 - knowledge.weight[:, None]), Q, axis=0)
-        trusted = np.repeat(knowledge.weight[:, None] > 0.5, Q, axis=0)
-        variances = [
-            (measured.reshape(-1, 1) + floors) * prior.population.shape + trusted * own
-            for prior, own in zip(priors, variances, strict=True)
-        ]
-    subcarriers = [
-        [
-            Sites(
-                candidates.rows if p == 0 else slot.signatures[p].reshape(L, -1).T,
-                received,
-                slot.noise_variance,
-                prior.population.directions,
-                variance.copy(),
-                interference.covariance(p),
-            )
-            for received, prior, variance in zip(np.split(slot.received[p], A, axis=1), priors, variances, strict=True)
-        ]
-        for p in range(P)
-    ]
-    scheme = ExpectationPropagation(subcarriers, mixture, candidates, damping=damping, least_noise=slot.least_noise)
-    beliefs = pass_messages(
-        _without_statistics(slot),
-        scheme,
-        rate=rate,
-        learn_rate=slot.rate is None,
-        iterations=iterations,
-        signal=scheme.signal,
-    )
-    return Pass(scheme, beliefs, interference)
-
-
-def _priors(slot: Slot, knowledge: Knowledge, rate: float, power: float) -> list[BlockPrior]:
-    """Return the prior at each access point. ``power`` is that of a typical device, per antenna."""
-    priors = []
-    for profiles in knowledge.profiles.by_access_point():
-        if (population := knowledge.population) is not None:
-            priors.append(BlockPrior(MismatchPrior(profiles, population.directions, population.spectrum), population))
-            continue
-        directions = leading_directions(profiles.columns[:, :-1], slot.received.shape[1] * slot.noise_variance / rate)
-        own = MismatchPrior(profiles, directions, np.zeros(directions.shape[1] + 1))
-        spectrum = own.second_moments(Mismatch()).mean(0) if knowledge.weight.mean() > 0.5 else 0
-        spectrum = spectrum + np.full(directions.shape[1] + 1, power * (1 - knowledge.weight.mean()))
-        priors.append(BlockPrior(own, Population(directions, spectrum)))
-    return priors
-
-
-def _with_equal_noise(slot: Slot, knowledge: Knowledge, noise: Real) -> tuple[Slot, Knowledge]:
-    """Scale each noisy antenna down until its noise is that of the others."""
-    scale, profiles = noise**-0.5, knowledge.profiles
-    floor = profiles.floor * (scale**2).reshape(profiles.access_points, -1).mean(1)
-    profiles = replace(profiles, columns=profiles.columns * scale, floor=floor)
-    return replace(slot, received=slot.received * scale), replace(knowledge, profiles=profiles)
-
-
-def _without_statistics(slot: Slot) -> Model:
-    (P, L, N, _), M = slot.signatures.shape, slot.received.shape[2]
-    return Model(
-        pilots=slot.signatures[..., 0].reshape(P * L, N),
-        received=slot.received.reshape(P * L, M),
-        noise_variance=slot.noise_variance,
-        mean=np.zeros((N, P * M), dtype=np.complex128),
-        isotropic=np.zeros(N),
-        structured=np.zeros(0, dtype=np.intp),
-        factors=np.zeros((0, M, 0), dtype=np.complex128),
-    )

@@ -19,7 +19,9 @@ FIRM = 0.1
 REVERSAL = -0.7
 """The probabilities swing back if the cosine between two changes in a row is below this."""
 CAUTIOUS_ROUNDS = 8
-"""After this many rounds of progress in a row the steps grow. After as many without progress they shrink."""
+"""After this many rounds of progress in a row the steps grow."""
+PATIENT_ROUNDS = 20
+"""After this many rounds without progress they shrink."""
 NEWS_OF_NOISE, NEWS_OF_ACTIVITY = 0.1, 0.2
 """The mismatch is learnt again when the noise's mean logarithm, or a probability, has changed by so much."""
 
@@ -50,6 +52,11 @@ class Progress:
         """Whether the cavities' noise has nearly stopped falling."""
         return self._fall < NEWS_OF_NOISE
 
+    @property
+    def advancing(self) -> bool:
+        """Whether the cavities' noise has lately reached a new low."""
+        return self._without_progress < PATIENT_ROUNDS
+
     def has_news(self) -> bool:
         """Say whether the cavities have changed much since this was last true."""
         moved = np.max(np.abs(self._active - self._active_at_news))
@@ -67,13 +74,13 @@ class Progress:
         ):
             self._reversals += 1
         if self._noise < self._least_noise - STEADY_NOISE:
-            self._least_noise, self._with_progress = self._noise, self._with_progress + 1
+            self._least_noise, self._with_progress, self._without_progress = self._noise, self._with_progress + 1, 0
         else:
             self._with_progress, self._without_progress = 0, self._without_progress + 1
         if self._with_progress > (1 if firm else CAUTIOUS_ROUNDS):
             self._reversals = 0
             return 1 - (1 - self._damping) ** 2  # two usual steps at once
-        return self._damping * min(self.caution, CAUTIOUS_ROUNDS / max(self._without_progress, 1))
+        return self._damping * min(self.caution, PATIENT_ROUNDS / max(self._without_progress, 1))
 
     @property
     def caution(self) -> float:

@@ -54,6 +54,7 @@ class Knowledge:
         rate: the activity rate to start from, where the slot has none.
         population: that of a single access point. With None, it is taken from the profiles.
         level_counts: how many samples had each pair of the population's levels.
+        share_evidence: that for each share of wrong profiles.
     """
 
     profiles: Profiles
@@ -62,6 +63,7 @@ class Knowledge:
     rate: float = ACTIVITY_GUESS
     population: Population | None = None
     level_counts: Real | None = None
+    share_evidence: Real | float = 0.0
 
     @classmethod
     def stored(cls, profiles: Profiles) -> Self:

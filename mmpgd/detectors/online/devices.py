@@ -16,9 +16,9 @@ from mmpgd.detectors.message_passing.cavities import Cavities
 from mmpgd.detectors.message_passing.mismatch_grid import Mismatch
 from mmpgd.detectors.message_passing.mismatch_prior import MismatchPrior
 from mmpgd.detectors.message_passing.mixture import Mixture
-from mmpgd.detectors.message_passing.passes import Pass
 from mmpgd.detectors.message_passing.population import Population
 from mmpgd.detectors.message_passing.profiles import Profiles
+from mmpgd.detectors.message_passing.single_pass import Pass
 from mmpgd.detectors.message_passing.slot import OUTLIERS
 from mmpgd.detectors.online.fitting import fit_link_gains, fit_profiles
 from mmpgd.detectors.online.paths import MOST_PATHS
@@ -142,8 +142,7 @@ class Devices:
             )
         move_evidence: Real = np.logaddexp(0, slot.population_ratio + slot.prior_log_odds)
         move_evidence -= np.logaddexp(0, stayed + slot.prior_log_odds)
-        before = self._moved + (1 - self._moved) * slot.wrong_share
-        after = expit(logit(np.minimum(before, 1 - 1e-6)) + move_evidence)
+        after = expit(logit(np.minimum(self._moved, 1 - 1e-6)) + move_evidence)
         kept = 1 - 1 / MOVE_RATE_MEMORY
         self._recent_moves, self._exposure = kept * self._recent_moves, kept * self._exposure + reliability.sum()
         rate = min((self._recent_moves + 0.1) / (self._exposure + 0.1 / START_MOVE_RATE), 0.05)
@@ -161,9 +160,17 @@ class Devices:
         )
         gain = active[devices] * np.clip(learnt - stored, -3, 3)
         self._against_stored[devices] = np.maximum(self._against_stored[devices] + gain, -EVIDENCE_AGAINST_STORED)
-        beaten = devices[self._against_stored[devices] > EVIDENCE_AGAINST_STORED]
-        self._uses_stored[beaten] = False
-        self.profiles.assign(beaten, self._learnt.of(beaten))
+        self._use_learnt(devices[self._against_stored[devices] > EVIDENCE_AGAINST_STORED])
+
+    def give_up_stored(self) -> None:
+        """Use the learnt profiles in place of all stored ones that have a line of sight or paths."""
+        devices = np.flatnonzero(self._uses_stored & self.profiles.columns.any((1, 2)))
+        self._moved[devices] = 0
+        self._use_learnt(devices)
+
+    def _use_learnt(self, devices: Indices) -> None:
+        self._uses_stored[devices] = False
+        self.profiles.assign(devices, self._learnt.of(devices))
 
     def _forget_before_move(self, device: int) -> None:
         """Keep only the samples since the most likely time of the move."""

@@ -8,9 +8,10 @@ from scipy.special import expit
 from mmpgd.detectors.base import ACTIVITY_GUESS
 from mmpgd.detectors.message_passing.access_points import AccessPointTest
 from mmpgd.detectors.message_passing.answer import answer
-from mmpgd.detectors.message_passing.passes import DAMPING, ITERATIONS, Pass, detect_in_slot
+from mmpgd.detectors.message_passing.passes import detect_in_slot
 from mmpgd.detectors.message_passing.population import LEVELS
 from mmpgd.detectors.message_passing.profiles import Profiles
+from mmpgd.detectors.message_passing.single_pass import DAMPING, ITERATIONS, Pass
 from mmpgd.detectors.message_passing.slot import Knowledge, Slot, Units
 from mmpgd.detectors.online.devices import Devices
 from mmpgd.detectors.online.early_slots import EarlySlots
@@ -20,6 +21,10 @@ from mmpgd.detectors.online.steering import ArrayTest
 from mmpgd.detectors.online.stored import as_statistics
 from mmpgd.numerics.arrays import Complex, Real
 from mmpgd.problem import Detection, Pool, Problem
+
+MOST_EVIDENCE = 15.0
+"""With this many nats for the largest share of wrong profiles, the stored ones are given up. No more evidence than that
+is kept in either direction, so that a sudden change is soon seen."""
 
 
 class Learner:
@@ -39,6 +44,7 @@ class Learner:
         self._rate, self._array_test, self._persistence = ACTIVITY_GUESS, ArrayTest(M), Persistence(pool.n_devices)
         self._access_point_test = None if self._stored.weight.any() else AccessPointTest(M)
         self._early = EarlySlots()
+        self._share_evidence: Real | float = 0.0
         self._start_from(self._stored.profiles)
         slot = self._units.slot(first)
         channels = (slot.rate or self._rate) * pool.n_devices * self._channels_each
@@ -74,11 +80,15 @@ class Learner:
             rate,
             self._shared.population if devices.profiles.access_points == 1 else None,
             self._level_counts,
+            self._share_evidence,
         )
 
     def _learn(self, slot: Slot, last: Pass) -> None:
         self._stored, self._rate, active = None, last.beliefs.rate, expit(last.beliefs.log_odds)
         self._early.add(slot, active)
+        self._share_evidence = np.clip(evidence := last.scheme.mixture.share_evidence, -MOST_EVIDENCE, MOST_EVIDENCE)
+        if evidence[-1] > max(MOST_EVIDENCE, *evidence[:-1]):
+            self._devices.give_up_stored()
         (N, _, M), A = self._devices.profiles.columns.shape, len(last.scheme.subcarriers[0])
         if self._access_point_test is not None:
             self._access_point_test.add(*last.observed(last.declared()))

@@ -8,13 +8,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import logsumexp, softmax
+from sites import with_means
 
 import mmpgd
-from mmpgd.detectors.message_passing.cavities import Cavities, Sites
+from mmpgd.detectors.message_passing.cavities import Cavities, Moments, group_energies, group_sizes
 from mmpgd.detectors.message_passing.loop import with_unit_pilots
 from mmpgd.detectors.message_passing.mismatch_grid import GRIDS, Mismatch, PhaseRamps, gain_prior
 from mmpgd.detectors.message_passing.mismatch_prior import MismatchPrior
 from mmpgd.detectors.message_passing.moved_scatterers import shared_directions
+from mmpgd.detectors.message_passing.profiles import Profiles
 from mmpgd.likelihood.model import Model
 from mmpgd.scenarios.array import LinearArray
 
@@ -48,6 +50,17 @@ def integrated(model, R_factors, prior, n, r, T, mismatch):
     return logsumexp(logs) - log_gaussian(r, T), mean, second
 
 
+def posterior(problem, cavities, mismatch, active=1.0):
+    """Return the prior, its log-likelihood ratios, and the posterior's means and variances."""
+    U, rows, moments = cavities.directions, np.arange(2), Moments.zeros(cavities)
+    prior = MismatchPrior(Profiles.stored(problem.pool, np.ones(2), M), U, np.zeros(U.shape[1] + 1))
+    terms = prior.terms(cavities, rows, rows, mismatch)
+    ratios, weights, phase_rotations = prior.integrate(terms, mismatch)
+    prior.add_moments(cavities, terms, active * weights, phase_rotations, moments)
+    variance = moments.power - group_energies(moments.along, moments.rest) / group_sizes(U)
+    return prior, ratios, moments.rest + moments.along @ U.T, variance
+
+
 @settings(max_examples=25)
 @given(st.sampled_from(dense.KINDS), st.integers(0, 2**31), st.integers(0, 3), mismatch)
 def test_ratio_and_moments_equal_numerical_integration(kind, seed, D, mismatch):
@@ -55,10 +68,9 @@ def test_ratio_and_moments_equal_numerical_integration(kind, seed, D, mismatch):
     model, U = Model.of(problem), np.linalg.qr(dense.gaussian(random, M, M))[0][:, :D]
     r, noise = model.mean * 1j + dense.gaussian(random, 2, M), random.uniform(0.5, 3, (2, D + 1))
     outside = np.eye(M) - U @ U.conj().T
-    prior, cavities = MismatchPrior(model, U), Cavities(r @ U.conj(), r @ outside.T, noise)
-    terms = prior.terms(cavities, prior.products(cavities, mismatch), np.arange(2), mismatch)
-    ratios, weights, phase_rotations = prior.integrate(terms, mismatch)
-    channels, variance = prior.moments(cavities, terms, 0.7 * weights, phase_rotations)
+    prior, ratios, channels, variance = posterior(
+        problem, Cavities(r @ U.conj(), r @ outside.T, noise, U), mismatch, 0.7
+    )
     for n, F in enumerate(problem.pool.factors):
         T = (U * noise[n, :D]) @ U.conj().T + noise[n, D] * outside
         ratio, mean, second = integrated(model, F @ F.conj().T, prior, n, r[n], T, mismatch)
@@ -73,12 +85,8 @@ def test_ratio_and_moments_equal_numerical_integration(kind, seed, D, mismatch):
 def test_the_line_of_sights_variance_has_the_right_total():
     problem, mismatch = dense.problem("far", 1, N=2, M=M), Mismatch(phase=4, angle=5)
     model, r = Model.of(problem), 0.3j * problem.pool.mean
-    prior, cavities = (
-        MismatchPrior(model, np.zeros((M, 0), complex)),
-        Cavities(r[:, :0].copy(), r, np.full((2, 1), 2.0)),
-    )
-    terms = prior.terms(cavities, prior.products(cavities, mismatch), np.arange(2), mismatch)
-    variance = prior.moments(cavities, terms, *prior.integrate(terms, mismatch)[1:])[1]
+    cavities = Cavities(r[:, :0].copy(), r, np.full((2, 1), 2.0), np.zeros((M, 0), complex))
+    prior, _, _, variance = posterior(problem, cavities, mismatch)
     _, mean, second = integrated(model, np.zeros((M, M)), prior, 0, r[0], 2 * np.eye(M), mismatch)
     assert M * variance[0, 0] == pytest.approx(second.trace().real - np.vdot(mean, mean).real, rel=1e-5)
 
@@ -88,20 +96,20 @@ def test_a_cavity_is_the_best_linear_estimate_without_the_devices_own_site(seed,
     model, random = with_unit_pilots(Model.of(dense.problem("mixed", seed))), np.random.default_rng(seed)
     S, U = model.pilots, np.linalg.qr(dense.gaussian(random, 7, 7))[0]
     mean, variance = dense.gaussian(random, 9, 7), random.uniform(0.01, 2, (9, D + 1))
-    sites = Sites(model, U[:, :D], mean, variance)
+    sites = with_means(model, U[:, :D], mean, variance)
     cavities = sites.cavities()
     for k, others in enumerate(variance[1:, np.minimum(np.arange(7), D)].T):
         b = np.linalg.solve((S[:, 1:] * others) @ S[:, 1:].conj().T + model.noise_variance * np.eye(4), S[:, 0])
         c, residual = np.vdot(S[:, 0], b).real, (model.received - S[:, 1:] @ mean[1:]) @ U[:, k].conj()
         assert cavities.noise[0, min(k, D)] == pytest.approx(1 / c)
-        assert sites.observed(cavities)[0] @ U[:, k].conj() == pytest.approx(np.vdot(b, residual) / c)
+        assert cavities.observed()[0] @ U[:, k].conj() == pytest.approx(np.vdot(b, residual) / c)
 
 
 @pytest.mark.parametrize("angle_deg", [0, 40, 70, 140])
 def test_ramps_follow_a_real_angle_error_and_their_prior_its_size(angle_deg):
     array, error = LinearArray(64, 0.1), np.radians(3.0)
     stored, true = (array.steering(np.array([40.0]), np.radians([angle_deg]) + x) for x in (0, error))
-    ramps = PhaseRamps(stored)
+    ramps = PhaseRamps(stored, np.ones(1, bool))
     match = np.abs((ramps.vectors * stored).conj() @ true[0])
     assert match.max() > 0.97
     offsets = np.arange(-ramps.side, ramps.side + 1)
@@ -123,4 +131,5 @@ def test_a_shared_direction_is_found_on_any_array_and_none_in_noise(linear):
 
 
 def test_a_pool_without_means_has_one_ramp():
-    assert PhaseRamps(Model.of(mmpgd.Scenario(rician_db=-math.inf).draw().problem).mean).vectors.shape == (1, 64)
+    mean = Model.of(mmpgd.Scenario(rician_db=-math.inf).draw().problem).mean
+    assert PhaseRamps(mean, np.ones(len(mean), bool)).vectors.shape == (1, 64)

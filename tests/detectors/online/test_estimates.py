@@ -5,9 +5,10 @@ import pytest
 from dense import gaussian
 from scipy.special import logit
 
+from mmpgd.detectors.message_passing.profiles import Profiles
 from mmpgd.detectors.online.fitting import fit_profiles
-from mmpgd.detectors.online.population import Population
-from mmpgd.detectors.online.profiles import Profiles
+from mmpgd.detectors.online.persistence import Persistence
+from mmpgd.detectors.online.shared_directions import SharedDirections
 from mmpgd.detectors.online.steering import ArrayTest, UniformArray
 from mmpgd.detectors.online.threshold import FalseAlarmThreshold
 
@@ -20,10 +21,10 @@ def plane_waves(random, count, rows=1):
 
 
 def population_of(slots, channels):
-    population = Population(slots[0], channels, Profiles.empty(1, 0, M))
+    shared = SharedDirections(slots[0], channels, Profiles.empty(1, 0, M))
     for received in slots:
-        population.add_slot(received, 1, channels)
-    return population
+        shared.add_slot(received, 1, channels)
+    return shared.population
 
 
 @pytest.mark.parametrize(
@@ -76,3 +77,14 @@ def test_the_threshold_meets_its_target_under_a_changing_load(target):
         log_odds = 3 * (random.standard_normal(500) + 3 * active) - 4.5 + logit(rate)
         false_alarms.append((log_odds > threshold.update(log_odds))[~active])
     assert np.concatenate(false_alarms[100:]).mean() == pytest.approx(target, rel=0.15)
+
+
+@pytest.mark.parametrize("stay", [0.1, 0.55, 0.9])
+def test_the_persistence_of_a_markov_chain_is_found(stay):
+    """A chain that stays with the probability of the rate, 0.1, has no memory."""
+    random, persistence = np.random.default_rng(5), Persistence(300)
+    active = random.random(300) < 0.1
+    for _ in range(30):
+        active = random.random(300) < np.where(active, stay, 0.1 * (1 - stay) / 0.9)
+        persistence.update(3 * (random.standard_normal(300) + 3 * active) - 4.5, 0.1)
+    assert persistence.stay(0.1) == (None if stay == 0.1 else pytest.approx(stay, abs=0.07))
