@@ -7,6 +7,7 @@ import numpy as np
 
 from mmpgd.detectors.amp_map import AmpMap
 from mmpgd.detectors.message_passing.first_powers import first_powers
+from mmpgd.detectors.message_passing.images import without_certain_images
 from mmpgd.detectors.message_passing.impulses import Impulses
 from mmpgd.detectors.message_passing.single_pass import Pass
 from mmpgd.detectors.message_passing.slot import Slot, Units
@@ -20,7 +21,7 @@ def answer(problem: Problem, units: Units, slot: Slot, last: Pass) -> Detection:
         return _by_amp_map(problem, units, slot, last)
     ending = "converged" if beliefs.settled else "iteration-limit"
     return Detection(
-        beliefs.log_odds,
+        without_certain_images(last) if slot.count is None else beliefs.log_odds,
         iterations=beliefs.iterations,
         converged=beliefs.settled,
         status=", ".join([ending, *(f"{name}={value:g}" for name, value in _learnt(slot, last).items())]),

@@ -59,6 +59,7 @@ class Mixture:
     Attributes:
         profile_ratio, population_ratio: each device's log-likelihood ratio under the two hypotheses, (N,).
         prior_log_odds: each device's, of being active, (N,).
+        has_profiles: whether any device has a profile.
         wrong_share: c.
         share_evidence: that for each c against c = 0, with the earlier slots'.
         misfit: the relative standard deviation of an inactive device's cavity noise.
@@ -86,7 +87,7 @@ class Mixture:
         self._sizes = [group_sizes(prior.population.directions) for prior in priors]
         self._first_moments = [prior.own.second_moments(self.learning.mismatch) for prior in priors]
         own = (1 - np.outer(WRONG_SHARES, stored)) * weight
-        self._weight, self._has_profiles = weight, bool(weight.any())
+        self._weight, self.has_profiles = weight, bool(weight.any())
         with np.errstate(divide="ignore"):
             self._log_weights = np.array([np.log(own), np.log1p(-own)])
         self._share = self._misfit = 0
@@ -127,11 +128,11 @@ class Mixture:
             inactive = self._inactive_ratios(cavities, noise_ratio > UNEXPLAINED)
         # Devices that are surely inactive say nothing of the profiles' errors. Those that fit a misfit would add some.
         witnesses = math.ceil(rate * len(odds)) if self._misfit else int(2 * rate * len(odds)) + 10
-        if learn and self._has_profiles:
+        if learn and self.has_profiles:
             likeliest = candidates.rows_of(largest(self.log_odds, witnesses))
             self._learn_mismatch(cavities, likeliest, each[1], odds - inactive[self._misfit])
         mismatch, found = self.learning.mismatch, []
-        for prior, own in zip(self.priors, cavities, strict=True) if self._has_profiles else ():
+        for prior, own in zip(self.priors, cavities, strict=True) if self.has_profiles else ():
             terms = prior.own.terms(own, rows, owners, mismatch)
             ratios, amplitudes, rotations = prior.own.integrate(terms, mismatch)
             each[0] += ratios
@@ -181,7 +182,7 @@ class Mixture:
 
     def _choose_share(self, by_device: Real, odds: Real, witnesses: int) -> Real:
         """Take the share with the most evidence from so many devices. Return the log-likelihood ratios under it."""
-        if not self._has_profiles:
+        if not self.has_profiles:
             return np.asarray(by_device[1])
         options: Real = np.logaddexp(*(self._log_weights + by_device[:, None]))
         evidence = np.logaddexp(0, np.sort(options + odds)[:, -witnesses:]).sum(1)
