@@ -25,7 +25,8 @@ def without_certain_images(last: Pass) -> Real:
     profiles_fit = mixture.has_profiles and not (last.wrong_share or mixture.misfit or last.moved)
     if profiles_fit or len(last.scheme.blocks) > 1 or len(declared) < 2:
         return log_odds
-    observed, noise = (part[: len(declared)] for part in last.observed(declared))
+    every, every_noise = last.observed(declared)
+    observed, noise = every[: len(declared)], every_noise[: len(declared)]
     power, M = energy(observed), observed.shape[1]
     order = np.argsort(-power)
     along = np.abs(observed @ np.linalg.qr(observed[order].T).Q.conj()) ** 2
