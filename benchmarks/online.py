@@ -19,7 +19,8 @@ from mmpgd.detectors.amp_online import AmpOnline
 from mmpgd.metrics.intervals import rate
 
 ONLINE = "amp-online:use_stored=false"
-PAPER = mmpgd.Scenario(phase_error_deg=180)
+PHASE: dict[str, Any] = {"phase_error_deg": 180}
+PAPER = mmpgd.Scenario(**PHASE)
 STRETCHES = (0, 5, 20, 50, 100, 200, 250)
 
 
@@ -29,44 +30,65 @@ class Bench:
     trials: int
     fraction: float
     channels: str | None
+    umi_channels: str | None
 
     def slots(self, count: int) -> int:
         return max(1, round(self.fraction * count))
 
-    def stretches(self, name: str, edges: Sequence[int], **fields: Any) -> Iterator[str]:
-        """Yield P_MD between each two of these slots, with its 95% interval over the trials."""
+    def stretches(self, name: str, edges: Sequence[int], scenario: Any = None, **fields: Any) -> Iterator[str]:
+        """Yield P_MD between each two of these slots, with its 95% interval over the trials.
+
+        amp-robust is told the statistics. It runs only where there is one stretch, to save time.
+        """
+        detectors = ["cwo", ONLINE, *["amp-robust"] * (len(edges) == 2)]
         edges = sorted({edges[0] and self.slots(edges[0]), *map(self.slots, edges[1:])})
-        fields |= {"phase_error_deg": 180, "warmup_slots": edges[0]}
-        axis = {"n_slots": [edges[-1] - edges[0]]}
-        sweep = mmpgd.Sweep(name=name, axis=axis, fixed=fields, detectors=["cwo", ONLINE], trials=self.trials)
+        fixed, axis = fields | {"warmup_slots": edges[0]}, {"n_slots": [edges[-1] - edges[0]]}
+        sweep = mmpgd.Sweep(
+            name=name, scenario=scenario, axis=axis, fixed=fixed, detectors=detectors, trials=self.trials
+        )
         with contextlib.redirect_stdout(io.StringIO()):
             mmpgd.run(sweep, results=self.results, serial=True, mlflow=False)
-        rows, K = mmpgd.Results(self.results).trials(name), sweep.points[0].fields["n_active"]
+        rows = mmpgd.Results(self.results).trials(name)
         for first, end in itertools.pairwise(edges):
             parts = []
             for detector, own in rows.groupby("detector"):
                 each = np.stack(list(own.slot_misses)) if axis["n_slots"] > [1] else own.misses.to_numpy()[:, None]
                 misses = each[:, first - edges[0] : end - edges[0]].sum(1)
-                found = rate(misses, np.full(len(misses), K * (end - first)))
+                active = own.active.map(len).to_numpy() * (end - first) // (edges[-1] - edges[0])
+                found = rate(misses, active)
                 parts.append(f"{detector} {found.value:.4f} ({found.low:.4f} to {found.high:.4f})")
             yield f"{name}, slots {first} to {end}, {len(misses)} trials: {', '.join(parts)}"
 
     def paper(self) -> Iterator[str]:
-        yield from self.stretches("paper", STRETCHES)
+        yield from self.stretches("paper", STRETCHES, **PHASE)
 
     def moves(self) -> Iterator[str]:
-        yield from self.stretches("moves", (350, 500), move_rate=0.002)
+        yield from self.stretches("moves", (350, 500), **PHASE, move_rate=0.002)
+
+    def together(self) -> Iterator[str]:
+        errors: dict[str, Any] = {"max_delay": 2, "max_frequency_offset": 0.5, "impulse_rate": 0.02}
+        yield from self.stretches("delays-offsets-impulses", (100, 120), **PHASE, **errors)
+
+    def links(self) -> Iterator[str]:
+        yield from self.stretches("cell-free", (100, 130), "cell-free", pilot_length=20)
+
+    def umi(self) -> Iterator[str]:
+        if self.umi_channels:
+            sizes: dict[str, Any] = {"rank": 6, "n_active": 25, "pilot_length": 20, "training_samples": 20}
+            yield from self.stretches(
+                "3gpp-umi", (150, 210), channels=self.umi_channels, snr_db=10, split="first", **sizes
+            )
 
     def munich(self) -> Iterator[str]:
         if self.channels:
-            yield from self.stretches("munich", STRETCHES, channels=self.channels, rank=4, snr_db=-5)
+            yield from self.stretches("munich", STRETCHES, **PHASE, channels=self.channels, rank=4, snr_db=-5)
 
     def shuffled(self) -> Iterator[str]:
         """Munich with the antennas in a random order, so that no steering vector fits."""
         if self.channels:
             samples = np.load(self.channels)["channels"]
             order = np.random.default_rng(0).permutation(samples.shape[2])
-            yield from self.stretches("shuffled", STRETCHES, channels=samples[..., order], rank=4, snr_db=-5)
+            yield from self.stretches("shuffled", STRETCHES, **PHASE, channels=samples[..., order], rank=4, snr_db=-5)
 
     def time(self) -> Iterator[str]:
         slots = replace(PAPER, n_slots=self.slots(100) + 1).slots()
@@ -98,14 +120,17 @@ def seconds(detector: Any, problem: mmpgd.Problem) -> float:
 
 
 if __name__ == "__main__":
-    parts = ["paper", "moves", "munich", "shuffled", "time", "age"]
+    parts = ["paper", "moves", "together", "links", "umi", "munich", "shuffled", "time", "age"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--trials", type=int, default=4, help="each is a cell of its own")
     parser.add_argument("--fraction", "--share", type=float, default=1.0, help="the fraction of the usual slots")
     parser.add_argument("--channels", help="the .npz file of the Munich samples")
+    parser.add_argument("--umi", help="the file of the 3GPP samples")
     parser.add_argument("--results")
     options = parser.parse_args()
     for part in options.parts:
-        for line in getattr(Bench(options.results, options.trials, options.fraction, options.channels), part)():
+        for line in getattr(
+            Bench(options.results, options.trials, options.fraction, options.channels, options.umi), part
+        )():
             print(line, flush=True)

@@ -18,6 +18,7 @@ import mmpgd
 ROBUST, WITHOUT_K = "amp-robust", "amp-robust:use_n_active=false"
 OTHERS = ["cwo", "cwo-mmle", "mm-pgd", "phase-ml", "mmv-amp", "amp-map"]
 PHASE: dict[str, Any] = {"phase_error_deg": 180}
+UMI = {"snr_db": 10, "rank": 6, "n_active": 25, "pilot_length": 20, "training_samples": 20, "split": "first"}
 CROWD = mmpgd.RayleighScenario(n_devices=500, n_active=80, pilot_length=40)
 
 
@@ -26,6 +27,7 @@ class Bench:
     results: str | None
     fraction: float
     channels: str | None
+    umi_channels: str | None
 
     def run(self, sweep: mmpgd.Sweep) -> pd.DataFrame:
         sweep = replace(sweep, trials=max(2, round(self.fraction * sweep.trials)))
@@ -49,22 +51,16 @@ class Bench:
         return text
 
     def errors(self) -> Iterator[str]:
-        yield self.point("phase-and-angle", [], 1000, **PHASE, angle_error_deg=3)
-        yield self.point("phase-near-field", [], 1000, **PHASE, near_fraction=1)
-        yield self.point("phase-strong-sight", [], 1000, **PHASE, rician_db=10, snr_db=-5)
+        yield self.point("phase-and-angle", [], 300, **PHASE, angle_error_deg=3)
+        yield self.point("phase-near-field", [], 300, **PHASE, near_fraction=1)
+        yield self.point("phase-strong-sight", [], 300, **PHASE, rician_db=10, snr_db=-5)
         if self.channels:
             others = ["cwo", "phase-ml"]
             yield self.point("munich-phase", others, 300, **PHASE, channels=self.channels, rank=4, snr_db=-5)
 
-    def single(self) -> Iterator[str]:
-        for field, values in {
-            "phase_error_deg": (0, 90, 180),
-            "angle_error_deg": (2, 5),
-            "moved_fraction": (0.5, 1),
-            "noise_error_db": (-3, 3),
-        }.items():
-            for value in values:
-                yield self.point(f"{field}{value:+g}", [], 1000, **{field: value})
+    def umi(self) -> Iterator[str]:
+        if self.umi_channels:
+            yield self.point("3gpp-umi", ["cwo", "amp-map"], 300, channels=self.umi_channels, **UMI)
 
     def rivals(self) -> Iterator[str]:
         yield self.point("spread-15-db", OTHERS, 200, power_spread_db=7.5)
@@ -73,7 +69,7 @@ class Bench:
         yield self.point("angle-20-degrees", ["cwo", "phase-ml"], 100, angle_error_deg=20)
 
     def right(self) -> Iterator[str]:
-        sweeps = [mmpgd.experiment(name, detectors=[ROBUST, "amp-map"], trials=200) for name in ("exp6", "exp8")]
+        sweeps = [mmpgd.experiment(name, detectors=[ROBUST, "amp-map"], trials=50) for name in ("exp6", "exp8")]
         table = pd.concat(map(self.run, sweeps)).drop_duplicates(["n_devices", "near_fraction", "snr_db", "detector"])
         misses = table.groupby("detector").misses.sum()
         yield f"exp6 and exp8, {table.trials.min()} trials each: {misses[ROBUST]} misses, amp-map {misses['amp-map']}"
@@ -94,7 +90,7 @@ class Bench:
             yield f"{fields}: {total / totals[0]:.2f} times the time, {trials} trials"
 
     def unknown(self) -> Iterator[str]:
-        self.run(mmpgd.Sweep(name="no-k", axis={"phase_error_deg": [180]}, detectors=[ROBUST, WITHOUT_K]))
+        self.run(mmpgd.Sweep(name="no-k", axis={"phase_error_deg": [180]}, detectors=[ROBUST, WITHOUT_K], trials=400))
         rows = dict(list(mmpgd.Results(self.results).trials("no-k").groupby("detector")))
         own = rows[WITHOUT_K]
         yield (
@@ -110,13 +106,14 @@ class Bench:
 
 
 if __name__ == "__main__":
-    parts = ["single", "errors", "rivals", "right", "unknown", "times"]
+    parts = ["errors", "umi", "rivals", "right", "unknown", "times"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--fraction", "--share", type=float, default=1.0, help="the fraction of the usual trials")
     parser.add_argument("--channels", help="the file of the Munich samples")
+    parser.add_argument("--umi", help="the file of the 3GPP samples")
     parser.add_argument("--results")
     options = parser.parse_args()
     for part in options.parts:
-        for line in getattr(Bench(options.results, options.fraction, options.channels), part)():
+        for line in getattr(Bench(options.results, options.fraction, options.channels, options.umi), part)():
             print(line, flush=True)

@@ -1,71 +1,27 @@
 """amp-robust where the problem is not as it is told, against the true activity and against CWO on the same trials."""
 
+import runpy
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from dense import gaussian
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import expit
+from support import ROOT
 
 import mmpgd
 
 ROBUST, CWO = mmpgd.detector("amp-robust"), mmpgd.detector("cwo")
-N, K, M, L = 60, 8, 24, 16
-SIZES = {"n_devices": N, "n_active": K, "n_antennas": M, "pilot_length": L}
-CELL = mmpgd.Scenario(**SIZES, rician_db=5, snr_db=3, scatterers="per-device")
-
-
-def decibels(random, low, high, size=None):
-    return 10 ** (random.uniform(low, high, size) / 20)
-
-
-# Each effect changes the channels (N, M), the pilots as they arrive (L, N), or the received signal (L, M).
-CHANNELS = {
-    "one strong device": lambda X, random: (
-        X * np.where(np.arange(N) == np.abs(X[:, 0]).argmax(), decibels(random, 20, 60), 1)[:, None]
-    ),
-    "spread powers": lambda X, random: X * decibels(random, 0, 50, (N, 1)),
-    "some have moved": lambda X, random: X * np.exp(2j * np.outer(random.random(N) < 0.4, np.arange(M))),
-    "calibration": lambda X, random: X * np.exp(7j * random.random(M)) * decibels(random, -2, 2, M),
-    "visibility": lambda X, random: X * 2**0.5 * (np.arange(M) // (M // 2) == random.integers(0, 2, (N, 1))),
-}
-PILOTS = {"doppler": lambda S, random: S * np.exp(1j * np.outer(np.arange(L) / L, random.uniform(-0.6, 0.6, N)))}
-RECEIVED = {
-    "interferer": lambda Y, random: Y + decibels(random, 10, 50) * gaussian(random, L, 1) @ gaussian(random, 1, M),
-    "tone": lambda Y, random: Y + decibels(random, 10, 40) * np.exp(7j * random.random() * np.arange(L))[:, None],
-    "noisy antennas": lambda Y, random: Y + (np.arange(M) % 8 == 0) * decibels(random, 10, 20) * gaussian(random, L, M),
-    "dead antennas": lambda Y, random: Y * (np.arange(M) % 4 > 0),
-    "impulses": lambda Y, random: Y + (random.random((L, M)) < 0.01) * 30 * gaussian(random, L, M),
-}
-TOLD = {
-    "no statistics": lambda problem, random: replace(problem, pool=mmpgd.Pool(pilots=problem.pool.pilots)),
-    "no K": lambda problem, random: replace(problem, n_active=None),
-    "wrong noise": lambda problem, random: replace(
-        problem, noise_variance=problem.noise_variance * decibels(random, -30, 6)
-    ),
-}
+SCRIPT = ROOT / "benchmarks" / "unmodelled.py"
+BENCHMARK = runpy.run_path(str(SCRIPT))
+CELL, EFFECTS, K, missed = (BENCHMARK[name] for name in ("CELL", "EFFECTS", "K", "missed"))
+SIZES = {name: getattr(CELL, name) for name in ("n_devices", "n_active", "n_antennas", "pilot_length")}
 
 
 def trials(effects, count, seed=1, cell=CELL):
-    """Yield problems with these effects, and who is active."""
-    for trial in range(count):
-        drawn, random = cell.draw(seed=seed, trial=trial), np.random.default_rng([seed, trial])
-
-        def changed(value, changes, random=random):
-            for name in sorted(set(effects) & set(changes)):
-                value = changes[name](value, random)
-            return value
-
-        problem, S = drawn.problem, drawn.problem.pool.pilots
-        noise = problem.received - S @ drawn.channels
-        received = changed(changed(S, PILOTS) @ changed(drawn.channels, CHANNELS) + noise, RECEIVED)
-        yield changed(replace(problem, received=received), TOLD), drawn.active
-
-
-def missed(found, active):
-    return int(active.sum() - active[found.top(int(active.sum()))].sum())
+    return BENCHMARK["trials"](effects, count, seed, cell)
 
 
 def status(found):
@@ -73,7 +29,7 @@ def status(found):
 
 
 @settings(max_examples=20)
-@given(st.sets(st.sampled_from([*CHANNELS, *PILOTS, *RECEIVED, *TOLD]), min_size=1, max_size=4), st.integers(1, 999))
+@given(st.sets(st.sampled_from(EFFECTS), min_size=1, max_size=4), st.integers(1, 999))
 def test_it_is_never_clearly_worse_than_cwo(effects, seed):
     """Clearly worse is more than three standard errors of a Poisson count, and one miss."""
     own, cwo = np.sum(
@@ -96,6 +52,12 @@ def test_the_status_names_what_it_has_found(effects, key, value):
     found = [(ROBUST.detect(problem), active) for problem, active in trials(effects, 5)]
     assert np.median([status(one).get(key, 0) for one, _ in found]) == value
     assert sum(missed(*one) for one in found) <= 1
+
+
+def test_the_script_behind_the_page(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["unmodelled.py", "--trials", "1"])
+    runpy.run_path(str(SCRIPT), run_name="__main__")
+    assert "| interferer | " in capsys.readouterr().out
 
 
 def test_it_names_nothing_where_nothing_is_wrong():
