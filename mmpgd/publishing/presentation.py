@@ -50,7 +50,7 @@ class Presentation(abc.ABC):
 
     Args:
         view: a dataclass whose fields hold all that is drawn.
-        file_name: the name of its CSV file, with which those of its other files start.
+        file_name: that with which the names of its files start.
         variant: the name of its runs in MLflow.
         plain_metric: the one that a file's name does not mention.
     """
@@ -59,6 +59,11 @@ class Presentation(abc.ABC):
     file_name: str
     variant: str
     plain_metric: str = field(default="p_md", kw_only=True)
+
+    @property
+    def data_name(self) -> str:
+        """The name of its CSV and ``.mat`` files."""
+        return self.file_name
 
     @abc.abstractmethod
     def table(self, showing: Showing) -> str:
@@ -103,9 +108,9 @@ class Presentation(abc.ABC):
     def export(self, format_name: str, showing: Showing, folder: Path) -> Path:
         """Write one of the ``FORMATS``, and return its path. The CSV and the ``.mat`` file hold the whole summary."""
         if format_name == "csv":
-            write_csv(self.view.summary, path := folder / f"{self.file_name}.csv")
+            write_csv(self.view.summary, path := folder / f"{self.data_name}.csv")
         elif format_name == "mat":
-            write_mat(self.view, path := folder / f"{self.file_name}.mat")
+            write_mat(self.view, path := folder / f"{self.data_name}.mat")
         elif format_name == "latex":
             write_text(path := folder / f"{self.table_name(showing)}-table.tex", self.latex_table(showing))
         else:
@@ -187,6 +192,11 @@ class SweepPresentation(Presentation):
             return joined(self.file_name, *_points(showing), "roc")
         is_default = showing.kind is None or (showing.kind == "curves" and not self._chosen(showing).shows_roc)
         return joined(self.table_name(showing), "" if is_default else str(showing.kind))
+
+    @property
+    def data_name(self) -> str:
+        """Scripts read these files after a run, so they hold the seed that was shown last."""
+        return self.record.file_name if self.record and not self.record.smallest else self.file_name
 
     def keep_name(self, folder: Path) -> None:
         if self.record and self.plain:

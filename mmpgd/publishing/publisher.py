@@ -52,7 +52,7 @@ class Publisher:
 
     def publish(self, shown: Presentation) -> None:
         """Print the table, and bring the figure, the CSV files and MLflow up to date."""
-        view, file_name = shown.view, shown.file_name
+        view, file_name = shown.view, shown.data_name
         print(shown.table(self.showing), end="\n\n", flush=True)
         if view.summary.empty:
             return

@@ -2,7 +2,6 @@
 
 import dataclasses
 import re
-import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -98,12 +97,15 @@ def test_the_caption_of_a_subclass_has_its_own_fields_and_no_inherited_default(b
     assert sorted(captions[1]) == sorted([*captions[0], "doppler"])
 
 
-def test_a_seed_keeps_the_plain_name_if_it_runs_alone_or_an_earlier_release_gave_it_that():
-    def run(seed, trials):
-        mmpgd.run(tiny(axis={}, detectors=["somp"], seed=seed, trials=trials), serial=True, mlflow=False)
-        return {path.name: pd.read_csv(path)["trials"][0] for path in Path("results/tables").glob("tiny.csv")}
+def test_the_table_is_of_the_last_seed_and_its_figure_keeps_the_name_that_an_earlier_release_gave_it():
+    def run(seed):
+        mmpgd.run(tiny(axis={}, detectors=["somp"], seed=seed, trials=1), serial=True, mlflow=False)
+        assert pd.read_csv("results/tables/tiny.csv")["seed"].tolist() == [seed]
+        return {path.stem for path in Path("results/figures").iterdir()}
 
-    assert run(1, 1) == {"tiny.csv": 1}
     store(tiny(axis={}, detectors=["somp"], seed=0, trials=1))
-    shutil.rmtree("results/stamps")
-    assert run(1, 2) == {"tiny.csv": 2}
+    Path("results/tables").mkdir()
+    Path("results/tables/tiny.csv").write_text("seed\n1\n")
+    store(tiny(axis={}, detectors=["somp"], seed=1, trials=1))
+    assert run(1) == {"tiny"}
+    assert run(0) == {"tiny", "tiny--seed0"}
