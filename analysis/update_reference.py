@@ -1,11 +1,12 @@
 #!/usr/bin/env python3
-"""Rewrite analysis/reference from a results folder: update_reference.py RESULTS [NAME ...]
+"""Rewrite analysis/reference from a results folder.
 
 A saved row stays where the folder lacks it, or has fewer trials of it. So a detector can be added by running it alone.
+After a new revision, name the detector with --revised: its saved rows and differences then go in any case.
 """
 
-import sys
-from collections.abc import Iterator
+import argparse
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -21,11 +22,16 @@ from mmpgd.report.labels import scenario_fields
 REFERENCE = Path(__file__).resolve().parent / "reference"
 
 
-def merged(path: Path, table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+def is_among(labels: pd.Series, detectors: Collection[str]) -> pd.Series:
+    return labels.str.split(":").str[0].isin(detectors)
+
+
+def merged(path: Path, table: pd.DataFrame, keys: list[str], revised: Collection[str]) -> pd.DataFrame:
     """Return the table's rows and the saved ones: of each, the one with the most trials."""
     if not path.exists():
         return table
-    both = pd.concat([table, read_csv(path)], ignore_index=True)
+    saved = read_csv(path)
+    both = pd.concat([table, saved[~is_among(saved["detector"], revised)]], ignore_index=True)
     return both.sort_values("trials", ascending=False, kind="stable").drop_duplicates(keys).sort_values(keys)
 
 
@@ -38,16 +44,20 @@ def differences(results: Results, name: str, table: pd.DataFrame) -> Iterator[pd
             yield results.paired(name.removesuffix("-per-device"), *pair).merge(points).assign(sweep=name)
 
 
-def main(folder: str, *names: str) -> None:
+def main(folder: str, *names: str, revised: Collection[str] = ()) -> None:
     stored, pairs = ResultsSummaries(Results(folder)), REFERENCE / "paired.csv"
     for name, table in stored.papers_tables(seed=0).items():
         if table.empty or (names and name not in names):
             continue
         path, sweep = REFERENCE / f"{name}.csv", EXPERIMENTS.get(name.removesuffix("-per-device"))
         grid = [*sweep.panels, *sweep.axis] if sweep else []
-        write_csv(merged(path, table, [*grid, "detector"]) if sweep else table, path)
+        write_csv(merged(path, table, [*grid, "detector"], revised) if sweep else table, path)
         if sweep and not sweep.axis:
             write_csv(stored.results.roc(name, variant=stored.record(name).variant), REFERENCE / f"{name}-curves.csv")
+        if revised and pairs.exists():
+            saved = read_csv(pairs)
+            stale = (saved["sweep"] == name) & (is_among(saved["first"], revised) | is_among(saved["second"], revised))
+            write_csv(saved[~stale], pairs)
         for paired in differences(stored.results, name, table) if sweep else ():
             saved = read_csv(pairs) if pairs.exists() else paired[:0]
             same = (saved[["sweep", "first", "second"]] == paired[["sweep", "first", "second"]].iloc[0]).all(axis=1)
@@ -58,4 +68,9 @@ def main(folder: str, *names: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("results", metavar="RESULTS")
+    parser.add_argument("names", nargs="*", metavar="NAME", help="default: all experiments that the folder has")
+    parser.add_argument("--revised", nargs="+", default=(), metavar="DETECTOR")
+    options = parser.parse_args()
+    main(options.results, *options.names, revised=options.revised)
