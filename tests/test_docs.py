@@ -26,6 +26,7 @@ DRAWN = ["exp8", "phase-error", "roc", "convergence", "runtime"]
 """The reference results that the notebooks get: those that they name, and one of each kind of figure."""
 PAGES_WITH_COMMANDS = ("your-*", "out-of-step", "lasting-cell", "more-models", "mm-pgd", "standard")
 HOW_TOS = sorted(page for name in PAGES_WITH_COMMANDS for page in ROOT.glob(f"docs/{name}.md"))
+HOW_TOS.remove(ROOT / "docs" / "your-code.md")  # It is a reference page, and has no commands.
 
 
 def blocks(page):

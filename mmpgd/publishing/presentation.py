@@ -62,7 +62,7 @@ class Presentation(abc.ABC):
 
     @property
     def data_name(self) -> str:
-        """The name of its CSV and ``.mat`` files."""
+        """The name of its CSV files in a results folder."""
         return self.file_name
 
     @abc.abstractmethod
@@ -108,9 +108,9 @@ class Presentation(abc.ABC):
     def export(self, format_name: str, showing: Showing, folder: Path) -> Path:
         """Write one of the ``FORMATS``, and return its path. The CSV and the ``.mat`` file hold the whole summary."""
         if format_name == "csv":
-            write_csv(self.view.summary, path := folder / f"{self.data_name}.csv")
+            write_csv(self.view.summary, path := folder / f"{self.file_name}.csv")
         elif format_name == "mat":
-            write_mat(self.view, path := folder / f"{self.data_name}.mat")
+            write_mat(self.view, path := folder / f"{self.file_name}.mat")
         elif format_name == "latex":
             write_text(path := folder / f"{self.table_name(showing)}-table.tex", self.latex_table(showing))
         else:
@@ -196,7 +196,7 @@ class SweepPresentation(Presentation):
     @property
     def data_name(self) -> str:
         """Scripts read these files after a run, so they hold the seed that was shown last."""
-        return self.record.file_name if self.record and not self.record.smallest else self.file_name
+        return self.file_name.replace(f"--seed{self.record.seed}", "") if self.record else self.file_name
 
     def keep_name(self, folder: Path) -> None:
         if self.record and self.plain:

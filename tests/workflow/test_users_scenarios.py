@@ -94,7 +94,7 @@ def test_fields_of_any_name_and_type_are_swept_shown_and_exported(capsys):
     assert scipy.io.loadmat(f"{record.file_name}.mat", simplify_cells=True)["summary"]["x_corner"][0] == "(1, 2)"
     if shutil.which("pdflatex"):
         preamble = r"\documentclass{article}\usepackage{booktabs,pgfplots}\usepgfplotslibrary{groupplots}"
-        inputs = rf"\input{{{record.file_name}-table}}\input{{{record.file_name}-figure}}"
+        inputs = rf"\input{{{record.file_name}--p_exact-table}}\input{{{record.file_name}--p_exact-figure}}"
         Path("paper.tex").write_text(rf"{preamble}\begin{{document}}{inputs}\end{{document}}")
         assert "Output written" in call("pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex")
 
