@@ -151,7 +151,7 @@ class StandardView(View):
         shown = {one.name for one in self.identities.values() if one.built_in}
         uses = {name: kind.uses for name, kind in DETECTORS.items() if name in shown}
         users = {part.words()[0]: [name for name in uses if part in uses[name]] for part in Input}
-        noiseless = " and ".join(name for name in uses if name not in users["noise"])
+        noiseless = ", ".join(name for name in uses if name not in users["noise"])
         parts = [
             "Every detector is given the same problem, and a detector of your own may use all of it.",
             f"The built-in ones use the pilots, the noise variance (except {noiseless}), and these "

@@ -60,6 +60,12 @@ def test_the_script_behind_the_page(monkeypatch, capsys):
     assert "| interferer | " in capsys.readouterr().out
 
 
+def test_an_interferer_that_all_pilots_together_would_fit_is_removed():
+    for problem, active in trials([], 6):
+        found = ROBUST.detect(replace(problem, received=problem.received + 300 * np.exp(2j * np.arange(16))[:, None]))
+        assert missed(found, active) <= 1 and status(found)["interferers"] == 1
+
+
 def test_it_names_nothing_where_nothing_is_wrong():
     usual = {"phase_error_deg", "angle_error_deg", "moved_share", "gain_error_db", "noise_error_db"}
     assert all(set(status(ROBUST.detect(problem))) == usual for problem, _ in trials([], 10))

@@ -32,6 +32,8 @@ SHARED = 0.85
 """A declared device may be a fit to the interferers if this fraction of its channel lies in their directions."""
 DISTORTION = 0.005
 """What is below this fraction of the devices in the same direction is a distortion of their signal, and stays."""
+DOMINANT = 0.99
+"""A sequence with this fraction of Y's energy is removed if no sparse set of pilots explains it."""
 MARGIN = 10.0
 """An interferer's sequence gets this many times its energy as a noise variance, so that it counts as removed."""
 
@@ -52,6 +54,21 @@ class Interference:
     def none(cls, subcarriers: int, length: int, n_antennas: int) -> Self:
         """Return the state in which nothing has been found."""
         return cls(np.ones(n_antennas), [np.zeros((length, 0), dtype=np.complex128)] * subcarriers)
+
+    @classmethod
+    def dominant(cls, received: Complex, channels: Complex | None = None) -> Self | None:
+        """Return the strongest sequence of each subcarrier's Y (P, L, M), if it holds nearly all the energy.
+
+        Given the declared devices' channels (n, P · M), several must lie in its direction. One or two may be real.
+        """
+        vectors, sizes, in_space = np.linalg.svd(received, full_matrices=False)
+        if min(received.shape[1:]) < 4 or not (sizes[:, 0] ** 2 > DOMINANT * (sizes**2).sum(1)).all():
+            return None
+        if channels is not None:
+            first = channels[:, : received.shape[2]]
+            if np.count_nonzero(np.abs(first @ in_space[0, 0].conj()) ** 2 > SHARED * energy(first)) < 3:
+                return None
+        return cls(np.ones(received.shape[2]), list(vectors[..., :1] * sizes[:, None, :1]))
 
     def covariance(self, subcarrier: int) -> Complex | None:
         """Return what the interferers add to the covariance of each column of Y, (L, L), if there are any."""

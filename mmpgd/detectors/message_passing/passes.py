@@ -16,6 +16,7 @@ import numpy as np
 from mmpgd.detectors.message_passing.access_points import AccessPointTest
 from mmpgd.detectors.message_passing.covariance_fit import in_doubt, is_better
 from mmpgd.detectors.message_passing.interference import Interference
+from mmpgd.detectors.message_passing.mixture import UNEXPLAINED
 from mmpgd.detectors.message_passing.moved_scatterers import with_moved_scatterers
 from mmpgd.detectors.message_passing.profiles import Profiles
 from mmpgd.detectors.message_passing.single_pass import Pass, run_pass
@@ -30,9 +31,12 @@ CAUTION = 3.0
 
 
 def detect_in_slot(slot: Slot, knowledge: Knowledge, *, iterations: int, damping: float) -> Pass:
-    """Run the passes, and return the best one. It has diverged only if the first model has in every attempt."""
+    """Run the passes, and return the best one. It has diverged only if every attempt has."""
     passes = _Passes(slot, iterations, damping)
     last = passes.run(knowledge, Interference.none(*slot.received.shape))
+    if (dominant := _dominant_interferer(slot, last)) is not None:
+        new = passes.run(knowledge, dominant)
+        last = last if new.beliefs.diverged else new
     if not last.beliefs.diverged:
         last = passes.refine(knowledge, last)
     return replace(last, beliefs=replace(last.beliefs, iterations=passes.rounds))
@@ -84,6 +88,16 @@ class _Passes:
             if not new.beliefs.diverged and (new.wrong_share < last.wrong_share or new.wrong_share == 0):
                 return replace(new, moved_before=moved)
         return last
+
+
+def _dominant_interferer(slot: Slot, last: Pass) -> Interference | None:
+    """A very strong interferer can ruin a pass so that its residual says nothing. Y itself then shows it."""
+    declared, unexplained = last.declared(), last.scheme.noise_variance > UNEXPLAINED * slot.noise_variance
+    if last.beliefs.diverged or (unexplained and not last.beliefs.settled):
+        return Interference.dominant(slot.received)
+    if unexplained or len(declared) > slot.received.shape[1] - 2:
+        return Interference.dominant(slot.received, last.beliefs.channels[declared])
+    return None
 
 
 def _without_profiles(knowledge: Knowledge, access_points: int) -> Knowledge:
