@@ -95,7 +95,7 @@ def _dominant_interferer(slot: Slot, last: Pass) -> Interference | None:
     declared, unexplained = last.declared(), last.scheme.noise_variance > UNEXPLAINED * slot.noise_variance
     if last.beliefs.diverged or (unexplained and not last.beliefs.settled):
         return Interference.dominant(slot.received)
-    if unexplained or len(declared) > slot.received.shape[1] - 2:
+    if unexplained or last.wrong_share or not last.beliefs.settled or len(declared) > 0.8 * slot.received.shape[1]:
         return Interference.dominant(slot.received, last.beliefs.channels[declared])
     return None
 
