@@ -13,9 +13,9 @@ and learns the size of each kind of mismatch from the same Y. A round takes O(N 
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+from mmpgd.detectors.answer import answer
 from mmpgd.detectors.base import BuiltIn, Look
 from mmpgd.detectors.inputs import Input
-from mmpgd.detectors.message_passing.answer import answer
 from mmpgd.detectors.message_passing.mismatch_grid import MOST_RAMPS
 from mmpgd.detectors.message_passing.passes import detect_in_slot
 from mmpgd.detectors.message_passing.single_pass import DAMPING, ITERATIONS

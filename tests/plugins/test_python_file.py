@@ -30,8 +30,11 @@ def _files(monkeypatch):
     Path("my code").mkdir()
     Path("my code/mine.py").write_text(SOURCE)
     Path("my code/its_helper.py").write_text("def correlations(p):\n    return p.pool.pilots.conj().T @ p.received")
+    names = "mine", "mine_", "its_helper", "random_"
+    for name in names:  # Other tests import files of the same names.
+        monkeypatch.delitem(sys.modules, name, raising=False)
     yield
-    for name in ("mine", "mine_", "its_helper", "random_"):
+    for name in names:
         sys.modules.pop(name, None)
 
 

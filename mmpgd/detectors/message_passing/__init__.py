@@ -5,7 +5,7 @@
 
 The rest serves ``amp-robust``, and ``amp-online`` in each of its slots:
 
-- ``slot.py`` has the input, ``passes.py`` detects, and ``answer.py`` gives the output, with ``images.py``.
+- ``slot.py`` has the input, ``passes.py`` detects, and ``../answer.py`` gives the output, with ``images.py``.
 - ``single_pass.py`` sets up a pass, with ``first_powers.py``. Between passes, ``covariance_fit.py``,
   ``interference.py``, ``access_points.py`` and ``moved_scatterers.py`` change the model.
 - ``expectation_propagation.py`` is a round. It uses ``cavities.py``, ``own_sites.py``, ``candidates.py``,

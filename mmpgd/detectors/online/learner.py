@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
+from mmpgd.detectors.answer import answer
 from mmpgd.detectors.base import ACTIVITY_GUESS
 from mmpgd.detectors.message_passing.access_points import AccessPointTest
-from mmpgd.detectors.message_passing.answer import answer
 from mmpgd.detectors.message_passing.passes import detect_in_slot
 from mmpgd.detectors.message_passing.population import LEVELS
 from mmpgd.detectors.message_passing.profiles import Profiles
