@@ -43,7 +43,8 @@ def test_functions_and_classes_run_with_options_and_share_the_rows_of_a_script(c
     command = ["run", "tiny", "--axis=snr_db=-5,5", *TINY_FLAGS, "--trials=6", "--serial", "--no-mlflow", "--detectors"]
     assert main([*command, listed]) == 0
     assert list(mmpgd.Results().summary("tiny")["detector"][:3]) == ["matched:order=1", "cwo", "Weighted"]
-    by_script = sys.modules["mine"].matched
+    loaded = [module for name, module in sys.modules.items() if name.rstrip("_") == "mine"]  # The name may be taken.
+    by_script = next(module.matched for module in loaded if hasattr(module, "matched"))
     assert (
         store(tiny(axis={"matched.order": [1]}, fixed=tiny().fixed | {"snr_db": 5}, detectors=[by_script])).computed
         == 0
