@@ -160,13 +160,13 @@ def test_the_warm_up_is_skipped_if_nobody_keeps_state_and_takes_no_memory_otherw
 
     assert run_trial(Point(Cell(warmup_slots=10**12), 0), 0, [Entry.of(Matched())]).outcomes[0].error is None
     peaks, entries = [], [Entry.of(Forgets())]
-    for point in [Point(Cell(warmup_slots=count), 0) for count in (5, 5, 100, 100, 100)]:
-        gc.collect()  # Earlier tests' garbage and threads can add to one peak, but a leak adds to each.
+    for point in [Point(Cell(warmup_slots=count), 0) for count in (5, 200, 800)]:
+        gc.collect()  # This also empties Python's free lists, which the first hundred slots fill again.
         tracemalloc.start()
         run_trial(point, 0, entries)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert min(peaks[2:]) < peaks[1] + 95 * 16 * N * M  # less than the channels of the further slots
+    assert peaks[2] < peaks[1] + 600 * 16 * N * M  # less than the channels of the further slots
 
 
 def test_the_time_is_that_of_a_slot_with_the_warm_up_and_without_compiling(monkeypatch):
